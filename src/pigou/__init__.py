@@ -1,0 +1,40 @@
+"""Traffic assignment, reliability and pricing on roads that break down at random."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pigou.errors import ConvergenceWarning, InputError, InputWarning
+    from pigou.io.sources import read_network
+    from pigou.models.assign import assign
+    from pigou.network.network import Network
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "InputWarning",
+    "Network",
+    "assign",
+    "read_network",
+]
+
+# Names load on first use, so that `pigou --help` need not wait for numba and xarray.
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Network": "network.network",
+    "read_network": "io.sources",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'pigou' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"pigou.{_HOMES.get(name, 'models.' + name)}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,53 @@
+"""What pigou raises and warns of, and the pieces of its messages."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, option or network cannot be used. The message says where, and what to change."""
+
+
+class InputWarning(UserWarning):
+    """An input was read, but looks wrong."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve stopped short of its gap."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put a place, such as a file or key, before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def some(items: Sequence[object], total: int | None = None, most: int = 5) -> str:
+    """The first few items, and a count of the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    rest = (len(items) if total is None else total) - min(len(items), most)
+    return f"{shown} and {rest:,} more" if rest > 0 else shown
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known word, or else lists some."""
+    names = {str(name).lower(): str(name) for name in known}
+    near = difflib.get_close_matches(str(word).lower(), names, n=1)
+    if near:
+        return f"Did you mean '{names[near[0]]}'?"
+    return f"Choose from {some(list(names.values()), most=16)}." if names else "There are none."
+
+
+def count(number: float, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, such as '1 link' or '1,200.5 trips'."""
+    text = f"{number:,.2f}".rstrip("0").rstrip(".") if abs(number) >= 0.01 else f"{number:g}"
+    return f"{text} {noun if text == '1' else plural or noun + 's'}"

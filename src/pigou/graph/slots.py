@@ -1,0 +1,106 @@
+"""Link-states as slots: which ones are open, and the delay function of each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pigou.errors import InputError
+from pigou.kernels import delay as kernel
+from pigou.kernels.layout import Floats
+from pigou.network import delay
+from pigou.network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class LinkStates:
+    """The link-states that can occur and are open, in the order of their slots."""
+
+    slot: NDArray[np.int64]  # by link and state; -1 for the others
+    link: NDArray[np.int64]  # by slot
+    state: NDArray[np.int64]
+    delays: Floats  # by slot, as `kernels.delay` describes
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+    def gather(self, values: NDArray[Any]) -> Floats:
+        """From values by link and state to values by slot."""
+        return np.asarray(values[self.link, self.state], np.float64)
+
+    def spread(self, values: Floats, other: Any = 0.0) -> Floats:
+        """From values by slot, along the last axis, to values by link and state."""
+        out = np.empty((*values.shape[:-1], *self.slot.shape))
+        out[...] = other
+        out[..., self.link, self.state] = values[..., : len(self)]
+        return out
+
+
+def link_states(network: Network) -> LinkStates:
+    links, states = network.links, network.states
+
+    own = states.function != delay.INHERITED
+    function = np.where(own, states.function, links.function[:, None])
+    inherits = function == links.function[:, None]
+
+    def parameter(given: Floats, of_link: Floats, default: Floats) -> Floats:
+        fallback = np.where(inherits, of_link[:, None], default[function])
+        return np.where(np.isnan(given), fallback, given)
+
+    alpha = parameter(states.alpha, links.alpha, delay.DEFAULT_ALPHA)
+    beta = parameter(states.beta, links.beta, delay.DEFAULT_BETA)
+    time = np.where(np.isnan(states.free_time), links.free_time[:, None], states.free_time)
+    # Without capacity, a link whose time depends on flow carries nothing.
+    congests = (function == delay.AKCELIK) | (
+        (function != delay.POWER) & (alpha * np.sign(time) > 0)
+    )
+    is_open = (states.probability > 0) & (states.capacity > 0) & np.isfinite(time)
+    is_open &= ~congests | (links.capacity[:, None] > 0)
+
+    link, state = np.nonzero(is_open)
+    slot = np.full(is_open.shape, -1)
+    slot[link, state] = np.arange(len(link))
+    function, alpha, beta, congests = (a[link, state] for a in (function, alpha, beta, congests))
+    time = time[link, state] * states.time[link, state]
+    probability = states.probability[link, state]
+    capacity = np.where(congests, links.capacity[link], 1.0) * states.capacity[link, state]
+    capacity = np.minimum(capacity, 1e100)
+
+    def refuse(wrong: NDArray[np.bool_], message: str) -> None:
+        if wrong.any():
+            first = np.argmax(wrong)
+            raise InputError(f"link {links.id[link[first]]}, state {state[first]}: {message}")
+
+    delay.check_parameters(function, alpha, beta, refuse)
+
+    delays = np.zeros((len(link), kernel.COLUMNS))
+    delays[:, kernel.BASE] = time
+    # A state lasts for its share of the period, so it has that share of the capacity.
+    delays[:, kernel.SCALE] = np.where(function == delay.POWER, 1.0, 1 / (probability * capacity))
+    delays[:, kernel.BACKGROUND] = probability * links.background[link]
+    delays[:, kernel.A] = np.where(function == delay.POWER, alpha, time * alpha)
+    delays[:, kernel.B] = beta
+
+    conical = function == delay.CONICAL
+    delays[conical, kernel.KIND] = kernel.CONICAL
+    delays[conical, kernel.A] = alpha[conical]
+    delays[conical, kernel.B] = (2 * alpha[conical] - 1) / (2 * alpha[conical] - 2)
+
+    akcelik = function == delay.AKCELIK
+    hour = 1.0 if network.time_unit == "hours" else 60.0
+    delays[akcelik, kernel.KIND] = kernel.AKCELIK
+    delays[akcelik, kernel.A] = 0.25 * hour * beta[akcelik]
+    delays[akcelik, kernel.B] = 8 * alpha[akcelik] / (capacity[akcelik] * beta[akcelik])
+    refuse(
+        akcelik & (delays[:, kernel.B] > 4),
+        "Akcelik's function is not convex here. Keep alpha below half of capacity times beta.",
+    )
+    return LinkStates(slot, link, state, delays)
+
+
+def measure(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
+    """By slot: the time, the delay that one more trip causes others, and the objective."""
+    time, external, area = np.empty((3, len(flow)))
+    kernel.measure(delays, np.ascontiguousarray(flow), time, external, area)
+    return time, external, area

@@ -1,0 +1,19 @@
+"""The largest inputs that pigou accepts. Each is checked before memory is set aside."""
+
+from pigou.errors import InputError
+
+LINKS = 5_000_000
+ZONES = 20_000
+STATES = 1_000  # of one link
+LINK_STATES = 50_000_000  # links times the most states of any link
+JOINT_ROWS = 100_000  # of one node's joint table
+OPTIONS = 10_000_000  # in the choice graph of one class
+POLICY_CELLS = 2_000_000_000  # options times destinations, over all classes; 8 bytes each
+MATRIX_CELLS = 500_000_000  # in one result by origin and destination
+FILE_BYTES = 4_000_000_000  # of one text file
+
+
+def check(amount: float, limit: int, what: str, cure: str) -> None:
+    """Refuse an amount past its limit."""
+    if amount > limit:
+        raise InputError(f"{amount:,.0f} {what} are past the limit of {limit:,}. {cure}")

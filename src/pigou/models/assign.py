@@ -1,0 +1,162 @@
+"""User equilibrium and system optimum with recourse (Rambha et al. 2018)."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from pigou.errors import InputError, within
+from pigou.graph import reach
+from pigou.graph.elastic import Elastic
+from pigou.graph.setup import Setup
+from pigou.graph.slots import measure
+from pigou.kernels.layout import Floats
+from pigou.models.common import equilibrium as label
+from pigou.models.common import options
+from pigou.models.common.classes import UserClass, everyone, travellers
+from pigou.models.common.declare import model
+from pigou.models.common.equilibrium import BY_PAIR, BY_STATE, Variables
+from pigou.models.common.tolls import given_tolls
+from pigou.models.common.variables import MONEY
+from pigou.network.network import Network
+from pigou.options import Ids, Share, doc
+from pigou.solvers.equilibrium import solve
+from pigou.solvers.problem import Problem, Solution, Stranded
+from pigou.solvers.stopping import Run
+from pigou.tables.labels import positions
+
+
+@model
+def assign(
+    network: Network,
+    *,
+    objective: Annotated[
+        Literal["user", "system"], doc("Drivers' own equilibrium, or the least total cost.")
+    ] = "user",
+    memory: options.Memory = 0,
+    informed: options.Informed = "all",
+    informed_share: Annotated[
+        Share | None, doc("The part of all drivers who see what the informed nodes show.")
+    ] = None,
+    classes: Annotated[list[UserClass] | None, doc("Classes of travellers.")] = None,
+    tolls: options.Tolls = None,
+    value_of_time: options.ValueOfTime = None,
+    elastic: Annotated[Elastic | None, doc("A demand curve, if trips depend on cost.")] = None,
+    skims: Annotated[bool, doc("Add time, distance, toll and cost between all zones.")] = False,
+    select_links: Annotated[Ids | None, doc("Add the flow of each pair on these links.")] = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-6,
+    method: Annotated[
+        Literal["exchange", "bfw", "cfw", "fw", "msa"],
+        doc(
+            "The exchange method; biconjugate, conjugate or plain Frank-Wolfe; successive averages."
+        ),
+    ] = "exchange",
+    max_seconds: options.MaxSeconds = None,
+    max_iterations: options.MaxIterations = None,
+) -> xr.Dataset:
+    """Find where traffic goes when drivers react to the states of the links that they see.
+
+    With one state on every link, this is ordinary traffic assignment.
+    """
+    run = Run(gap, max_seconds, max_iterations)
+    system = objective == "system"
+    if system and tolls is not None:
+        raise InputError(
+            "tolls do not change the system optimum. Remove them, or set objective to 'user'."
+        )
+    base = everyone(network, informed, value_of_time)
+    asked = setup = Setup(
+        network, tuple(travellers(network, base, classes, informed_share)), memory, elastic
+    )
+    label.require_trips(setup)
+    given, unit = given_tolls(network, tolls)
+    worth, unit = _worth_of_tolls(setup, value_of_time, unit, system)
+    toll = setup.states.gather(given)
+    with within("select_links"):
+        selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
+    if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
+        label.zone_coordinates(setup, matrices)
+
+    def attempt(setup: Setup) -> tuple[Problem, Solution]:
+        problem = setup.problem(float(system), toll / worth[:, None])
+        watched = np.array([setup.padded(setup.states.link == link) for link in selected])
+        with label.no_negative_loop(setup, problem):
+            return problem, solve(problem, run, method, watched=watched.reshape(-1, setup.slots))
+
+    if elastic:  # or stranded trips would pass for trips that stay at home
+        setup = reach.without_stranded(setup, reach.reached(setup), stranded)
+    try:
+        problem, solution = attempt(setup)
+    except Stranded as found:
+        setup = reach.without_stranded(setup, found.reached, stranded)
+        problem, solution = attempt(setup)
+
+    if system:
+        toll = worth[0] * measure(problem.delays, solution.flow.sum(axis=0))[1][: len(toll)]
+    variables = label.flow_variables(setup, problem, solution, toll)
+    variables |= label.convergence(solution.history, solution.gap, gap)
+    variables |= label.dropped_variables(asked, setup)
+    variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
+    if skims:
+        variables |= _skims(setup, problem, solution, toll, unit, "user_class" in variables)
+    return label.dataset(network, variables, toll_unit=unit)
+
+
+def _worth_of_tolls(
+    setup: Setup, value_of_time: float | None, unit: str | None, system: bool
+) -> tuple[Floats, str]:
+    """By class, the toll that is worth one unit of time; and the unit of tolls."""
+    values = [value_of_time if system else one.value_of_time for one in setup.classes]
+    if unit not in (None, MONEY) or (unit is None and not any(values)):
+        return np.ones(len(values)), setup.network.time_unit
+    if not all(values):
+        raise InputError("tolls are in money here, so every class needs a value_of_time. Give one.")
+    return np.array(values, float), MONEY
+
+
+def _breakdowns(setup: Setup, solution: Solution, selected: Any, by_class: bool) -> Variables:
+    variables: Variables = {}
+    vehicles = label.vehicles(setup, solution)
+    if by_class:
+        variables |= {
+            "user_class": np.array([one.name for one in setup.classes], object),
+            "class_flow": (("user_class", *BY_STATE), setup.states.spread(vehicles)),
+            "pce_flow": (BY_STATE, setup.states.spread(solution.flow.sum(axis=0))),
+        }
+    if setup.elastic:
+        parts = zip(setup.classes, vehicles, setup.stays, strict=True)
+        made = [
+            (one.pairs, np.maximum(one.pairs.trips - flow[stays], 0)) for one, flow, stays in parts
+        ]
+        variables |= label.zone_coordinates(setup) | {"trips": (BY_PAIR, label.matrix(setup, made))}
+    if len(selected):
+        uses = [
+            (one.pairs, one.pairs.trips * u)
+            for one, u in zip(setup.classes, solution.uses, strict=True)
+        ]
+        variables |= label.zone_coordinates(setup) | {
+            "selected_link": setup.network.links.id[selected],
+            "selected_flow": (("selected_link", *BY_PAIR), label.matrix(setup, uses)),
+        }
+    return variables
+
+
+def _skims(
+    setup: Setup, problem: Problem, solution: Solution, toll: Floats, unit: str, by_class: bool
+) -> Variables:
+    links, link = setup.network.links, setup.states.link
+    flow = solution.flow.sum(axis=0)
+    time = measure(problem.delays, flow)[0]
+    found = []
+    for one, traffic in zip(setup.classes, problem.classes, strict=True):
+        paid = toll + links.toll[link] * (1.0 if unit == MONEY else one.toll_factor)
+        measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
+        with label.no_negative_loop(setup, problem):
+            found.append(reach.skim(setup, one, problem, traffic.fixed, flow, measures))
+    dims = ("user_class", *BY_PAIR) if by_class else BY_PAIR
+    values = np.stack(found, axis=1) if by_class else found[0]
+    names = ("skim_time", "skim_distance", "skim_toll", "skim_cost")
+    return label.zone_coordinates(setup) | {
+        n: (dims, v) for n, v in zip(names, values, strict=True)
+    }

@@ -1,0 +1,162 @@
+"""Solving a setup for a model, and labelling the solution."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou import limits
+from pigou.errors import InputError, some
+from pigou.graph.setup import Setup
+from pigou.graph.slots import measure
+from pigou.kernels.layout import COST, Floats
+from pigou.network.demand import Demand
+from pigou.network.network import Network
+from pigou.solvers.problem import NegativeLoop, Problem, Solution, Step
+
+BY_STATE = ("link", "state")
+BY_PAIR = ("origin", "destination")
+
+Variables = dict[str, Any]
+
+
+def require_trips(setup: Setup) -> None:
+    if not any(len(one.pairs.trips) for one in setup.classes):
+        within = any(len(one.demand.trips) for one in setup.classes)
+        raise InputError(
+            f"{setup.network.name}: the demand is empty{': all trips are within one zone' * within}. "
+            "Give a table with trips between zones as `demand` (--demand FILE)."
+        )
+
+
+@contextmanager
+def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
+    """Explain the solver's complaint of a loop that pays."""
+    try:
+        yield
+    except NegativeLoop:
+        least = problem.live()[:, COST] + np.min(
+            [traffic.fixed for traffic in problem.classes], axis=0
+        )
+        links = setup.network.links.id[np.unique(setup.states.link[least[: len(setup.states)] < 0])]
+        raise InputError(
+            "negative tolls give a loop a negative cost, so that circling for ever would pay. "
+            f"Raise the toll of link {some(list(links))}."
+        ) from None
+
+
+def coordinates(network: Network) -> Variables:
+    """What a map of the network needs."""
+    nodes, links = network.nodes, network.links
+    return {
+        "link": links.id,
+        "node": nodes.id,
+        "from_node": ("link", nodes.id[links.tail]),
+        "to_node": ("link", nodes.id[links.head]),
+        "x": ("node", nodes.x.copy()),
+        "y": ("node", nodes.y.copy()),
+    }
+
+
+def convergence(history: list[Step], gap: float, wanted: float) -> Variables:
+    seconds, gaps, exact = zip(*history, strict=True)
+    return {
+        "gap": gap,
+        "converged": gap <= wanted,
+        "iterations": len(history),
+        "iteration": np.arange(1, len(history) + 1),
+        "history_gap": ("iteration", np.array(gaps, float)),
+        "history_exact": ("iteration", np.array(exact)),
+        "history_seconds": ("iteration", np.array(seconds)),
+    }
+
+
+def link_variables(network: Network) -> Variables:
+    """The inputs that a reader of flows needs."""
+    links, states = network.links, network.states
+    with np.errstate(invalid="ignore"):
+        capacity = np.where(states.capacity > 0, links.capacity[:, None] * states.capacity, 0.0)
+    return {
+        "state": np.arange(states.probability.shape[1]),
+        "probability": (BY_STATE, states.probability.copy()),
+        "capacity": (BY_STATE, np.where(states.probability > 0, capacity, np.nan)),
+        "free_time": ("link", links.free_time.copy()),
+        "length": ("link", links.length.copy()),
+    }
+
+
+def vehicles(setup: Setup, solution: Solution) -> Floats:
+    """The flow by class and slot, in vehicles."""
+    return np.asarray(solution.flow / [[one.pce] for one in setup.classes])
+
+
+def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Floats) -> Variables:
+    """The variables of `assign`. `toll` is by link-state."""
+    network, states = setup.network, setup.states
+    by_class = vehicles(setup, solution)
+    flow = by_class.sum(axis=0)[: len(states)]
+    time, external, area = measure(problem.delays, solution.flow.sum(axis=0))
+    objective = area.sum() + sum(
+        one.fixed @ x for one, x in zip(problem.classes, solution.flow, strict=True)
+    )
+    if setup.elastic:
+        objective -= setup.elastic.mean_worth * sum(
+            one.demand.trips.sum() for one in problem.classes
+        )
+    demands = [one.demand for one in setup.classes]
+    staying = by_class[:, len(states) : -1].sum()
+    return link_variables(network) | {
+        "flow": (BY_STATE, states.spread(flow)),
+        "time": (
+            BY_STATE,
+            states.spread(time, np.where(network.states.probability > 0, np.inf, np.nan)),
+        ),
+        "toll": (BY_STATE, states.spread(toll)),
+        "marginal_toll": (BY_STATE, states.spread(external)),
+        "total_time": flow @ time[: len(states)],
+        "total_distance": flow @ network.links.length[states.link],
+        "revenue": flow @ toll,
+        "objective": objective,
+        "total_trips": sum(one.pairs.trips.sum() for one in setup.classes) - staying,
+        "intrazonal_trips": sum(demand.trips[demand.intrazonal].sum() for demand in demands),
+    }
+
+
+def zone_coordinates(setup: Setup, matrices: int = 1) -> Variables:
+    """The coordinates of matrices, once their size is known to be within the limit."""
+    cells = matrices * len(setup.zones) ** 2
+    limits.check(
+        cells, limits.MATRIX_CELLS, "cells of matrices", "Ask for fewer links or classes at once."
+    )
+    return dict.fromkeys(BY_PAIR, setup.network.nodes.zone_ids(setup.zones))
+
+
+def matrix(setup: Setup, parts: list[tuple[Demand, Floats]]) -> Floats:
+    """The sum of values by pair (along their last axis), by origin and destination."""
+    place = np.zeros(len(setup.network.nodes), np.int64)
+    place[setup.zones] = np.arange(len(setup.zones))
+    out = np.zeros((*parts[0][1].shape[:-1], len(setup.zones), len(setup.zones)))
+    for pairs, values in parts:
+        out[..., place[pairs.origin], place[pairs.destination]] += values
+    return out
+
+
+def dropped_variables(asked: Setup, solved: Setup) -> Variables:
+    """The record of stranded trips."""
+    if solved is asked:
+        return {"dropped_trips": 0.0}
+    coordinates = zone_coordinates(asked)
+    before, after = (
+        matrix(asked, [(one.pairs, one.pairs.trips) for one in s.classes]) for s in (asked, solved)
+    )
+    return coordinates | {
+        "dropped": (BY_PAIR, before - after),
+        "dropped_trips": (before - after).sum(),
+    }
+
+
+def dataset(network: Network, variables: Variables, **attributes: Any) -> xr.Dataset:
+    """A result. A variable that is named as its dimension becomes a coordinate."""
+    return xr.Dataset(variables, coordinates(network), attributes)

@@ -1,0 +1,46 @@
+"""Options that several models take. One idea has one name, one unit and one default."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from pigou.io.store import open_store
+from pigou.options import Amount, Count, Ids, Positive, doc, file_of
+from pigou.tables.reader import read_table
+
+TOLL_COLUMNS = ("link", "link_id", "toll", "state")
+
+
+def _read_tolls(path: Path) -> Any:
+    return _read_result(path) if path.is_dir() else read_table(path, TOLL_COLUMNS)
+
+
+def _read_result(path: Path) -> Any:
+    return open_store(path).load()
+
+
+Gap = Annotated[Amount, doc("Stop at this relative gap.")]
+Memory = Annotated[Count, doc("Forbid loops of at most this many links plus one; 0 allows all.")]
+Informed = Annotated[
+    Literal["all", "none"] | Ids,
+    Field(union_mode="left_to_right"),
+    doc("The nodes that show the states of their links: 'all', 'none' or node ids."),
+]
+Tolls = Annotated[
+    Any,
+    file_of(_read_tolls),
+    doc("Tolls to charge: a table with link, toll and optionally state, or a result."),
+]
+ValueOfTime = Annotated[
+    Positive | None, doc("Money for each unit of time. If given, tolls are in money.")
+]
+MaxSeconds = Annotated[Amount | None, doc("Stop after about this long, with the best so far.")]
+MaxIterations = Annotated[
+    Annotated[Count, Field(ge=1)] | None, doc("Stop after this many iterations.")
+]
+StrandedTrips = Annotated[
+    Literal["error", "drop"], doc("What to do with trips that cannot be sure to arrive.")
+]
+Seed = Annotated[Count, doc("The seed of all random draws.")]
+StartFrom = Annotated[Any, file_of(_read_result), doc("A result or store to start from.")]

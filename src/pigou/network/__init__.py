@@ -1,0 +1,1 @@
+"""The immutable description of a road network, its random states and its trips."""

@@ -1,0 +1,63 @@
+"""Delay functions as users name them, and the ranges of their parameters."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from pigou.errors import suggest
+from pigou.options import Amount, Spec
+from pigou.tables.table import Table
+
+FUNCTIONS = ("bpr", "conical", "akcelik", "power")
+BPR, CONICAL, AKCELIK, POWER = range(4)
+INHERITED = -1
+
+# By function. Akcelik's alpha is the delay parameter J, and its beta the period in hours.
+DEFAULT_ALPHA = np.array([0.15, 4.0, 0.1, 0.0])
+DEFAULT_BETA = np.array([4.0, 0.0, 1.0, 1.0])
+
+
+class Delay(Spec):
+    """One delay function. `power` is `free_time + alpha * flow ** beta`, with no capacity."""
+
+    function: Literal["bpr", "conical", "akcelik", "power"] | None = None
+    free_time: Amount | None = None
+    alpha: Amount | None = None
+    beta: Amount | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"function": value} if isinstance(value, str) else value
+
+    @property
+    def code(self) -> int:
+        return INHERITED if self.function is None else FUNCTIONS.index(self.function)
+
+
+def read_functions(table: Table, default: int) -> NDArray[np.int8]:
+    """The codes of a table's `function` column."""
+    names = table.text("function")
+    codes = np.full(len(table), default, np.int8)
+    for name in set(names) - {""}:
+        if name not in FUNCTIONS:
+            table.refuse(names == name, f"function '{name}' is unknown. {suggest(name, FUNCTIONS)}")
+        codes[names == name] = FUNCTIONS.index(name)
+    return codes
+
+
+def check_parameters(
+    function: NDArray[Any],
+    alpha: NDArray[Any],
+    beta: NDArray[Any],
+    refuse: Callable[[NDArray[np.bool_], str], None],
+) -> None:
+    refuse((function == CONICAL) & (alpha <= 1), "a conical function needs an alpha above 1.")
+    refuse(
+        (function == AKCELIK) & ((alpha <= 0) | (beta <= 0)),
+        "Akcelik's function needs an alpha (J) and a beta (the period in hours) above 0.",
+    )
+    refuse(beta > 100, "the power (beta) is above 100. Check the order of the columns.")

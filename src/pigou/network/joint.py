@@ -1,0 +1,132 @@
+"""Dependent states of the links at a node, and the messages that tell drivers of them."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from pigou import limits
+from pigou.errors import InputError
+from pigou.network.frozen import Frozen
+from pigou.network.parts import Floats, Links
+from pigou.network.states import PROBABILITY_TOLERANCE, States
+from pigou.options import Amounts, Count, Ids, Spec, doc, file_of
+from pigou.tables.labels import positions
+from pigou.tables.reader import as_table, read_table
+from pigou.tables.table import Table
+
+COLUMNS = ("probability", "message")
+
+
+class JointRule(Spec):
+    """A joint table for links that leave one node."""
+
+    links: Annotated[Ids | None, doc("Links that leave the same node.")] = None
+    states: Annotated[
+        list[list[Count]] | None,
+        doc("A row for each joint state, with a state (from 0) for each link."),
+    ] = None
+    probability: Annotated[
+        Amounts | None, doc("The chance of each row; independent links if omitted.")
+    ] = None
+    message: Annotated[
+        Ids | None, doc("What drivers see in each row; the row itself if omitted.")
+    ] = None
+    file: Annotated[
+        Any,
+        file_of(read_table, COLUMNS),
+        doc("A table with a column for each link id, in place of the rest."),
+    ] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.file is not None:
+            if any(value is not None for name, value in self if name != "file"):
+                raise ValueError("a joint table from a file takes no other keys. Remove them.")
+            return self
+        if not self.links or not self.states:
+            raise ValueError("a joint table needs 'links' and 'states', or a file.")
+        if any(len(row) != len(self.links) for row in self.states):
+            raise ValueError(
+                f"each row of 'states' needs {len(self.links)} states, one for each link."
+            )
+        for name in COLUMNS:
+            if (values := getattr(self, name)) is not None and len(values) != len(self.states):
+                raise ValueError(f"'{name}' needs {len(self.states)} values, one for each row.")
+        return self
+
+    def table(self) -> tuple[Table, list[Any]]:
+        """The rule as a table, and the link ids of its columns of states."""
+        if self.file is not None:
+            table = as_table(self.file, "the joint table", COLUMNS)
+            names = zip(table.columns, table.header, strict=True)
+            return table, [written for name, written in names if name not in COLUMNS]
+        assert self.links and self.states
+        columns: dict[str, Any] = {
+            f"state {place}": [min(row[place], limits.STATES) for row in self.states]
+            for place in range(len(self.links))
+        }
+        columns |= {name: getattr(self, name) for name in COLUMNS if getattr(self, name)}
+        return Table.of(columns, "the joint table"), list(self.links)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint(Frozen):
+    node: int
+    links: NDArray[np.int64]
+    states: NDArray[np.int64]  # by row and link
+    given: Floats | None  # the chance of each row; None for independent links
+    message: NDArray[np.int64]  # by row, from 0
+
+    @classmethod
+    def of(cls, rule: JointRule, links: Links, states: States) -> "Joint":
+        table, ids = rule.table()
+        limits.check(len(table), limits.JOINT_ROWS, f"rows of {table.source}", "Merge rows.")
+        chosen = positions(links.id, ids, "link")
+        if len(set(links.tail[chosen])) != 1 or len(set(chosen)) != len(chosen):
+            raise InputError(
+                f"{table.source}: its links must differ and leave the same node. "
+                "Give one table for each node."
+            )
+        rows = np.column_stack(
+            [table.numbers(name) for name in table.columns if name not in COLUMNS]
+        )
+        table.refuse(
+            ((rows % 1 != 0) | (rows >= states.probability.shape[1])).any(axis=1),
+            "a link has no such state. States count from 0; give the links their states first.",
+        )
+        given = table.numbers("probability") if table.find("probability") else None
+        message = table.ids("message") if table.find("message") else np.arange(len(table))
+        node = int(links.tail[chosen[0]])
+        joint = cls(node, chosen, rows.astype(np.int64), given, pd.factorize(message)[0])
+        joint.probability(links, states)
+        return joint
+
+    def probability(self, links: Links, states: States) -> Floats:
+        """The chance of each row, checked against the links' own probabilities."""
+        own = states.probability[self.links]
+        own = np.pad(own, [(0, 0), (0, max(self.states.max(initial=0) + 1 - own.shape[1], 0))])
+        chance = self.given
+        if chance is None:
+            chance = own[np.arange(len(self.links)), self.states].prod(axis=1)
+        name = f"the joint table of links {', '.join(map(str, links.id[self.links]))}"
+        if abs(chance.sum() - 1) > PROBABILITY_TOLERANCE:
+            raise InputError(
+                f"the probabilities in {name} sum to {chance.sum():.6g}. "
+                "List every joint state once, so that they sum to 1."
+            )
+        for place, link in enumerate(self.links):
+            margin = np.bincount(self.states[:, place], chance, own.shape[1])
+            if (
+                np.abs(margin - own[place]).max() > PROBABILITY_TOLERANCE
+                or ((margin > 0) != (own[place] > 0)).any()
+            ):
+                raise InputError(
+                    f"{name} gives link {links.id[link]} the probabilities "
+                    f"{np.round(margin, 6).tolist()}, but its states have "
+                    f"{np.round(own[place], 6).tolist()}. Make the two agree."
+                )
+        return np.asarray(chance / chance.sum())

@@ -1,0 +1,174 @@
+"""The random states of links, and the rules that set them."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from pigou import limits
+from pigou.errors import InputError
+from pigou.network import delay
+from pigou.network.delay import Delay
+from pigou.network.frozen import Frozen
+from pigou.network.parts import LINK, Floats, Links
+from pigou.options import Amounts, Ids, Spec, doc, file_of
+from pigou.tables.reader import as_table, read_table
+from pigou.tables.table import Table
+
+PROBABILITY_TOLERANCE = 1e-5  # a sum this near to 1 is rounding, and is rescaled
+
+_BLANK = {
+    "probability": 0.0,
+    "capacity": 1.0,
+    "time": 1.0,
+    "function": delay.INHERITED,
+    "free_time": np.nan,
+    "alpha": np.nan,
+    "beta": np.nan,
+}
+COLUMNS = ("link", "state", *_BLANK)
+
+
+class StateRule(Spec):
+    """The states of some links."""
+
+    links: Annotated[Ids | None, doc("Link ids; all links if omitted.")] = None
+    where: Annotated[
+        dict[str, Any] | None,
+        doc("Columns of the link table, each with a value, a list or a range."),
+    ] = None
+    probability: Annotated[Amounts | None, doc("The chance of each state.")] = None
+    capacity: Annotated[Amounts | None, doc("Factors on capacity; 0 closes the link.")] = None
+    time: Annotated[Amounts | None, doc("Factors on free-flow time.")] = None
+    delay: Annotated[list[Delay] | None, doc("A delay function for each state.")] = None
+    file: Annotated[
+        Any,
+        file_of(read_table, COLUMNS),
+        doc("A table with a row for each link and state, in place of the rest."),
+    ] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [name for name, value in self if value is not None]
+        if self.file is not None:
+            if len(given) > 1:
+                raise ValueError(f"a rule with a file takes no '{given[0]}'. Use two rules.")
+            return self
+        if self.probability is None:
+            raise ValueError("'probability' is missing. Give the chance of each state, or a file.")
+        if abs(sum(self.probability) - 1) > PROBABILITY_TOLERANCE:
+            raise ValueError(
+                f"the probabilities sum to {sum(self.probability):.6g}. Make them sum to 1."
+            )
+        for name in ("capacity", "time", "delay"):
+            values = getattr(self, name)
+            if values is not None and len(values) != len(self.probability):
+                raise ValueError(
+                    f"'{name}' lists {len(values)} states and 'probability' "
+                    f"{len(self.probability)}. Give one value for each state."
+                )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class States(Frozen):
+    """Arrays by link and state. A link with fewer states than others has probability 0 there."""
+
+    probability: Floats
+    capacity: Floats  # factors
+    time: Floats
+    function: NDArray[np.int8]  # these four are the link's own where INHERITED or NaN
+    free_time: Floats
+    alpha: Floats
+    beta: Floats
+
+    @classmethod
+    def certain(cls, links: int) -> "States":
+        arrays = _blank(links, 1)
+        arrays["probability"][:] = 1.0
+        return cls(**arrays)
+
+    def under(self, rule: StateRule, links: Links) -> "States":
+        """These states, replaced on the links that a rule selects."""
+        if rule.file is not None:
+            return self._with_table(as_table(rule.file, "the table of states", COLUMNS), links)
+        assert rule.probability is not None
+        chosen = links.select(rule.links, rule.where)
+        width = len(rule.probability)
+        arrays = self._cleared(chosen, width)
+        given: dict[str, Any] = {
+            name: getattr(rule, name) for name in ("probability", "capacity", "time")
+        }
+        if rule.delay is not None:
+            given["function"] = [own.code for own in rule.delay]
+            for name in ("free_time", "alpha", "beta"):
+                given[name] = np.array([getattr(own, name) for own in rule.delay], float)
+        for name, values in given.items():
+            if values is not None:
+                arrays[name][chosen, :width] = values
+        return _finished(arrays)
+
+    def _with_table(self, table: Table, links: Links) -> "States":
+        table.allow((*COLUMNS, *LINK))
+        if not len(table):
+            raise InputError(f"{table.source}: there are no rows. Add one for each link and state.")
+        link = table.positions(LINK, links.id, "link")
+        state = _state_numbers(table, link)
+        chosen = np.bincount(link, minlength=len(links)) > 0
+        arrays = self._cleared(chosen, int(state.max()) + 1)
+        probability = table.numbers("probability")
+        total = np.bincount(link, probability)[link]
+        if (wrong := np.abs(total - 1) > PROBABILITY_TOLERANCE).any():
+            row = int(np.argmax(wrong))
+            raise table.error(
+                row,
+                f"the probabilities of link {links.id[link[row]]} sum to {total[row]:.6g}. "
+                "List all of its states, the normal one too, so that they sum to 1.",
+            )
+        arrays["probability"][link, state] = probability
+        arrays["function"][link, state] = delay.read_functions(table, delay.INHERITED)
+        for name in ("capacity", "time", "free_time", "alpha", "beta"):
+            table.refuse(table.text(name) == "nan", f"{name} is NaN. Give a number.")
+            arrays[name][link, state] = table.numbers(name, _BLANK[name])
+        return _finished(arrays)
+
+    def _cleared(self, chosen: NDArray[np.bool_], width: int) -> dict[str, NDArray[Any]]:
+        """Copies of the arrays, at least `width` wide, with the chosen links blank."""
+        limits.check(width, limits.STATES, "states of one link", "Merge similar states.")
+        old = 0 if chosen.all() else self.probability.shape[1]
+        width = max(width, old)
+        limits.check(len(chosen) * width, limits.LINK_STATES, "link-states", "Use fewer states.")
+        arrays = _blank(len(chosen), width)
+        for part in fields(self):
+            arrays[part.name][~chosen, :old] = getattr(self, part.name)[~chosen, :old]
+        return arrays
+
+
+def _blank(links: int, width: int) -> dict[str, NDArray[Any]]:
+    return {
+        name: np.full((links, width), value, np.int8 if name == "function" else np.float64)
+        for name, value in _BLANK.items()
+    }
+
+
+def _finished(arrays: dict[str, NDArray[Any]]) -> States:
+    arrays["probability"] /= arrays["probability"].sum(axis=1, keepdims=True)
+    return States(**arrays)
+
+
+def _state_numbers(table: Table, link: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A table's states from 0. Names, or no column, number a link's rows in their order."""
+    import pandas as pd
+
+    rows = pd.Series(link).groupby(link).cumcount().to_numpy()
+    if not table.find("state"):
+        return np.asarray(rows)
+    state = table.ids("state")
+    twice = pd.DataFrame({"link": link, "state": state}).duplicated().to_numpy()
+    table.refuse(twice, "this link and state occur twice. Keep one row for each.")
+    if state.dtype == object:
+        return np.asarray(rows)
+    table.refuse(state < 0, "state is negative. Number each link's states from 0.")
+    return state

@@ -1,0 +1,43 @@
+"""How long work tells whoever is watching how far it has come, and learns that it should stop."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Watcher = Callable[[float, str], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+
+
+def report(fraction: float, text: str) -> None:
+    """Say that a fraction of the work is done."""
+    if watcher := _watcher.get():
+        watcher(min(max(fraction, 0.0), 1.0), text)
+
+
+@contextmanager
+def watched_by(watcher: Watcher | None) -> Iterator[None]:
+    """Send reports to a watcher. `None` silences a part of some larger work."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Let an event interrupt the work of this thread. Ctrl-C reaches only the main one."""
+    token = _stop.set(event)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+def check_stop() -> None:
+    """Call between kernels."""
+    if (event := _stop.get()) and event.is_set():
+        raise KeyboardInterrupt

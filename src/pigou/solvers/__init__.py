@@ -1,0 +1,1 @@
+"""Equilibrium methods and searches, on arrays. They know nothing of networks or models."""

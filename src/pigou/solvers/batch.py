@@ -1,0 +1,132 @@
+"""Some destinations of one class with their policies, and the kernels that run over them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pigou import progress
+from pigou.kernels import exchange, policy
+from pigou.kernels.layout import (
+    INDEX,
+    Commodities,
+    Directions,
+    Floats,
+    Indices,
+    Policies,
+    new_factors,
+    new_scratch,
+)
+from pigou.kernels.markov import FULL, TRAPPED
+from pigou.solvers.problem import NegativeLoop, Traffic
+
+_CELLS_PER_CALL = 1_000_000  # Ctrl-C waits for the running kernel
+
+
+def new_policies(commodities: int, traffic: Traffic) -> Policies:
+    graph = traffic.graph
+    return Policies(
+        np.empty((commodities, len(graph.head))),
+        np.zeros((commodities, len(graph.first) - 1), INDEX),
+        np.zeros(commodities, np.int64),
+    )
+
+
+class Batch:
+    def __init__(self, traffic: Traffic, chosen: Indices | None = None) -> None:
+        """Take the `chosen` commodities of a class, by default all."""
+        graph, demand, _ = traffic
+        self.chosen = np.arange(len(demand.target)) if chosen is None else chosen
+        counts = np.diff(demand.first)[self.chosen]
+        first = np.append(0, np.cumsum(counts))
+        self.pairs = np.arange(first[-1]) + np.repeat(
+            demand.first[self.chosen] - first[:-1], counts
+        )
+        self.demand = Commodities(
+            demand.target[self.chosen], first, demand.origin[self.pairs], demand.trips[self.pairs]
+        )
+        self.graph = graph._replace(slot=graph.slot[self.chosen]) if len(graph.slot) > 1 else graph
+        self.traffic = traffic
+        self.policies = new_policies(len(self), traffic)
+        self.span = np.zeros((len(self), 2), np.int64)
+
+    def __len__(self) -> int:
+        return len(self.chosen)
+
+    def _calls(
+        self, kernel: Callable[..., tuple[int, int]], *arguments: Any, stride: int = 0
+    ) -> Iterator[int]:
+        """Run a kernel over all commodities, a few at a time. Yields how many are done."""
+        graph = self.graph
+        options, entries = len(graph.head), 4 * (len(graph.head) + len(graph.first))
+        factors, work = new_factors(graph, entries), new_scratch(graph, len(self.traffic.fixed))
+        most = max(1, _CELLS_PER_CALL // max(options, 1))
+        done, stride = 0, min(stride or most, most)
+        while done < len(self):
+            progress.check_stop()
+            stop = min(done + stride, len(self))
+            done, status = kernel(
+                done, stop, graph, self.demand, self.policies, factors, work, *arguments
+            )
+            if status == TRAPPED:
+                raise NegativeLoop
+            if status == FULL:
+                factors = new_factors(graph, 2 * len(factors.lower_weight))
+            stride = min(2 * stride, most)
+            yield done
+
+    def _run(self, kernel: Callable[..., tuple[int, int]], *arguments: Any) -> None:
+        for _ in self._calls(kernel, *arguments):
+            pass
+
+    def begin(self, live: Floats, delays: Floats, weight: float) -> Indices:
+        """Find first policies, adding `weight` of their flow to `live`. Marks who can arrive."""
+        reached = np.zeros(len(self.pairs), np.bool_)
+        self._run(policy.begin, live, delays, float(weight), reached)
+        return reached
+
+    def optimize(self, live: Floats) -> float:
+        """Take the best policies at the live costs. Returns the cost of all trips."""
+        costs = np.zeros((len(self), 2))
+        self._run(policy.optimize, live, new_policies(0, self.traffic), costs)
+        return float(costs[:, 1].sum())
+
+    def least_cost(self, live: Floats, allowance: float = np.inf) -> tuple[float, float, bool]:
+        """The cost of all trips by these policies and by the best ones, and whether all count.
+
+        Gives up, with the sums so far, once the two look set to end more than `allowance` apart.
+        """
+        costs = np.zeros((len(self), 2))
+        done = 0
+        trial = new_policies(1, self.traffic)
+        for done in self._calls(policy.optimize, live, trial, costs, stride=1 + len(self) // 32):
+            if (costs[:, 0] - costs[:, 1]).sum() > allowance * min(1.0, 0.1 + 2 * done / len(self)):
+                break
+        return float(costs[:, 0].sum()), float(costs[:, 1].sum()), done == len(self)
+
+    def load(self) -> Floats:
+        """The flow of the policies, by slot."""
+        flow = np.zeros(len(self.traffic.fixed))
+        self._run(policy.load, flow)
+        return flow
+
+    def accumulate(self, measures: Floats) -> Floats:
+        """By measure and pair: the expected sum, over a trip, of a measure of each slot."""
+        totals = np.zeros((len(measures), len(self.pairs)))
+        if len(measures):
+            self._run(policy.accumulate, np.array(measures, np.float64, order="C"), totals)
+        return totals
+
+    def exchange(
+        self, live: Floats, delays: Floats, kept: Directions, negligible: float, cutoff: float
+    ) -> float:
+        """One exchange pass. Returns the excess cost that it met."""
+        excess = np.zeros(len(self))
+        self._run(exchange.exchange, live, delays, kept, self.span, negligible, cutoff, excess)
+        return float(excess.sum())
+
+    def reload(self, live: Floats, kept: Directions) -> Floats:
+        """Apply the steps of the kept directions. Returns the exact flow by slot."""
+        flow = np.zeros(len(live))
+        self._run(exchange.reload, live, kept, self.span, flow)
+        return flow

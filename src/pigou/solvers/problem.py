@@ -1,0 +1,69 @@
+"""What an equilibrium method is given, and what it returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.kernels.delay import refresh_all
+from pigou.kernels.layout import FLOW, Commodities, Floats, Graph, Indices, Policies
+
+
+class Traffic(NamedTuple):
+    """The trips of one class, on its own graph. Trips count in car equivalents."""
+
+    graph: Graph
+    demand: Commodities
+    fixed: Floats  # by slot: the cost that does not depend on flow
+
+    def costing(self, fixed: Floats) -> "Traffic":
+        """The same trips under other fixed costs."""
+        return Traffic(self.graph._replace(fixed=fixed[self.graph.slot[0]]), self.demand, fixed)
+
+
+class Problem(NamedTuple):
+    delays: Floats  # by slot, as `kernels.delay` describes
+    classes: tuple[Traffic, ...]
+
+    def live(self, flow: Floats | None = None) -> Floats:
+        """The live table of exact costs at some flow by slot, by default none."""
+        live = np.zeros((len(self.delays), 4))
+        if flow is not None:
+            live[:, FLOW] = flow
+        refresh_all(live, self.delays)
+        return live
+
+
+class Stranded(Exception):
+    """Some trips cannot be sure to arrive. `reached` marks the others, by class and pair."""
+
+    def __init__(self, reached: list[Indices]) -> None:
+        super().__init__(reached)
+        self.reached = reached
+
+
+class NegativeLoop(Exception):
+    """Circling for ever would pay."""
+
+
+class Step(NamedTuple):
+    """One iteration of a method."""
+
+    seconds: float
+    gap: float
+    exact: bool  # whether the gap was measured, not estimated
+
+
+@dataclass
+class Solution:
+    flow: Floats  # by class and slot
+    gap: float  # always measured, at `flow`
+    history: list[Step]
+    uses: list[Floats] = field(default_factory=list)  # by class: [watched measure, pair]
+    policies: list[Policies] | None = None  # by class
+
+
+def relative_gap(cost: float, least: float) -> float:
+    """How much more the trips cost than they would by the best policies."""
+    excess = max(cost - least, 0.0)
+    return excess / abs(least) if least else np.inf if excess else 0.0

@@ -1,0 +1,37 @@
+"""When an iterative method stops, and the record of how it went."""
+
+import math
+from dataclasses import dataclass, field
+
+from pigou import progress
+from pigou.kernels.jit import clock
+from pigou.solvers.problem import Step
+
+_MOST_ITERATIONS = 100_000
+
+
+@dataclass
+class Run:
+    gap: float
+    max_seconds: float | None = None
+    max_iterations: int | None = None
+    history: list[Step] = field(default_factory=list)
+    started: float = field(default_factory=clock)
+
+    def spent(self) -> bool:
+        """Whether the iteration under way has to be the last."""
+        most = _MOST_ITERATIONS if self.max_iterations is None else self.max_iterations
+        late = self.max_seconds is not None and clock() - self.started >= self.max_seconds
+        return late or len(self.history) + 1 >= most
+
+    def record(self, gap: float, exact: bool = True) -> None:
+        self.history.append(Step(clock() - self.started, gap, exact))
+        first, goal = min(self.history[0].gap, 1.0), max(self.gap, 1e-16)
+        done = (
+            math.log(first / min(gap, first)) / math.log(first / goal)
+            if goal < min(gap, first)
+            else 1
+        )
+        progress.report(
+            done, f"iteration {len(self.history)}, gap {'' if exact else 'about '}{gap:.1e}"
+        )

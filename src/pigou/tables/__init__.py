@@ -1,0 +1,1 @@
+"""Text, ids, numbers and tables as people save them. Every reader goes through here."""

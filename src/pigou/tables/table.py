@@ -1,0 +1,158 @@
+"""A table that knows where it came from, so that its errors can name the file and the row."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pigou.errors import InputError, some, suggest
+from pigou.tables import numbers
+from pigou.tables.labels import Labels, labels, locate, unknown
+
+Names = str | Sequence[str]  # a column's name, or its name and then its other spellings
+
+
+def column_key(name: object) -> str:
+    """A column's name without regard to case, spaces or hyphens."""
+    return re.sub(r"[\s_-]+", "_", str(name).strip().strip('"').strip().lower())
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of numbers or of stripped text."""
+
+    source: str
+    columns: dict[str, NDArray[Any]]
+    lines: NDArray[np.int64]  # where each row stands in the source
+    header: tuple[str, ...] = ()  # the columns' names as they were written
+    decimal: str | None = None
+    unit: str = "line"
+
+    @classmethod
+    def of(cls, data: pd.DataFrame | Mapping[str, Any], source: str) -> "Table":
+        """A table from a DataFrame, or from a mapping of names to arrays."""
+        try:
+            frame = pd.DataFrame(data)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"{source}: {error}. Give a DataFrame or columns of one length."
+            ) from None
+        if any(name and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index()
+        columns = {}
+        for name, column in frame.items():
+            if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
+                columns[column_key(name)] = column.to_numpy(copy=True)
+            else:
+                cells = ["" if pd.isna(cell) is True else str(cell).strip() for cell in column]
+                columns[column_key(name)] = np.array(cells, object)
+        header = tuple(str(name) for name in frame.columns)
+        return cls(source, columns, np.arange(len(frame)), header, ".", "row")
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.source}, {self.unit} {self.lines[row]}: {message}")
+
+    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
+        """Raise for the first wrong row, if there is one."""
+        if wrong.any():
+            rest = int(wrong.sum()) - 1
+            more = f" The same holds for {rest:,} more rows." if rest else ""
+            raise self.error(int(np.argmax(wrong)), message + more)
+
+    def take(self, rows: NDArray[Any]) -> "Table":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def find(self, names: Names) -> str | None:
+        """The first of the names that is a column."""
+        names = [names] if isinstance(names, str) else names
+        return next((name for name in names if name in self.columns), None)
+
+    def need(self, names: Names) -> str:
+        if found := self.find(names):
+            return found
+        name = names if isinstance(names, str) else names[0]
+        raise InputError(
+            f"{self.source}: there is no column '{name}'. Add it, or rename one of "
+            f"{some(list(self.columns), most=12)}."
+        )
+
+    def allow(self, known: Sequence[str]) -> None:
+        """Refuse a column whose name looks like a slip for one that is absent."""
+        absent = [name for name in known if name not in self.columns]
+        for name in self.columns:
+            if name not in known and (hint := suggest(name, absent)).startswith("Did"):
+                raise InputError(f"{self.source}: the column '{name}' is unknown. {hint}")
+
+    def empty(self, names: Names) -> NDArray[np.bool_]:
+        """Which rows have no value. All, if there is no such column."""
+        if not (name := self.find(names)):
+            return np.ones(len(self), bool)
+        column = self.columns[name]
+        if column.dtype != object:
+            return np.asarray(pd.isna(column))
+        return np.asarray(pd.Index(column, dtype=object).isin(["", "NaN", "nan", "(null)", "NULL"]))
+
+    def text(self, names: Names) -> NDArray[np.object_]:
+        """A column as lower-case words, empty where it has none."""
+        if not (name := self.find(names)):
+            return np.full(len(self), "", object)
+        codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
+        words = np.array([str(cell).lower() for cell in distinct], object)[codes]
+        return np.where(self.empty(name), "", words)
+
+    def ids(self, names: Names, unique: bool = False) -> Labels:
+        name = self.need(names)
+        self.refuse(self.empty(name), f"{name} is empty. Give an id, or delete the row.")
+        ids = labels(self.columns[name])
+        if unique and (twice := pd.Index(ids).duplicated()).any():
+            self.refuse(twice, f"{name} {ids[twice][0]} occurs twice. Give each row its own id.")
+        return ids
+
+    def positions(self, names: Names, ids: Labels, noun: str) -> NDArray[np.int64]:
+        """Where the ids of a column stand among `ids`."""
+        wanted = self.ids(names)
+        found = locate(ids, wanted)
+        if (found < 0).any():
+            raise self.error(int(np.argmax(found < 0)), unknown(noun, wanted[found < 0], ids))
+        return found
+
+    def numbers(
+        self,
+        names: Names,
+        default: float | None = None,
+        *,
+        signed: bool = False,
+        infinite: bool = False,
+    ) -> NDArray[np.float64]:
+        """A column of numbers. Without a default, the column and every cell must be there."""
+        if default is not None and not self.find(names):
+            return np.full(len(self), default, float)
+        name = self.need(names)
+        column = self.columns[name]
+        try:
+            values = numbers.parse(column, self.decimal) if column.dtype == object else column
+        except numbers.NumberError as error:
+            raise self.error(error.index, f"{name} {error}.") from None
+        values = values.astype(np.float64)
+        if default is None:
+            self.refuse(np.isnan(values), f"{name} is empty or NaN. Give a number.")
+        if not infinite:
+            self.refuse(np.isinf(values), f"{name} is infinite. Give a finite number.")
+        if not signed and (negative := values < 0).any():
+            self.refuse(negative, f"{name} is {values[negative][0]:g}. It cannot be negative.")
+        return values if default is None else np.where(np.isnan(values), default, values)
+
+    def flags(self, names: Names, default: bool) -> NDArray[np.bool_]:
+        words = pd.Index(self.text(names), dtype=object)
+        yes = words.isin(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai"])
+        no = words.isin(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"])
+        self.refuse(~(yes | no | (words == "")), f"{self.find(names)} must be true or false.")
+        return np.asarray(yes | (~no & default))

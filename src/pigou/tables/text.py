@@ -1,0 +1,91 @@
+"""From the bytes of a file to its text."""
+
+import codecs
+import os
+from pathlib import Path
+
+from pigou import limits
+from pigou.errors import InputError, suggest, warn
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the table as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the table as CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x89HDF": "an HDF5 or OMX file, where text is expected. Give a CSV file",
+}
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
+
+
+def existing(path: PathLike) -> Path:
+    """The path, or an error that offers the nearest name in its folder."""
+    path = Path(path).expanduser()
+    try:
+        if path.exists():
+            return path
+        names = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    hint = suggest(path.name, names)
+    raise InputError(
+        f"{path}: no such file or folder. {hint if hint.startswith('Did') else 'Check the path.'}"
+    )
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file in any common encoding, with `\\n` ending its lines."""
+    path = existing(path)
+    try:
+        limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Split the file.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a text file.") from None
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this file is {what}.")
+    try:
+        text = _decode(data, path)
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text.rstrip("\0") or text == "\0":
+        raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    sample = data[:2000]
+    if sample.count(0) > len(sample) // 4:  # UTF-16 without its mark
+        return data.decode(
+            "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+        )
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding = _code_page(data)
+    warn(f"{path}: not UTF-8, so read as {encoding}. If names look wrong, save it as UTF-8.")
+    return data.decode(encoding)
+
+
+def _code_page(data: bytes) -> str:
+    """Western Windows text has few accented letters in a row. For other scripts, ask a detector."""
+    import re
+
+    from charset_normalizer import from_bytes
+
+    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+        foreign = b"\n".join(line for line in data.splitlines() if not line.isascii())
+        if guess := from_bytes(foreign[:100_000], cp_isolation=_CODE_PAGES).best():
+            return guess.encoding
+    return "cp1252"
