@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pigou.io.sources import read_network
     from pigou.models.assign import assign
     from pigou.network.network import Network
+    from pigou.study.run import run_study
 
 __version__ = "0.1.0"
 
@@ -18,6 +19,7 @@ __all__ = [
     "Network",
     "assign",
     "read_network",
+    "run_study",
 ]
 
 # Names load on first use, so that `pigou --help` need not wait for numba and xarray.
@@ -27,6 +29,7 @@ _HOMES = {
     "InputWarning": "errors",
     "Network": "network.network",
     "read_network": "io.sources",
+    "run_study": "study.run",
 }
 
 

@@ -1,6 +1,7 @@
 """What pigou raises and warns of, and the pieces of its messages."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,11 @@ class ConvergenceWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+    """Warn of an input, at the line of the caller's own code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pigou.", "pydantic")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 @contextmanager
@@ -51,3 +56,10 @@ def count(number: float, noun: str, plural: str | None = None) -> str:
     """A number with its noun, such as '1 link' or '1,200.5 trips'."""
     text = f"{number:,.2f}".rstrip("0").rstrip(".") if abs(number) >= 0.01 else f"{number:g}"
     return f"{text} {noun if text == '1' else plural or noun + 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3_600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.2g} s" if 0.001 <= seconds < 10 else f"{seconds:.0f} s"

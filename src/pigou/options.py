@@ -11,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from pigou.errors import InputError, suggest
 
+_MOST_FILES = 32  # held at once, so that a sweep over many files needs no more memory
+
 
 def _no_flag(value: Any) -> Any:
     if isinstance(value, bool):
@@ -62,8 +64,9 @@ class Files:
         if not isinstance(value, str | os.PathLike):
             return value
         key = (self.path(value), reader, arguments)
-        if key not in self._read:
-            self._read[key] = reader(key[0], *arguments)
+        self._read[key] = self._read.pop(key) if key in self._read else reader(key[0], *arguments)
+        if len(self._read) > _MOST_FILES:
+            del self._read[next(iter(self._read))]
         return self._read[key]
 
 

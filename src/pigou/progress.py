@@ -11,6 +11,10 @@ _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
+class Stopped(KeyboardInterrupt):
+    """The work of this thread is no longer wanted."""
+
+
 def report(fraction: float, text: str) -> None:
     """Say that a fraction of the work is done."""
     if watcher := _watcher.get():
@@ -40,4 +44,4 @@ def stopped_by(event: threading.Event) -> Iterator[None]:
 def check_stop() -> None:
     """Call between kernels."""
     if (event := _stop.get()) and event.is_set():
-        raise KeyboardInterrupt
+        raise Stopped

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
 
 from pigou import limits
 from pigou.graph.memory import copies, ranges
 from pigou.graph.slots import LinkStates
 from pigou.graph.views import FREE, Integers, views
-from pigou.kernels.layout import CERTAIN, INDEX, UNCERTAIN, Commodities, Floats, Graph
+from pigou.kernels.layout import CERTAIN, INDEX, UNCERTAIN, Commodities, Floats, Graph, Indices
 from pigou.network.network import Network
 
 
@@ -27,7 +28,7 @@ class Choices:
     start: Integers  # by node of the network: where its trips start
     target: Integers  # by node of the network: the range of graph nodes where its trips end
 
-    def graph(self, fixed: Floats, slot: Integers | None = None) -> Graph:
+    def graph(self, fixed: Floats, slot: Indices | None = None) -> Graph:
         """The kernels' form. `fixed` is the cost of each slot that flow does not change."""
         slot = self.slot[None] if slot is None else slot
         slot = np.where(slot == FREE, len(fixed) - 1, slot)
@@ -142,8 +143,6 @@ def choices(
 
 
 def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> NDArray[np.bool_]:
-    from scipy.sparse import csgraph, csr_array
-
     rows, columns = np.append(tail, np.full(len(sources), size)), np.append(head, sources)
     matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
     found = np.zeros(size + 1, bool)

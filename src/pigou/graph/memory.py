@@ -48,7 +48,7 @@ def copies(tail: Integers, head: Integers, options: Integers, memory: int) -> Co
 
     paths = np.arange(places, dtype=np.int32)[:, None]
     suffix = np.zeros(0, np.int64)  # by path: the copy for the same path without its first node
-    place, keys, successor = [np.arange(places)], [], []
+    place, keys, successor = [np.arange(places)], list[Integers](), list[Integers]()
     start, size = 0, int(options.sum())
     for length in range(memory + 1):
         owner, index = ranges(first, paths[:, -1].astype(np.int64))

@@ -49,9 +49,10 @@ def describe_stranded(setup: Setup, arrives: list[NDArray[np.bool_]]) -> str:
         for trips, origin, end, whose in rows[:5]
     ]
     closures = ((setup.states.slot < 0) & (setup.network.states.probability > 0)).any()
+    cause = "there is no path" + " or a closure can strand them" * bool(closures)
     return (
         f"{count(sum(row[0] for row in rows), 'trip')} of {count(len(rows), 'pair')} "
-        f"cannot be sure to arrive, as there is no path{' or a closure can strand them' * bool(closures)}: "
+        f"cannot be sure to arrive, as {cause}: "
         f"{some(named, len(rows))}."
     )
 

@@ -105,14 +105,13 @@ class Setup:
 
     @cached_property
     def shape(self) -> str:
-        """Equal for two setups if the policies of one are valid in the other."""
+        """Equal for two setups if the policies of one can start the other."""
         return fingerprint(
             [
                 (
                     graph.first,
                     graph.head,
                     graph.ends,
-                    graph.probability,
                     demand.target,
                     demand.origin,
                 )
@@ -131,7 +130,7 @@ class Setup:
         return np.vstack([roads, *homes, free])
 
     def problem(self, social: float = 0.0, tolls: Floats | None = None) -> Problem:
-        """`tolls` are times by link-state, or by class and link-state. `social` 1 is the optimum."""
+        """`tolls` are times by link-state, and perhaps by class. `social` 1 is the optimum."""
         classes = self.traffic
         if tolls is not None:
             by_class = np.broadcast_to(tolls, (len(classes), len(self.states)))

@@ -59,7 +59,7 @@ def views(
         parts += _messages(network, joint, states, allowed, inner)
     merged = Options(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.lexsort((merged.group, merged.tail, merged.node))
-    return Options(*(column[order] for column in merged))
+    return _options(*(column[order] for column in merged))
 
 
 def _links(
@@ -73,7 +73,7 @@ def _links(
 ) -> list[Options]:
     """The options for links that are offered at inner nodes `at`. Adds to the counts `inner`."""
     slot = states.slot[link]
-    certain = ~((chance > 0) & (slot < 0)).any(axis=1)
+    certain: NDArray[Any] = ~np.asarray(((chance > 0) & (slot < 0)).any(axis=1))
     direct = shown | ((chance > 0).sum(axis=1) == 1)
     hidden = np.flatnonzero(~direct & certain)  # nobody risks a hidden link that may be closed
     hidden = hidden[np.argsort(node[hidden], kind="stable")]

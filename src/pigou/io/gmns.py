@@ -140,10 +140,11 @@ def _minutes(table: Table, length_unit: str, speed_unit: str) -> Floats:
     )
     kilometres = length * units.KILOMETRES[length_unit]
     if (median := np.median(kilometres[needed])) > _LONGEST_USUAL_KILOMETRES:
+        stated = count(median / units.KILOMETRES[length_unit], length_unit)
         likely = "foot" if length_unit == "mile" else "metre"
         warn(
-            f"{table.source}: the median link is {count(median / units.KILOMETRES[length_unit], length_unit)} "
-            f"long, so lengths look like feet or metres. If so, set length_unit (--length-unit {likely})."
+            f"{table.source}: the median link is {stated} long, so lengths look like feet or "
+            f"metres. If so, set length_unit (--length-unit {likely})."
         )
     hours = kilometres / (np.where(speed > 0, speed, 1.0) * units.KILOMETRES_AN_HOUR[speed_unit])
     return np.where(needed, 60 * hours, given)
@@ -153,9 +154,10 @@ def _capacity(table: Table) -> Floats:
     total = table.numbers(_RENAMED["capacity"], np.nan)
     by_lanes = table.numbers("capacity", np.nan, infinite=True) * table.numbers("lanes", 1.0)
     capacity = np.where(np.isnan(total), by_lanes, total)
-    if (absent := np.isnan(capacity)).any():
+    absent = np.isnan(capacity)
+    if (unsaid := absent & (table.text("function") != "power")).any():
         warn(
-            f"{table.source}, line {some(list(table.lines[absent]))}: no capacity, so such a link "
+            f"{table.source}, line {some(list(table.lines[unsaid]))}: no capacity, so such a link "
             "never congests. Give a capacity for each lane."
         )
     return np.where(absent, np.inf, capacity)

@@ -1,4 +1,4 @@
-"""From a folder or file to a `Network`: which files belong together, and which reader reads each."""
+"""From a folder or file to a `Network`: which files belong together, and who reads each."""
 
 import re
 from dataclasses import replace
@@ -68,12 +68,18 @@ class Source(Spec):
         bool | None, doc("Whether trips may pass through zones; by default as the files say.")
     ] = None
 
-    def read(self, files: Files) -> Network:
-        """The network. Sources that differ only in their factors share one reading."""
-        factors = {"distance_factor": self.distance_factor, "toll_factor": self.toll_factor}
-        plain = self.model_copy(update={**dict.fromkeys(factors), "demand_scale": 1.0})
+    def unweighted(self, files: Files) -> Network:
+        """The network as its files have it. Sources that differ only in factors share it."""
+        plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
         demand, nodes = (path and files.path(path) for path in (self.demand, self.nodes))
-        network: Network = files.read(self.path, _read, demand, nodes, plain)
+        network: Network = files.read(
+            self.path, _read, demand, nodes, self.model_copy(update=plain)
+        )
+        return network
+
+    def weigh(self, network: Network) -> Network:
+        """The network with this source's factors."""
+        factors = {"distance_factor": self.distance_factor, "toll_factor": self.toll_factor}
         given: dict[str, Any] = {
             name: value for name, value in factors.items() if value is not None
         }
@@ -90,7 +96,8 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
     study's `[network]` table: `demand_scale`, `distance_factor`, `toll_factor`, `nodes`,
     `matrix`, `lookup`, `length_unit`, `speed_unit`, `time_unit`, `zones` and `through_zones`.
     """
-    return Source.of({"path": path, "demand": demand, **options}).read(Files())
+    source = Source.of({"path": path, "demand": demand, **options})
+    return source.weigh(source.unweighted(Files()))
 
 
 def read_trips(path: Path, matrix: str | None = None, lookup: str | None = None) -> Trips:

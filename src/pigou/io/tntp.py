@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Document:
 
     def table(self, names: tuple[str, ...], least: int) -> Table:
         """The rows of numbers. Text above the first is a header or a title."""
-        lines, texts = [], []
+        lines, texts = list[int](), list[str]()
         for number, line in enumerate(self.body.split("\n"), 1):
             text = line.strip(" \t\f\v;")
             if text and (lines or (text[0] in "+-0123456789" and len(text.split()) > 1)):
@@ -75,10 +76,10 @@ class Document:
         usual = max(Counter(map(len, rows)).most_common(1)[0][0], least) if rows else least
         for index, row in enumerate(rows):
             if "\t" in texts[index] and len(row) < max(usual, len(names)):
-                cells = [cell.strip() for cell in texts[index].split("\t")]
+                tabbed = [cell.strip() for cell in texts[index].split("\t")]
                 # An empty cell between two tabs holds its column's place. Padding does not.
-                if len(cells) in (usual, len(names)) and not any(" " in cell for cell in cells):
-                    row = cells
+                if len(tabbed) in (usual, len(names)) and not any(" " in cell for cell in tabbed):
+                    row = tabbed
             if len(row) < least:
                 raise InputError(
                     f"{self.path}, line {lines[index]}: {count(len(row), 'value')} where a row "
@@ -151,7 +152,7 @@ def read_trips(file: Document) -> Trips:
     line = 1 + preamble.count("\n")
     if re.search(r"\d\s*:\s*\d+\S*\s*;", preamble):
         raise InputError(f"{path}: trips stand before the first 'Origin' line. Add that line.")
-    starts, counts, words, lines = [], [], [], []
+    starts, counts, words, lines = [], [], list[str](), []
     for block in blocks:
         entries = block.replace(";", " ").replace(":", " ").split()
         if len(entries) != 1 + 2 * block.count(":"):
@@ -165,7 +166,7 @@ def read_trips(file: Document) -> Trips:
         lines.append(line)
         line += block.count("\n")
 
-    cells = np.array(words, object)
+    cells: Any = np.array(words, object)
     block = np.repeat(np.arange(len(blocks)), counts)
     table = Table(
         str(path),

@@ -2,8 +2,10 @@
 
 import math
 
-from pigou.kernels.jit import inline
-from pigou.kernels.layout import CERTAIN, Floats, Graph, Scratch
+import numpy as np
+
+from pigou.kernels.jit import helper, inline
+from pigou.kernels.layout import CERTAIN, Factors, Floats, Graph, Scratch
 
 # Labels carry rounding errors. A choice changes only for a larger relative gain than this,
 # or a policy could start to circle for ever on a loop that costs nothing.
@@ -11,6 +13,8 @@ TOLERANCE = 2e-14
 
 # A smaller share than this is rounding error.
 DUST = 1e-14
+
+_FAR = 1e300  # stands for infinity where that would make a NaN
 
 
 @inline
@@ -64,6 +68,35 @@ def choose(graph: Graph, node: int, work: Scratch) -> tuple[float, int]:
     ranked[count] = fallback
     work.best[fallback] = rest
     return expected + rest * bar, count + 1
+
+
+@helper
+def survey(graph: Graph, share: Floats, work: Scratch) -> None:
+    """Write each node's slack. Most nodes always take one group, and have no real choice.
+
+    The slack is how much dearer the best other option is than the worst of that group.
+    It is negative for any other node. One flat loop costs far less than a choice at each node.
+    """
+    before, top, low = np.uint32(0), -_FAR, _FAR
+    for option in range(len(share)):
+        node, taken = graph.tail[option], share[option]
+        value = min(work.cost[option] + work.label[graph.head[option]], _FAR)
+        # Sums and products in place of branches, which could not be predicted.
+        reset = _FAR * 8.0 * (node != before)
+        partial = abs(taken - graph.probability[option]) > DUST
+        top = max(top - reset, value + _FAR * (2.0 * partial - 4.0 * (taken == 0.0)), -_FAR)
+        low = min(low + reset, value + _FAR * 2.0 * (taken > 0.0), _FAR)
+        work.slack[node], before = low - top, node
+
+
+@inline
+def follow(graph: Graph, node: int, share: Floats, factors: Factors, work: Scratch) -> float:
+    """The expected cost from a node under its shares, as they were when they were factored."""
+    expected = 0.0
+    for entry in range(factors.first_used[node], factors.first_used[node + 1]):
+        option = factors.used[entry]
+        expected += share[option] * (work.cost[option] + work.label[graph.head[option]])
+    return expected
 
 
 @inline

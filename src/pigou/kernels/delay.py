@@ -115,11 +115,16 @@ def refresh(live: Floats, delays: Floats, slot: int) -> None:
 def shift(live: Floats, delays: Floats, slot: int, change: float) -> None:
     """Add flow to a slot. A small change follows the tangent, which saves a power."""
     live[slot, FLOW] += change
+    live[slot, COST] += live[slot, SLOPE] * change
+    keep_near(live, delays, slot)
+
+
+@inline
+def keep_near(live: Floats, delays: Floats, slot: int) -> None:
+    """Make a slot's cost exact if its flow has moved too far for the tangent."""
     anchor = live[slot, ANCHOR]
     if abs(live[slot, FLOW] - anchor) > _LINEAR_REACH * anchor:
         refresh(live, delays, slot)
-    else:
-        live[slot, COST] += live[slot, SLOPE] * change
 
 
 @kernel

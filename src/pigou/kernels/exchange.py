@@ -1,9 +1,18 @@
 """The exchange pass: move share from dearer options to cheaper ones, node by node."""
 
-
 import numpy as np
 
-from pigou.kernels.choice import DUST, TOLERANCE, adopt, choose, compare, room, transfer
+from pigou.kernels.choice import (
+    DUST,
+    TOLERANCE,
+    adopt,
+    choose,
+    compare,
+    follow,
+    room,
+    survey,
+    transfer,
+)
 from pigou.kernels.delay import shift
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import (
@@ -15,6 +24,7 @@ from pigou.kernels.layout import (
     Floats,
     Graph,
     Indices,
+    Limits,
     Policies,
     Scratch,
 )
@@ -147,7 +157,7 @@ def _exchange(
     sink: int,
     source: int,
     most: float,
-    cutoff: float,
+    limits: Limits,
     live: Floats,
     delays: Floats,
     kept: Directions,
@@ -155,7 +165,7 @@ def _exchange(
 ) -> None:
     """Move up to `most` of a node's share from the source to the sink, and keep the direction."""
     entries, touched, offset, missed, returns = _trace(
-        graph, slot, share, sink, source, cutoff, work
+        graph, slot, share, sink, source, limits.cutoff, work
     )
     visits = work.visits[graph.tail[sink]]
     # On a loop, the flow that moves changes the visits to the node itself.
@@ -169,7 +179,7 @@ def _exchange(
         for node in work.touched[:touched]:
             work.visits[node] = max(work.visits[node] + step * work.through[node], 0.0)
 
-    index, start = kept.count[0], kept.count[1]
+    index, start = kept.filled[0], kept.filled[1]
     if curvature <= 0.0 or index == len(kept.table) or start + entries > len(kept.slot):
         return
     stop = start
@@ -183,7 +193,7 @@ def _exchange(
     direction["offset"], direction["stiffness"] = slope, curvature * missed
     direction["start"], direction["stop"] = start, stop
     direction["sink"], direction["source"] = sink, source
-    kept.count[0], kept.count[1] = index + 1, stop
+    kept.filled[0], kept.filled[1] = index + 1, stop
 
 
 @helper
@@ -192,23 +202,32 @@ def _sweep(
     slot: Indices,
     share: Floats,
     order: Indices,
-    negligible: float,
-    cutoff: float,
+    limits: Limits,
     live: Floats,
     delays: Floats,
     kept: Directions,
+    factors: Factors,
     work: Scratch,
 ) -> float:
     """Improve one commodity's policy by rising label. Returns the excess cost that it met."""
-    excess = 0.0
+    survey(graph, share, work)
+    excess = fall = 0.0
     for node in order:
+        if work.slack[node] >= fall:
+            work.label[node] = follow(graph, node, share, factors, work)
+            continue
+        before = work.label[node]
         best, count = choose(graph, node, work)
         present, distance = compare(graph, node, share, work)
         work.label[node] = present
         if distance <= DUST:
             continue
         excess += work.visits[node] * (present - best)
-        if work.visits[node] * distance <= negligible:
+        moving = work.visits[node] * distance
+        if moving <= limits.minor and present - best <= limits.settled * abs(present):
+            continue
+        fall = max(fall, before - best)
+        if moving <= limits.negligible:
             if present - best > TOLERANCE * abs(present):
                 adopt(graph, node, share, work)
                 work.label[node] = best
@@ -223,7 +242,7 @@ def _sweep(
                     most = room(graph, share, sink, source, work)
                     if most > 0.0:
                         _exchange(
-                            graph, slot, share, sink, source, most, cutoff, live, delays, kept, work
+                            graph, slot, share, sink, source, most, limits, live, delays, kept, work
                         )
         work.label[node] = compare(graph, node, share, work)[0]
     return excess
@@ -242,15 +261,10 @@ def exchange(
     delays: Floats,
     kept: Directions,
     span: Indices,
-    negligible: float,
-    cutoff: float,
+    limits: Limits,
     excess: Floats,
 ) -> tuple[int, int]:
-    """One pass. `span[commodity]` gets the range of its kept directions.
-
-    A node whose best choice would move less than `negligible` flow takes it untraced.
-    A trace stops following less than `cutoff` of a unit.
-    """
+    """One pass. `span[commodity]` gets the range of its kept directions."""
     for commodity in range(start, stop):
         share = policies.share[commodity]
         order = policies.order[commodity, : policies.size[commodity]]
@@ -267,12 +281,12 @@ def exchange(
         for place in range(len(order)):
             work.place[order[place]] = place + 1
 
-        span[commodity, 0] = kept.count[0]
+        span[commodity, 0] = kept.filled[0]
         slot = graph.slot[commodity % len(graph.slot)]
         excess[commodity] = _sweep(
-            graph, slot, share, order, negligible, cutoff, live, delays, kept, work
+            graph, slot, share, order, limits, live, delays, kept, factors, work
         )
-        span[commodity, 1] = kept.count[0]
+        span[commodity, 1] = kept.filled[0]
         for index in range(span[commodity, 0], span[commodity, 1]):
             direction = kept.table[index]
             sink, source = direction["sink"], direction["source"]
@@ -285,7 +299,7 @@ def exchange(
 
 @helper
 def _apply_steps(
-    graph: Graph, share: Floats, order: Indices, span: Indices, kept: Directions, work: Scratch
+    graph: Graph, share: Floats, order: Indices, span: Indices, table: Indices, work: Scratch
 ) -> None:
     """Turn the steps of kept directions into shares, from upstream down.
 
@@ -302,8 +316,8 @@ def _apply_steps(
         if extra[node] != 0.0:
             for option in range(graph.first[node], graph.first[node + 1]):
                 extra[graph.head[option]] += extra[node] * share[option]
-        while index >= span[0] and graph.tail[kept.table[index]["sink"]] == node:
-            direction = kept.table[index]
+        while index >= span[0] and graph.tail[table[index]["sink"]] == node:
+            direction = table[index]
             index -= 1
             step, sink, source = direction["step"], direction["sink"], direction["source"]
             if step == 0.0:
@@ -330,7 +344,7 @@ def reload(
     factors: Factors,
     work: Scratch,
     live: Floats,
-    kept: Directions,
+    table: Indices,
     span: Indices,
     flow: Floats,
 ) -> tuple[int, int]:
@@ -341,7 +355,7 @@ def reload(
         before = work.value
         for option in range(len(share)):
             before[option] = share[option]
-        _apply_steps(graph, share, order, span[commodity], kept, work)
+        _apply_steps(graph, share, order, span[commodity], table, work)
         span[commodity, 1] = span[commodity, 0]
         status = factor(graph, share, order, factors, work)
         if status == TRAPPED:  # steps at different nodes closed a loop between them

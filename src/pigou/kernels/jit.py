@@ -1,7 +1,9 @@
 """The one decorator that compiles kernels, and a clock that stops while it does."""
 
+import functools
 import hashlib
 import logging
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,21 +16,36 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 log = logging.getLogger("pigou")
 
-# numba's cache notices edits to a kernel's own file, but not to the kernels that it calls.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:10]
-
 # Kernels never allocate, so reference counts would only slow their calls down.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_cache_files: dict[str, tuple[Path, str]] = {}  # by kernel: the folder, and part of the name
+
+
+@functools.cache
+def _version(module: str) -> str:
+    """A hash of a module and all that it imports. numba's cache checks only the one file."""
+    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from pigou\.kernels\.(\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_version, imported)]).encode()).hexdigest()[:10]
 
 
 def kernel(function: F) -> F:
     """Compile an entry point on first use, and cache it on disk where that is possible."""
-    function.__qualname__ += f"_{_VERSION}"  # names the cache file
+    function.__qualname__ += f"_{_version(function.__module__.rpartition('.')[2])}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder
         return cast(F, numba.njit(**_OPTIONS)(function))
+    _cache_files[function.__name__] = Path(compiled.stats.cache_path), function.__qualname__
+    return cast(F, compiled)
+
+
+def is_cached(name: str = "exchange") -> bool:
+    """Whether a kernel has been compiled before, or no cache could keep it."""
+    return name not in _cache_files or any(
+        _cache_files[name][0].glob(f"*.{_cache_files[name][1]}-*")
+    )
 
 
 def helper(function: F) -> F:

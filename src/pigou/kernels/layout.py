@@ -61,8 +61,9 @@ class Policies(NamedTuple):
 class Factors(NamedTuple):
     """A policy's transition matrix P as I - P = L U, in lists of (row, column, weight)."""
 
-    count: Indices  # the lengths of `used`, of L and of U
+    filled: Indices  # the lengths of `used`, of L and of U
     used: Indices  # the options with a share
+    first_used: Indices  # node -> its first place in `used`
     lower: Indices  # [entry, 2]
     lower_weight: Floats
     upper: Indices  # [entry, 2]
@@ -83,6 +84,7 @@ class Scratch(NamedTuple):
     backup: Floats  # by option: shares to return to
     ranked: Indices  # the options of one node, best first
     label: Floats  # by node: the expected cost to the destination
+    slack: Floats  # by node: how far labels can fall before its choice may change
     visits: Floats  # by node
     amount: Floats  # by node
     through: Floats  # by node
@@ -118,10 +120,19 @@ DIRECTION = np.dtype(
 class Directions(NamedTuple):
     """The exchanges that a pass found, kept so that they can be repeated cheaply."""
 
-    count: Indices  # how many directions, and how many entries
+    filled: Indices  # how many directions, and how many entries
     table: NDArray[Any]  # of DIRECTION
     slot: Indices  # entry -> slot
     weight: NDArray[np.float32]  # entry -> the change of that slot's flow per unit moved
+
+
+class Limits(NamedTuple):
+    """What an exchange pass may neglect."""
+
+    cutoff: float  # a trace stops following less than this much of a unit
+    negligible: float  # a node whose best choice moves less flow than this takes it untraced
+    minor: float  # one that moves less than this, for a relative gain below
+    settled: float  # this, is left alone
 
 
 def new_factors(graph: Graph, entries: int) -> Factors:
@@ -130,6 +141,7 @@ def new_factors(graph: Graph, entries: int) -> Factors:
     return Factors(
         np.zeros(3, np.int64),
         np.empty(len(graph.head) + 1, INDEX),
+        np.zeros(nodes + 1, INDEX),
         np.empty((entries, 2), INDEX),
         np.empty(entries),
         np.empty((entries, 2), INDEX),
@@ -152,6 +164,7 @@ def new_scratch(graph: Graph, slots: int) -> Scratch:
         backup=np.zeros(options),
         ranked=np.zeros(options, INDEX),
         label=np.zeros(nodes),
+        slack=np.zeros(nodes),
         visits=np.zeros(nodes),
         amount=np.zeros(nodes),
         through=np.zeros(nodes),

@@ -34,7 +34,7 @@ def _eliminate(node: int, start: int, factors: Factors, work: Scratch) -> int:
     lower, upper = factors.lower, factors.upper
     here = work.place[node]
     count = 0
-    for entry in range(start, factors.count[1]):
+    for entry in range(start, factors.filled[1]):
         count = _add(work, count, lower[entry, 1], factors.lower_weight[entry])
 
     low, escape = start, 0.0
@@ -59,7 +59,7 @@ def _eliminate(node: int, start: int, factors: Factors, work: Scratch) -> int:
         for entry in range(factors.upper_span[other, 0], factors.upper_span[other, 1]):
             count = _add(work, count, upper[entry, 1], weight * factors.upper_weight[entry])
 
-    begin = high = factors.count[2]
+    begin = high = factors.filled[2]
     pivot = escape
     for index in range(count):
         other = work.queue[index]
@@ -80,7 +80,7 @@ def _eliminate(node: int, start: int, factors: Factors, work: Scratch) -> int:
     factors.escape[node] = escape * scale
     factors.upper_span[node, 0], factors.upper_span[node, 1] = begin, high
     factors.tangled[node] = high > begin
-    factors.count[1], factors.count[2] = low, high
+    factors.filled[1], factors.filled[2] = low, high
     return DONE
 
 
@@ -93,29 +93,38 @@ def factor(graph: Graph, share: Floats, order: Indices, factors: Factors, work: 
     for place in range(len(order)):
         factors.tangled[order[place]], work.place[order[place]] = 1, place + 1
 
+    # Every option is written and only the used ones are kept, which needs no branch.
+    used, first = 0, factors.first_used
+    for node in range(nodes + 1):
+        first[node] = 0
+    for option in range(len(share)):
+        factors.used[used] = option
+        used += share[option] > 0.0
+        first[graph.tail[option] + 1] = used
+    for node in range(nodes):
+        first[node + 1] = max(first[node + 1], first[node])
+
     limit = len(factors.lower_weight) - nodes - len(share) - 1
-    used = low = factors.count[2] = 0
+    low = factors.filled[2] = 0
     for node in order:
-        start, tangled = low, False
-        for option in range(graph.first[node], graph.first[node + 1]):
-            # Every option is written and only the used ones are kept, which needs no branch.
-            head, taken = graph.head[option], share[option] > 0.0
-            factors.used[used] = option
+        start, tangled = low, 0
+        for entry in range(first[node], first[node + 1]):
+            option = factors.used[entry]
+            head = graph.head[option]
             factors.lower[low, 0], factors.lower[low, 1] = node, head
             factors.lower_weight[low] = share[option]
-            used += taken
-            low += taken
-            tangled |= taken & (factors.tangled[head] != 0)
+            low += 1
+            tangled |= factors.tangled[head]
         if not tangled:
             factors.tangled[node] = 0
             continue
-        if max(low, factors.count[2]) + nodes > limit:
+        if max(low, factors.filled[2]) + nodes > limit:
             return FULL
-        factors.count[1] = low
+        factors.filled[1] = low
         if _eliminate(node, start, factors, work) == TRAPPED:
             return TRAPPED
-        low = factors.count[1]
-    factors.count[0], factors.count[1] = used, low
+        low = factors.filled[1]
+    factors.filled[0], factors.filled[1] = used, low
     return DONE
 
 
@@ -132,14 +141,14 @@ def evaluate(
     label[len(factors.scale) - 1] = 0.0
     for node in order:
         label[node] = 0.0
-    for entry in range(factors.count[0]):
+    for entry in range(factors.filled[0]):
         option = factors.used[entry]
         node = graph.tail[option]
         label[node] += factors.scale[node] * share[option] * work.cost[option]
     lower, upper = factors.lower, factors.upper
-    for entry in range(factors.count[1]):
+    for entry in range(factors.filled[1]):
         label[lower[entry, 0]] += factors.lower_weight[entry] * label[lower[entry, 1]]
-    for entry in range(factors.count[2] - 1, -1, -1):
+    for entry in range(factors.filled[2] - 1, -1, -1):
         label[upper[entry, 0]] += factors.upper_weight[entry] * label[upper[entry, 1]]
 
 
@@ -151,9 +160,9 @@ def count_visits(demand: Commodities, commodity: int, factors: Factors, visits: 
     for pair in range(demand.first[commodity], demand.first[commodity + 1]):
         visits[demand.origin[pair]] += demand.trips[pair]
     lower, upper = factors.lower, factors.upper
-    for entry in range(factors.count[2]):
+    for entry in range(factors.filled[2]):
         visits[upper[entry, 1]] += factors.upper_weight[entry] * visits[upper[entry, 0]]
-    for entry in range(factors.count[1] - 1, -1, -1):
+    for entry in range(factors.filled[1] - 1, -1, -1):
         visits[lower[entry, 1]] += factors.lower_weight[entry] * visits[lower[entry, 0]]
     for node in range(len(factors.scale)):
         visits[node] *= factors.scale[node]

@@ -5,7 +5,7 @@ Kernels take a range of commodities and return `(commodity, status)`: where they
 
 import math
 
-from pigou.kernels.choice import TOLERANCE, adopt, choose, compare
+from pigou.kernels.choice import TOLERANCE, adopt, choose, follow, survey
 from pigou.kernels.delay import shift
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import (
@@ -120,14 +120,22 @@ def restart(graph: Graph, target: Indices, share: Floats, order: Indices, work: 
 
 
 @helper
-def _improve(graph: Graph, share: Floats, order: Indices, tolerance: float, work: Scratch) -> bool:
+def _improve(
+    graph: Graph, share: Floats, order: Indices, tolerance: float, factors: Factors, work: Scratch
+) -> bool:
     """Give each node its best choice, by rising label. Returns whether any changed."""
-    changed = False
+    survey(graph, share, work)
+    changed, fall = False, 0.0
     for node in order:
+        if work.slack[node] >= fall:
+            if changed:
+                work.label[node] = follow(graph, node, share, factors, work)
+            continue
         best, _ = choose(graph, node, work)
-        present, _ = compare(graph, node, share, work)
+        present = follow(graph, node, share, factors, work)
         if present - best > tolerance * abs(present):
             adopt(graph, node, share, work)
+            fall = max(fall, work.label[node] - best)
             present, changed = best, True
         work.label[node] = present
     return changed
@@ -171,7 +179,7 @@ def begin(
             return commodity, status
         count_visits(demand, commodity, factors, work.visits)
         slot = graph.slot[commodity % len(graph.slot)]
-        for option in factors.used[: factors.count[0]]:
+        for option in factors.used[: factors.filled[0]]:
             flow = work.visits[graph.tail[option]] * share[option]
             if flow > 0.0:
                 shift(live, delays, slot[option], weight * flow)
@@ -223,7 +231,7 @@ def optimize(
             rounds += 1
             if rounds % 50 == 0:  # rounding can make two equal choices alternate
                 tolerance *= 10.0
-            if not _improve(graph, share, order[:size], tolerance, work):
+            if not _improve(graph, share, order[:size], tolerance, factors, work):
                 break
         costs[commodity, 1] = _total(demand, commodity, work.label)
     return stop, DONE
@@ -235,7 +243,7 @@ def add_flows(
 ) -> None:
     """Add the flows of a factored policy to the slots."""
     slot = graph.slot[commodity % len(graph.slot)]
-    for option in factors.used[: factors.count[0]]:
+    for option in factors.used[: factors.filled[0]]:
         flow[slot[option]] += visits[graph.tail[option]] * share[option]
 
 
@@ -282,7 +290,7 @@ def accumulate(
         if status != DONE:
             return commodity, status
         for row in range(len(measures)):
-            for option in factors.used[: factors.count[0]]:
+            for option in factors.used[: factors.filled[0]]:
                 work.cost[option] = measures[row, slot[option]]
             evaluate(graph, share, order, demand.target[commodity], factors, work)
             for pair in range(demand.first[commodity], demand.first[commodity + 1]):

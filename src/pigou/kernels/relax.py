@@ -4,9 +4,11 @@ Two destinations can undo each other's moves for thousands of plain sweeps. Symm
 with momentum need about the square root of that number.
 """
 
-from pigou.kernels.delay import refresh
-from pigou.kernels.jit import helper, kernel
-from pigou.kernels.layout import ANCHOR, COST, FLOW, SLOPE, Directions, Floats
+import math
+
+from pigou.kernels.delay import keep_near, shift
+from pigou.kernels.jit import helper, inline, kernel
+from pigou.kernels.layout import COST, FLOW, SLOPE, Directions, Floats
 
 
 @helper
@@ -36,56 +38,60 @@ def _sweep(
     return excess
 
 
+@inline
+def _rise(kept: Directions, live: Floats, past: Floats) -> float:
+    """How much the objective has risen since the last round, beyond rounding error."""
+    rise = noise = 0.0
+    for slot in range(len(live)):
+        flow, cost = live[slot, FLOW], live[slot, COST]
+        rise += 0.5 * (cost + past[slot, 1]) * (flow - past[slot, 0])
+        noise += (4e-15 * flow * cost) ** 2
+    for direction in kept.table:
+        step, previous = direction["step"], direction["previous"]
+        middle = direction["offset"] + 0.5 * direction["stiffness"] * (step + previous)
+        rise += (step - previous) * middle
+    return rise - math.sqrt(noise)
+
+
+@inline
+def _coast(kept: Directions, live: Floats, delays: Floats, past: Floats, momentum: float) -> None:
+    """Go on by `momentum` times the last round's change. A momentum of -1 undoes the round."""
+    for direction in kept.table:
+        step, previous = direction["step"], direction["previous"]
+        direction["step"] = previous if momentum < 0.0 else step + momentum * (step - previous)
+        direction["previous"] = previous if momentum < 0.0 else step
+    for slot in range(len(live)):
+        flow, cost = live[slot, FLOW], live[slot, COST]
+        shift(live, delays, slot, momentum * (flow - past[slot, 0]))
+        if momentum >= 0.0:
+            past[slot, 0], past[slot, 1] = flow, cost
+
+
 @kernel
 def relax(
     kept: Directions, live: Floats, delays: Floats, past: Floats, rounds: int, goal: float
 ) -> tuple[int, float]:
-    """Sweep until the excess cost within the directions is below `goal`, or for `rounds`."""
-    count = kept.count[0]
+    """Sweep until the excess cost within the directions is below `goal`, or for `rounds`.
+
+    `past` is room for the flow and cost of each slot.
+    """
     for slot in range(len(live)):
-        refresh(live, delays, slot)
         past[slot, 0], past[slot, 1] = live[slot, FLOW], live[slot, COST]
-    run, damping, excess = 0, 1.0, 0.0
-    for done in range(rounds):
+    count, streak, damping, excess = len(kept.table), 0, 1.0, 0.0
+    for done in range(1, rounds + 1):
         _sweep(kept, live, 0, count, 1, damping)
         excess = _sweep(kept, live, count - 1, -1, -1, damping)
-        rise = 0.0
         for slot in range(len(live)):
-            if live[slot, FLOW] != live[slot, ANCHOR]:
-                refresh(live, delays, slot)
-            rise += 0.5 * (live[slot, COST] + past[slot, 1]) * (live[slot, FLOW] - past[slot, 0])
-        for index in range(count):
-            direction = kept.table[index]
-            step, previous = direction["step"], direction["previous"]
-            rise += (step - previous) * (
-                direction["offset"] + 0.5 * direction["stiffness"] * (step + previous)
-            )
-        finished = excess <= goal or done == rounds - 1
-        noise = 0.0
-        for slot in range(len(live)):
-            noise += (1e-15 * live[slot, FLOW] * live[slot, COST]) ** 2
-        if rise > 4 * noise**0.5:
-            damping *= 0.5 if run == 0 else 1.0
-            run, momentum = 0, -1.0
+            keep_near(live, delays, slot)
+        finished = excess <= goal or done == rounds
+        if _rise(kept, live, past) > 0.0:
+            damping *= 0.5 if streak == 0 else 1.0
+            streak, momentum = 0, -1.0
         else:
-            run += 1
+            streak += 1
             damping = min(1.0, 2.0 * damping)
-            momentum = 0.0 if finished else (run - 1.0) / (run + 2.0)
-        for index in range(count):
-            direction = kept.table[index]
-            step = direction["step"]
-            direction["step"] = step + momentum * (step - direction["previous"])
-            if momentum < 0.0:
-                direction["step"] = direction["previous"]
-            else:
-                direction["previous"] = step
-        for slot in range(len(live)):
-            flow, cost = live[slot, FLOW], live[slot, COST]
-            if flow != past[slot, 0]:
-                live[slot, FLOW] = flow + momentum * (flow - past[slot, 0])
-                if momentum >= 0.0:
-                    past[slot, 0], past[slot, 1] = flow, cost
-                refresh(live, delays, slot)
+            momentum = 0.0 if finished else (streak - 1.0) / (streak + 2.0)
+        _coast(kept, live, delays, past, momentum)
         if finished:
-            return done + 1, excess
+            return done, excess
     return rounds, excess

@@ -16,11 +16,12 @@ from pigou.models.common import options
 from pigou.models.common.classes import UserClass, everyone, travellers
 from pigou.models.common.declare import model
 from pigou.models.common.equilibrium import BY_PAIR, BY_STATE, Variables
+from pigou.models.common.solving import main_solve, no_negative_loop, require_trips
 from pigou.models.common.tolls import given_tolls
 from pigou.models.common.variables import MONEY
+from pigou.models.common.warm import Routing
 from pigou.network.network import Network
 from pigou.options import Ids, Share, doc
-from pigou.solvers.equilibrium import solve
 from pigou.solvers.problem import Problem, Solution, Stranded
 from pigou.solvers.stopping import Run
 from pigou.tables.labels import positions
@@ -54,6 +55,8 @@ def assign(
     ] = "exchange",
     max_seconds: options.MaxSeconds = None,
     max_iterations: options.MaxIterations = None,
+    start: options.StartFrom = None,
+    keep_policy: options.KeepPolicy = False,
 ) -> xr.Dataset:
     """Find where traffic goes when drivers react to the states of the links that they see.
 
@@ -69,7 +72,7 @@ def assign(
     asked = setup = Setup(
         network, tuple(travellers(network, base, classes, informed_share)), memory, elastic
     )
-    label.require_trips(setup)
+    require_trips(setup)
     given, unit = given_tolls(network, tolls)
     worth, unit = _worth_of_tolls(setup, value_of_time, unit, system)
     toll = setup.states.gather(given)
@@ -78,11 +81,15 @@ def assign(
     if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
         label.zone_coordinates(setup, matrices)
 
+    if keep_policy and method != "exchange":
+        raise InputError("only the exchange method has policies to keep. Remove `keep_policy`.")
+
     def attempt(setup: Setup) -> tuple[Problem, Solution]:
         problem = setup.problem(float(system), toll / worth[:, None])
         watched = np.array([setup.padded(setup.states.link == link) for link in selected])
-        with label.no_negative_loop(setup, problem):
-            return problem, solve(problem, run, method, watched=watched.reshape(-1, setup.slots))
+        return problem, main_solve(
+            setup, problem, run, method, start, watched.reshape(-1, setup.slots)
+        )
 
     if elastic:  # or stranded trips would pass for trips that stay at home
         setup = reach.without_stranded(setup, reach.reached(setup), stranded)
@@ -98,6 +105,8 @@ def assign(
     variables |= label.convergence(solution.history, solution.gap, gap)
     variables |= label.dropped_variables(asked, setup)
     variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
+    if keep_policy and (policies := solution.start()):
+        variables["policy"] = Routing(setup.shape, policies).variable()
     if skims:
         variables |= _skims(setup, problem, solution, toll, unit, "user_class" in variables)
     return label.dataset(network, variables, toll_unit=unit)
@@ -152,7 +161,7 @@ def _skims(
     for one, traffic in zip(setup.classes, problem.classes, strict=True):
         paid = toll + links.toll[link] * (1.0 if unit == MONEY else one.toll_factor)
         measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
-        with label.no_negative_loop(setup, problem):
+        with no_negative_loop(setup, problem):
             found.append(reach.skim(setup, one, problem, traffic.fixed, flow, measures))
     dims = ("user_class", *BY_PAIR) if by_class else BY_PAIR
     values = np.stack(found, axis=1) if by_class else found[0]

@@ -62,7 +62,7 @@ class Trips:
         if len(names) < 2 or not (locate(pd.unique(ends), starts) >= 0).any():
             raise InputError(
                 f"{table.source}: this is no table of trips. Give the columns origin, destination "
-                "and trips, or a square table with zone ids down its first column and in its header."
+                "and trips, or a square table with zone ids in its first column and its header."
             )
         for name in names[1:]:
             table.refuse(
@@ -116,7 +116,8 @@ class Demand(Frozen):
 
     @classmethod
     def none(cls) -> "Demand":
-        return cls(*(np.zeros(0, np.int64) for _ in range(3)), np.zeros(0))
+        empty = np.zeros(0, np.int64)
+        return cls(empty, empty, empty, np.zeros(0))
 
     @classmethod
     def of(cls, given: Trips, nodes: Nodes) -> "Demand":

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pydantic import model_validator
 
@@ -160,8 +161,6 @@ def _finished(arrays: dict[str, NDArray[Any]]) -> States:
 
 def _state_numbers(table: Table, link: NDArray[np.int64]) -> NDArray[np.int64]:
     """A table's states from 0. Names, or no column, number a link's rows in their order."""
-    import pandas as pd
-
     rows = pd.Series(link).groupby(link).cumcount().to_numpy()
     if not table.find("state"):
         return np.asarray(rows)

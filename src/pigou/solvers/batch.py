@@ -1,5 +1,6 @@
 """Some destinations of one class with their policies, and the kernels that run over them."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from pigou import progress
 from pigou.kernels import exchange, policy
+from pigou.kernels.adapt import adapt
 from pigou.kernels.layout import (
     INDEX,
     Commodities,
     Directions,
     Floats,
     Indices,
+    Limits,
     Policies,
     new_factors,
     new_scratch,
@@ -32,19 +35,21 @@ def new_policies(commodities: int, traffic: Traffic) -> Policies:
     )
 
 
+def pairs_of(demand: Commodities, chosen: Indices) -> tuple[Indices, Indices]:
+    """The pairs of some commodities, and where each commodity's start among them."""
+    counts = np.diff(demand.first)[chosen]
+    first = np.append(0, np.cumsum(counts))
+    return np.arange(first[-1]) + np.repeat(demand.first[chosen] - first[:-1], counts), first
+
+
 class Batch:
-    def __init__(self, traffic: Traffic, chosen: Indices | None = None) -> None:
-        """Take the `chosen` commodities of a class, by default all."""
+    def __init__(self, traffic: Traffic, chosen: Indices, scale: float = 1.0) -> None:
+        """Take the `chosen` commodities of a class, with their trips times `scale`."""
         graph, demand, _ = traffic
-        self.chosen = np.arange(len(demand.target)) if chosen is None else chosen
-        counts = np.diff(demand.first)[self.chosen]
-        first = np.append(0, np.cumsum(counts))
-        self.pairs = np.arange(first[-1]) + np.repeat(
-            demand.first[self.chosen] - first[:-1], counts
-        )
-        self.demand = Commodities(
-            demand.target[self.chosen], first, demand.origin[self.pairs], demand.trips[self.pairs]
-        )
+        self.chosen = chosen
+        self.pairs, first = pairs_of(demand, chosen)
+        trips = scale * demand.trips[self.pairs]
+        self.demand = Commodities(demand.target[chosen], first, demand.origin[self.pairs], trips)
         self.graph = graph._replace(slot=graph.slot[self.chosen]) if len(graph.slot) > 1 else graph
         self.traffic = traffic
         self.policies = new_policies(len(self), traffic)
@@ -52,6 +57,12 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.chosen)
+
+    def __deepcopy__(self, _: Any) -> "Batch":
+        """Kernels write only to the policies and the spans."""
+        other = copy.copy(self)
+        other.policies, other.span = copy.deepcopy((self.policies, self.span))
+        return other
 
     def _calls(
         self, kernel: Callable[..., tuple[int, int]], *arguments: Any, stride: int = 0
@@ -85,24 +96,28 @@ class Batch:
         self._run(policy.begin, live, delays, float(weight), reached)
         return reached
 
+    def adapt(self, live: Floats, before: Floats) -> None:
+        """Carry over policies that were made for other probabilities of the options."""
+        self._run(adapt, live, before)
+
     def optimize(self, live: Floats) -> float:
         """Take the best policies at the live costs. Returns the cost of all trips."""
         costs = np.zeros((len(self), 2))
         self._run(policy.optimize, live, new_policies(0, self.traffic), costs)
         return float(costs[:, 1].sum())
 
-    def least_cost(self, live: Floats, allowance: float = np.inf) -> tuple[float, float, bool]:
-        """The cost of all trips by these policies and by the best ones, and whether all count.
+    def least_cost(self, live: Floats, allowance: float = np.inf) -> float | None:
+        """The cost of all trips by the best policies, which are not taken.
 
-        Gives up, with the sums so far, once the two look set to end more than `allowance` apart.
+        None once the present policies look set to cost more than `allowance` above that.
         """
         costs = np.zeros((len(self), 2))
-        done = 0
         trial = new_policies(1, self.traffic)
         for done in self._calls(policy.optimize, live, trial, costs, stride=1 + len(self) // 32):
-            if (costs[:, 0] - costs[:, 1]).sum() > allowance * min(1.0, 0.1 + 2 * done / len(self)):
-                break
-        return float(costs[:, 0].sum()), float(costs[:, 1].sum()), done == len(self)
+            likely = allowance * min(1.0, 0.1 + 2 * done / len(self))
+            if done < len(self) and (costs[:, 0] - costs[:, 1]).sum() > likely:
+                return None
+        return float(costs[:, 1].sum())
 
     def load(self) -> Floats:
         """The flow of the policies, by slot."""
@@ -117,16 +132,14 @@ class Batch:
             self._run(policy.accumulate, np.array(measures, np.float64, order="C"), totals)
         return totals
 
-    def exchange(
-        self, live: Floats, delays: Floats, kept: Directions, negligible: float, cutoff: float
-    ) -> float:
+    def exchange(self, live: Floats, delays: Floats, kept: Directions, limits: Limits) -> float:
         """One exchange pass. Returns the excess cost that it met."""
         excess = np.zeros(len(self))
-        self._run(exchange.exchange, live, delays, kept, self.span, negligible, cutoff, excess)
+        self._run(exchange.exchange, live, delays, kept, self.span, limits, excess)
         return float(excess.sum())
 
-    def reload(self, live: Floats, kept: Directions) -> Floats:
-        """Apply the steps of the kept directions. Returns the exact flow by slot."""
+    def reload(self, live: Floats, table: Indices) -> Floats:
+        """Apply the steps of a table of directions. Returns the exact flow by slot."""
         flow = np.zeros(len(live))
-        self._run(exchange.reload, live, kept, self.span, flow)
+        self._run(exchange.reload, live, table, self.span, flow)
         return flow

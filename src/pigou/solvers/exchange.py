@@ -3,74 +3,65 @@
 import numpy as np
 
 from pigou import progress
-from pigou.kernels.layout import COST, Directions, Floats, new_directions
+from pigou.kernels.layout import COST, FLOW, Directions, Floats, Limits
 from pigou.kernels.relax import relax
-from pigou.solvers.batch import Batch
-from pigou.solvers.problem import Problem, Solution, relative_gap
+from pigou.solvers.blocks import Blocks
+from pigou.solvers.problem import Solution, relative_gap
 from pigou.solvers.stopping import Run
 
-_MOST_ENTRIES = 30_000_000  # kept at once, of 8 bytes each
 _PATIENCE = 200  # passes without a new best gap, after which the method has stalled
+_INNER_GOAL = 0.03  # of the excess cost that the pass met
+_INNER_WORK = 70  # entries swept for each option and destination, at most
+_ENTRIES_PER_CALL = 100_000_000  # Ctrl-C waits for the running kernel
 
 
-def solve(
-    problem: Problem, batches: list[Batch], run: Run, flow: Floats, watched: Floats
-) -> Solution:
-    """Iterate from the batches' policies, whose flow by slot is about `flow`."""
-    cells = sum(batch.policies.share.size for batch in batches)
-    entries = min(8 * cells + 100_000, _MOST_ENTRIES)
-    kept = new_directions(entries // 8, entries)
+def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
+    """Iterate from the blocks' policies, whose flow by slot is about `flow`."""
+    problem = blocks.problem
     fixed = np.array([traffic.fixed for traffic in problem.classes])
-    estimate, best, waited, cutoff = 1.0, np.inf, 0, 0.02
+    best, waited, cutoff = np.inf, 0, 0.01
+    enough = 0.2 * run.gap * abs(float(flow @ problem.live(flow)[:, COST]))
     while True:
-        live = problem.live(flow)
-        negligible = 0.05 * min(estimate, 1e-2) * flow[:-1].mean()
-        kept.count[:] = 0
-        excess = sum(
-            batch.exchange(live, problem.delays, kept, negligible, cutoff) for batch in batches
-        )
-        if waited % 8 < 6:
-            _relax(problem, kept, live, 0.03 * excess, 30 * cells)
-        flows = np.array([batch.reload(live, kept) for batch in batches])
+        excess, flow, kept = blocks.exchange(flow, _limits(flow, best, cutoff))
+        if waited % 8 < 6:  # plain passes now and then, in case the inner ones do harm
+            flow = _relax(blocks, kept, flow, max(_INNER_GOAL * excess, enough))
+        flows = blocks.reload(flow, kept)
+        del kept
         flow = flows.sum(axis=0)
-        live = problem.live(flow)
-        cost = float(flow @ live[:, COST] + (flows * fixed).sum())
+        cost = float(flow @ problem.live(flow)[:, COST] + (flows * fixed).sum())
 
+        # Inner passes need not go far below the gap that is wanted, unless that fails to meet it.
+        enough = 0.4 * enough if enough > _INNER_GOAL * excess else enough
+        enough = min(enough, 0.2 * run.gap * abs(cost))
         estimate = relative_gap(cost + excess, cost)
         best, waited = (estimate, 0) if estimate < best else (best, waited + 1)
         if waited % 3 == 2:
             cutoff = max(0.3 * cutoff, 1e-7)
-        last = run.spent() or waited >= _PATIENCE
-        gap = None
-        if last or estimate <= 100 * run.gap:
-            gap = _true_gap(batches, live, cost, np.inf if last else run.gap * abs(cost))
-        run.record(estimate if gap is None else gap, exact=gap is not None)
-        if gap is not None and (last or gap <= run.gap):
-            uses = [batch.accumulate(watched) for batch in batches]
-            return Solution(flows, gap, run.history, uses, [batch.policies for batch in batches])
+
+        last, least = run.spent() or waited >= _PATIENCE, None
+        if last or estimate <= 30 * run.gap or len(run.history) == 0:
+            least = blocks.least_cost(flow, np.inf if last else run.gap * abs(cost))
+        gap = estimate if least is None else relative_gap(cost, least)
+        run.record(gap, exact=least is not None)
+        if least is not None and (last or gap <= run.gap):
+            return Solution(flows, gap, run.history, blocks.accumulate(watched), blocks.start)
+        run.checkpoint(blocks.start)
 
 
-def _relax(problem: Problem, kept: Directions, live: Floats, goal: float, work: float) -> None:
+def _limits(flow: Floats, gap: float, cutoff: float) -> Limits:
+    """What a pass neglects shrinks with the gap."""
+    usual, gap = float(flow[:-1].mean()) if len(flow) > 1 else 0.0, min(gap, 1e-3)
+    return Limits(cutoff, 0.2 * gap * usual, 0.1 * gap**0.5 * usual, 0.03 * gap)
+
+
+def _relax(blocks: Blocks, kept: Directions, flow: Floats, goal: float) -> Floats:
     """Inner passes, until their excess cost is below `goal` or they have done their work."""
-    size = kept.count[1] + 5 * len(live)
-    rounds = int(min(max(work / size, 30), 2000))
-    progress.check_stop()
-    relax(
-        kept,
-        live,
-        problem.delays,
-        np.zeros((len(live), 2)),
-        min(rounds, 1 + 200_000_000 // size),
-        float(goal),
-    )
-
-
-def _true_gap(batches: list[Batch], live: Floats, cost: float, allowance: float) -> float | None:
-    """The gap by TD-OSP, or None as soon as the excess cost is plainly past the allowance."""
-    least = 0.0
-    for batch in batches:
-        _, part, whole = batch.least_cost(live, allowance)
-        if not whole:
-            return None
-        least += part
-    return relative_gap(cost, least)
+    live, past = blocks.problem.live(flow), np.zeros((len(flow), 2))
+    size = len(kept.slot) + 6 * len(kept.table) + 2 * len(flow)
+    rounds = int(min(max(_INNER_WORK * blocks.cells / size, 300_000 / size, 30), 2000))
+    while rounds:
+        progress.check_stop()
+        some = min(rounds, 1 + _ENTRIES_PER_CALL // size)
+        done, excess = relax(kept, live, blocks.problem.delays, past, some, float(goal))
+        rounds = 0 if excess <= goal else rounds - done
+    return live[:, FLOW]

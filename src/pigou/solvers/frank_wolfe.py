@@ -4,28 +4,29 @@ Successive averages and Frank-Wolfe are those of Rambha et al. (2018). The conju
 biconjugate directions are those of Mitradjieva and Lindberg (2013).
 """
 
+from typing import Any
+
 import numpy as np
 
 from pigou.kernels.layout import COST, SLOPE, Floats
-from pigou.solvers.batch import Batch
+from pigou.solvers.blocks import Blocks
 from pigou.solvers.problem import Problem, Solution, relative_gap
 from pigou.solvers.stopping import Run
 
 
-def solve(
-    problem: Problem, batches: list[Batch], run: Run, method: str, watched: Floats
-) -> Solution:
-    """Iterate from the batches' policies.
+def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
+    """Iterate from the blocks' policies.
 
     A point is one vector: the flows of each class, then each pair's uses of what is watched.
     """
+    problem = blocks.problem
     slots = len(problem.delays)
-    size = slots * len(batches)
+    size = slots * len(problem.classes)
     fixed = np.concatenate([traffic.fixed for traffic in problem.classes])
 
     def loading() -> Floats:
-        flows = [batch.load() for batch in batches]
-        return np.concatenate(flows + [batch.accumulate(watched).ravel() for batch in batches])
+        flows, uses = blocks.load(watched)
+        return np.concatenate([part.ravel() for part in (flows, *uses)])
 
     def total(point: Floats) -> Floats:
         return np.asarray(point[:size].reshape(-1, slots).sum(axis=0))
@@ -35,8 +36,8 @@ def solve(
     while True:
         flow = total(point)
         live = problem.live(flow)
-        least = sum(batch.optimize(live) for batch in batches)
-        gap = relative_gap(flow @ live[:, COST] + point[:size] @ fixed, least)
+        least = blocks.optimize(flow)
+        gap = relative_gap(float(flow @ live[:, COST] + point[:size] @ fixed), least)
         last = gap <= run.gap or run.spent()
         run.record(gap)
         if last:
@@ -52,7 +53,7 @@ def solve(
                     sum(w * t for w, t in zip(weights, (corner, *targets), strict=True))
                 )
             change = target - point
-            step = line_search(problem, flow, total(change), change[:size] @ fixed)
+            step = line_search(problem, flow, total(change), float(change[:size] @ fixed))
             if step == 0.0 and not targets:
                 break  # rounding leaves no way down
             targets = (
@@ -60,16 +61,16 @@ def solve(
             )
         point = point + step * (target - point)
 
-    ends = np.cumsum([len(watched) * len(batch.pairs) for batch in batches])[:-1]
-    parts = zip(np.split(point[size:], ends), batches, strict=True)
-    uses = [part.reshape(len(watched), len(batch.pairs)) for part, batch in parts]
+    pairs = [len(traffic.demand.trips) for traffic in problem.classes]
+    parts = np.split(point[size:], len(watched) * np.cumsum(pairs)[:-1])
+    uses = [part.reshape(len(watched), count) for part, count in zip(parts, pairs, strict=True)]
     return Solution(point[:size].reshape(-1, slots), gap, run.history, uses)
 
 
 def _conjugate_weights(ways: list[Floats], slope: Floats, step: float) -> list[float]:
     """Weights of the new loading and the last targets, whose mix is conjugate to the last moves."""
 
-    def ratio(top: float, bottom: float) -> float:
+    def ratio(top: Any, bottom: Any) -> float:
         return top / bottom if bottom and np.isfinite(top / bottom) else 0.0
 
     new, last = ways[0], slope * ways[1]
@@ -87,11 +88,11 @@ def line_search(problem: Problem, flow: Floats, change: Floats, fixed: float) ->
     low, high, step = 0.0, 1.0, 0.0
     for attempt in range(100):
         live = problem.live(flow + step * change)
-        slope = live[:, COST] @ change + fixed
+        slope = float(live[:, COST] @ change) + fixed
         if slope >= 0 and step == 0.0:
             return 0.0
         low, high = (step, high) if slope <= 0 else (low, step)
-        curvature = live[:, SLOPE] @ change**2
+        curvature = float(live[:, SLOPE] @ change**2)
         newton = min(step - slope / curvature, 1.0) if curvature > 0 else 1.0
         if low == 1.0 or abs(newton - step) <= 1e-9 * step or high - low <= 1e-12 * high:
             break

@@ -1,11 +1,12 @@
 """What an equilibrium method is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pigou.kernels.delay import refresh_all
+from pigou.kernels.delay import measure, refresh_all
 from pigou.kernels.layout import FLOW, Commodities, Floats, Graph, Indices, Policies
 
 
@@ -32,6 +33,24 @@ class Problem(NamedTuple):
             live[:, FLOW] = flow
         refresh_all(live, self.delays)
         return live
+
+    def objective(self, flow: Floats) -> float:
+        """The sum of the slots' integrals, without the fixed costs."""
+        time, external, area = np.empty((3, len(flow)))
+        measure(self.delays, flow, time, external, area)
+        return float(area.sum())
+
+
+class Start(NamedTuple):
+    """Policies of the same graphs to start from, by class, and the options' chances then."""
+
+    policies: list[Policies]
+    probability: list[Floats]
+
+    def rows(self, chosen: slice) -> "Start":
+        return self._replace(
+            policies=[Policies(*(a[chosen] for a in one)) for one in self.policies]
+        )
 
 
 class Stranded(Exception):
@@ -60,7 +79,7 @@ class Solution:
     gap: float  # always measured, at `flow`
     history: list[Step]
     uses: list[Floats] = field(default_factory=list)  # by class: [watched measure, pair]
-    policies: list[Policies] | None = None  # by class
+    start: Callable[[], Start | None] = lambda: None  # fetches the policies from the workers
 
 
 def relative_gap(cost: float, least: float) -> float:

@@ -1,11 +1,12 @@
 """When an iterative method stops, and the record of how it went."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pigou import progress
 from pigou.kernels.jit import clock
-from pigou.solvers.problem import Step
+from pigou.solvers.problem import Start, Step
 
 _MOST_ITERATIONS = 100_000
 
@@ -15,6 +16,7 @@ class Run:
     gap: float
     max_seconds: float | None = None
     max_iterations: int | None = None
+    checkpoint: Callable[[Callable[[], Start]], None] = lambda start: None
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=clock)
 

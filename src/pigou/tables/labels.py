@@ -15,12 +15,13 @@ Labels = NDArray[Any]  # int64, or objects that are all str
 
 _PLAIN = re.compile(r"0|-?[1-9]\d{0,18}", re.ASCII)
 _WITH_ZEROS = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+", re.ASCII)
+_GUARD = re.compile(r"^'(?=[=+\-@＝＋－＠])")  # keeps a spreadsheet from reading a formula
 _EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+\d\d", re.ASCII)  # R writes 100000 as 1e+05
 
 
 def _canonical(value: object) -> str:
     text = unicodedata.normalize("NFC", value.decode() if isinstance(value, bytes) else str(value))
-    text = text.strip()
+    text = _GUARD.sub("", text.strip())
     if match := _WITH_ZEROS.fullmatch(text):
         return match[1] or match[2]
     if _EXPONENT.fullmatch(text) and Decimal(text) == int(Decimal(text)):

@@ -6,7 +6,7 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from pigou.tables.numbers import decimal_mark
 from pigou.tables.table import Table, column_key
 from pigou.tables.text import PathLike, read_text
 
-TableLike = PathLike | Table | pd.DataFrame | Mapping[str, Any]
+TableLike: TypeAlias = PathLike | Table | pd.DataFrame | Mapping[str, Any]
 
 _DELIMITERS = (",", ";", "\t", "|")
 _SAMPLE = 60  # rows in which the header is looked for
@@ -79,7 +79,7 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
 def _rows(text: str, delimiter: str, most: int | None = None) -> tuple[list[int], list[list[str]]]:
     """The rows that hold something, with their line numbers."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    lines, rows = [], []
+    lines, rows = list[int](), list[list[str]]()
     for row in reader:
         content = "".join(row).strip()
         if content and not (

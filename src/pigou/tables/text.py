@@ -2,7 +2,10 @@
 
 import codecs
 import os
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from pigou import limits
 from pigou.errors import InputError, suggest, warn
@@ -22,6 +25,14 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 or OMX file, where text is expected. Give a CSV file",
 }
+_TOML_SLIPS = (
+    (r"[“”‘’„]", "Use straight quotation marks."),
+    (r"\\", "Write a Windows path with / or in single quotes."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point."),
+    (r"[=\[,]\s*-?\.\d", "Write a 0 before the decimal point."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
+    (r"=\s*[^\s\d\"'\[{tf+-]", "Put text in quotation marks."),
+)
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 
@@ -61,6 +72,19 @@ def read_text(path: PathLike) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
 
 
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables nest too deeply. Flatten them.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        cure = next((cure for sign, cure in _TOML_SLIPS if re.search(sign, line)), "Mend the TOML.")
+        raise InputError(f"{path}: {error}. {cure}") from None
+
+
 def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -80,8 +104,6 @@ def _decode(data: bytes, path: Path) -> str:
 
 def _code_page(data: bytes) -> str:
     """Western Windows text has few accented letters in a row. For other scripts, ask a detector."""
-    import re
-
     from charset_normalizer import from_bytes
 
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):

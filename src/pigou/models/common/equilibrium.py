@@ -1,50 +1,22 @@
-"""Solving a setup for a model, and labelling the solution."""
+"""An equilibrium as the labelled variables of a result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pigou import limits
-from pigou.errors import InputError, some
 from pigou.graph.setup import Setup
 from pigou.graph.slots import measure
-from pigou.kernels.layout import COST, Floats
+from pigou.kernels.layout import Floats
 from pigou.network.demand import Demand
 from pigou.network.network import Network
-from pigou.solvers.problem import NegativeLoop, Problem, Solution, Step
+from pigou.solvers.problem import Problem, Solution, Step
 
 BY_STATE = ("link", "state")
 BY_PAIR = ("origin", "destination")
 
 Variables = dict[str, Any]
-
-
-def require_trips(setup: Setup) -> None:
-    if not any(len(one.pairs.trips) for one in setup.classes):
-        within = any(len(one.demand.trips) for one in setup.classes)
-        raise InputError(
-            f"{setup.network.name}: the demand is empty{': all trips are within one zone' * within}. "
-            "Give a table with trips between zones as `demand` (--demand FILE)."
-        )
-
-
-@contextmanager
-def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
-    """Explain the solver's complaint of a loop that pays."""
-    try:
-        yield
-    except NegativeLoop:
-        least = problem.live()[:, COST] + np.min(
-            [traffic.fixed for traffic in problem.classes], axis=0
-        )
-        links = setup.network.links.id[np.unique(setup.states.link[least[: len(setup.states)] < 0])]
-        raise InputError(
-            "negative tolls give a loop a negative cost, so that circling for ever would pay. "
-            f"Raise the toll of link {some(list(links))}."
-        ) from None
 
 
 def coordinates(network: Network) -> Variables:

@@ -43,4 +43,7 @@ StrandedTrips = Annotated[
     Literal["error", "drop"], doc("What to do with trips that cannot be sure to arrive.")
 ]
 Seed = Annotated[Count, doc("The seed of all random draws.")]
-StartFrom = Annotated[Any, file_of(_read_result), doc("A result or store to start from.")]
+KeepPolicy = Annotated[bool, doc("Keep the policies in the result, so that it can be a `start`.")]
+StartFrom = Annotated[
+    Any, file_of(_read_result), doc("A store, or a result with policies, to start from.")
+]

@@ -36,7 +36,7 @@ def _of_result(network: Network, toll: xr.DataArray) -> Floats:
         raise InputError(f"tolls: they vary by {extra[0]}. Select one, or export a table of tolls.")
     if "link" not in toll.coords:
         raise InputError("tolls: they need a `link` coordinate. Give a result, or a table.")
-    out = np.zeros(network.states.probability.shape)
+    out: Floats = np.zeros(network.states.probability.shape)
     values = np.nan_to_num(
         toll.transpose("link", ...).values.reshape(toll.sizes["link"], -1), posinf=np.inf
     )
@@ -53,7 +53,7 @@ def _of_result(network: Network, toll: xr.DataArray) -> Floats:
 
 def _of_table(network: Network, table: Table) -> Floats:
     table.allow((*TOLL_COLUMNS, *LINK))
-    out = np.zeros(network.states.probability.shape)
+    out: Floats = np.zeros(network.states.probability.shape)
     link = table.positions(LINK, network.links.id, "link")
     toll = table.numbers("toll", signed=True)
     state = table.numbers("state", -1.0)

@@ -1,5 +1,7 @@
 """Every variable of every result, with its unit and meaning. One idea has one name."""
 
+from typing import Any
+
 import xarray as xr
 
 from pigou.network.network import Network
@@ -69,3 +71,10 @@ def describe(result: xr.Dataset, network: Network) -> xr.Dataset:
         units, meaning = VARIABLES[str(name)]
         variable.attrs = {"units": units.format(**words), "long_name": meaning} | variable.attrs
     return result
+
+
+def described(name: str, dims: Any, values: Any) -> xr.Variable:
+    """A variable whose unit does not depend on the network."""
+    return xr.Variable(
+        dims, values, dict(zip(("units", "long_name"), VARIABLES[name], strict=True))
+    )

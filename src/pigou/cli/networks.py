@@ -1,0 +1,106 @@
+"""The flags that name a network and its states, and `pigou check`."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pigou.cli import flags
+from pigou.errors import InputError, InputWarning, count
+from pigou.graph.checks import findings
+from pigou.graph.setup import Setup
+from pigou.io.sources import Source
+from pigou.models.common.classes import everyone
+from pigou.network.network import Network
+from pigou.report.words import Summary, as_text, number
+from pigou.study.study import Study
+
+Action = Callable[[Namespace], bool]  # runs a command, and says whether all went well
+
+
+def add_network(parser: flags.Parser) -> None:
+    parser.add_argument("path", metavar="NETWORK", help=Source.model_fields["path"].description)
+    group = flags.add_flags(parser, "network", "network", Source, skip=["path"])
+    group.add_argument(
+        "--incidents",
+        metavar="P:C[:T]",
+        help="On every link, with probability P, capacity is times C and free-flow time times T.",
+    )
+    group.add_argument("--states", metavar="PATH", help="A table of states by link.")
+    group.add_argument("--links", metavar="PATH", help="A table of new values for links.")
+
+
+def network_tables(options: Namespace) -> dict[str, Any]:
+    """The tables of a study that the flags stand for."""
+    tables: dict[str, Any] = {"network": {"path": options.path, **flags.given(options, "network")}}
+    states = [_incidents(options.incidents)] if options.incidents is not None else []
+    states += [{"file": options.states}] if options.states else []
+    links = [{"file": options.links}] if options.links else []
+    return tables | {name: rules for name, rules in (("states", states), ("links", links)) if rules}
+
+
+def _incidents(text: str) -> dict[str, Any]:
+    try:
+        chance, capacity, time = (*map(float, text.split(":")), *[1.0] * (text.count(":") == 1))
+        if not (0 <= chance <= 1 and 0 <= capacity < np.inf and 0 <= time < np.inf):
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"--incidents is '{text}'. Give a probability from 0 to 1 and a factor of 0 or more "
+            "on capacity, as in 0.1:0.5."
+        ) from None
+    return {"probability": [1 - chance, chance], "capacity": [1.0, capacity], "time": [1.0, time]}
+
+
+def check(parser: flags.Parser) -> Action:
+    add_network(parser)
+    parser.epilog = "NETWORK may also be a study file."
+
+    def action(options: Namespace) -> bool:
+        is_study = options.path.lower().endswith(".toml")
+        study = Study.read(options.path if is_study else network_tables(options) | {"assign": {}})
+        point = next(study.points())
+        with warnings.catch_warnings(record=True) as caught, study.at(point):
+            network = study.scenario(point).network
+        found = [str(one.message) for one in caught if one.category is InputWarning]
+        found += findings(Setup(network, (everyone(network),)))
+        verdict = f"{count(len(found), 'thing')} to look at:" if found else "Nothing looks wrong."
+        listed = "".join(f"\n- {text}" for text in found)
+        print(as_text(Summary(network.name, _description(network))), end="\n\n")
+        print(as_text(Summary(verdict + listed)))
+        return True
+
+    return action
+
+
+def _description(network: Network) -> list[tuple[str, str]]:
+    nodes, links, demand = network.nodes, network.links, network.demand
+    uncertain = int(((network.states.probability > 0).sum(axis=1) > 1).sum())
+    parallel = len(links) - len(np.unique(links.tail * len(nodes) + links.head))
+
+    def spread(values: Any, unit: str) -> str:
+        finite = values[np.isfinite(values)]
+        if not len(finite):
+            return "unlimited"
+        low, middle, high = map(number, np.percentile(finite, [0, 50, 100]).tolist())
+        return f"{low} to {high}, median {middle} ({unit})"
+
+    within = float(demand.trips[demand.intrazonal].sum())
+    placed, closed = np.isfinite(nodes.x).sum(), (~nodes.through).sum()
+    instant = (links.free_time == 0).sum()
+    kinds = f"{uncertain:,} uncertain, {parallel:,} parallel, {instant:,} of zero time"
+    return [
+        (
+            "Nodes",
+            f"{len(nodes):,} ({placed:,} with coordinates, {closed:,} not for through trips)",
+        ),
+        ("Links", f"{len(links):,} ({kinds})"),
+        ("Free time", spread(links.free_time, network.time_unit)),
+        ("Length", spread(links.length, network.length_unit)),
+        ("Capacity", spread(links.capacity, "vehicles")),
+        ("Zones", f"{len(demand.zones):,}, with {count(len(demand.trips), 'pair')}"),
+        ("Trips", f"{number(float(demand.trips.sum()), 6)} ({number(within, 6)} within zones)"),
+        ("Cost", f"time + {network.distance_factor:g} x length + {network.toll_factor:g} x toll"),
+    ]

@@ -1,0 +1,79 @@
+"""Solving a setup for a model: warm starts, checkpoints, and errors in the user's terms."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from pigou import checkpoint
+from pigou.errors import InputError, some, warn
+from pigou.graph.setup import Setup
+from pigou.kernels.layout import COST, Floats
+from pigou.models.common import warm
+from pigou.models.common.warm import Routing
+from pigou.solvers import equilibrium
+from pigou.solvers.problem import NegativeLoop, Problem, Solution, Start
+from pigou.solvers.stopping import Run
+
+
+def require_trips(setup: Setup) -> None:
+    if not any(len(one.pairs.trips) for one in setup.classes):
+        inside = ", but for trips within zones" * any(
+            len(one.demand.trips) for one in setup.classes
+        )
+        raise InputError(
+            f"{setup.network.name}: the demand is empty{inside}. "
+            "Give a table with trips between zones as `demand` (--demand FILE)."
+        )
+
+
+@contextmanager
+def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
+    """Explain the solver's complaint of a loop that pays."""
+    try:
+        yield
+    except NegativeLoop:
+        least = problem.live()[:, COST] + np.min([one.fixed for one in problem.classes], axis=0)
+        negative = np.unique(setup.states.link[least[: len(setup.states)] < 0])
+        raise InputError(
+            "negative tolls give a loop a negative cost, so that circling for ever would pay. "
+            f"Raise the toll of link {some(list(setup.network.links.id[negative]))}."
+        ) from None
+
+
+def main_solve(
+    setup: Setup,
+    problem: Problem,
+    run: Run,
+    method: str = "exchange",
+    start: xr.Dataset | None = None,
+    watched: Floats | None = None,
+) -> Solution:
+    """The one solve of a model that checkpoints, and that neighbouring scenarios start from."""
+    memo, packed = warm.memo(), checkpoint.recall("policies")
+    offers = [packed and warm.unpack(packed), memo and memo.last]
+    offers += [] if start is None else [warm.routing_of(start)]
+    begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
+    if start is not None and not begin:
+        warn(
+            "start: it holds no policies for these links, states and pairs, so the solve starts "
+            "cold. A result has policies if it was solved with `keep_policy`."
+        )
+
+    def save(fetch: Callable[[], Start]) -> None:
+        checkpoint.offer("policies", lambda: Routing(setup.shape, fetch()).packed())
+
+    with no_negative_loop(setup, problem):
+        solution = equilibrium.solve(
+            problem, replace(run, checkpoint=save), method, begin or None, watched
+        )
+    if (
+        memo
+        and sum(one.graph.head.size * len(one.demand.target) for one in problem.classes)
+        <= memo.most_cells
+    ):
+        found = solution.start()
+        memo.last = found and Routing(setup.shape, found)
+    return solution

@@ -1,0 +1,1 @@
+"""The one fan-out: Dask task graphs, on threads or on a cluster."""

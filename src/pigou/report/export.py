@@ -1,0 +1,146 @@
+"""Results as CSV, GeoJSON and OMX."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pigou.errors import InputError, suggest
+from pigou.io import geojson, omx
+from pigou.io.files import replacing
+from pigou.report.links import link_table
+from pigou.report.summary import sweep_of
+from pigou.tables.labels import labels, locate
+
+_PAIR = ("origin", "destination")
+_NAMES = {(): "totals", ("link", "state"): "link_states", ("iteration",): "history", _PAIR: "pairs"}
+_FORMULA = re.compile(r"\s*[=+\-@\t\r＝＋－＠]")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+
+
+def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path]:
+    """Write one file, by its suffix, or a folder of all that the result has."""
+    result = result.drop_vars("policy", errors="ignore")
+    suffix = out.suffix.lower()
+    if suffix in _WRITERS:
+        _WRITERS[suffix](result, out, table)
+        return [out]
+    if suffix and not out.is_dir():
+        raise InputError(f"{out}: give a .csv, .geojson or .omx file, or a folder.")
+    files = {out / f"{name}.csv": name for name in tables_of(result) if table in (None, name)}
+    if not sweep_of(result) and table is None:
+        files |= {out / "links.geojson": ""} if np.isfinite(result["x"]).any() else {}
+        files |= {out / "matrices.omx": ""} if _matrices(result) else {}
+    for path, name in (files or {out / "table.csv": table or ""}).items():
+        _WRITERS[path.suffix](result, path, name or None)
+    return list(files)
+
+
+def tables_of(result: xr.Dataset) -> dict[str, list[str]]:
+    """The variables of each table. Those with the same dimensions go together."""
+    sweep, tables = sweep_of(result), dict[str, list[str]]()
+    for name, variable in result.data_vars.items():
+        dims = tuple(str(dim) for dim in variable.dims if dim not in sweep)
+        named = _NAMES.get(dims, f"{dims[0]}s" if len(dims) == 1 else "_".join(dims))
+        tables.setdefault(named, []).append(str(name))
+    return tables
+
+
+def _scenarios(result: xr.Dataset) -> Iterator[tuple[dict[str, object], xr.Dataset]]:
+    dims = sweep_of(result)
+    for point in np.ndindex(*(result.sizes[dim] for dim in dims)):
+        one = result.isel(dict(zip(dims, point, strict=True)))
+        yield {dim: one[dim].item() for dim in dims}, one.drop_vars(dims)
+
+
+def _frame(result: xr.Dataset, name: str, variables: list[str]) -> pd.DataFrame:
+    if name == "links":
+        return link_table(result)
+    if name == "totals":
+        return pd.DataFrame({key: [result[key].item()] for key in variables})
+    frame = result[variables].to_dataframe().reset_index()
+    if "probability" in frame and name == "link_states":
+        frame = frame[frame["probability"] > 0]
+    elif name != "pairs" and set(_PAIR) <= set(frame):
+        frame = frame[(frame[variables] != 0).any(axis=1)]
+    frame = frame.dropna(
+        subset=[key for key in variables if frame[key].dtype.kind == "f"] or None, how="all"
+    )
+    return frame[[key for key in frame if key not in variables] + variables]
+
+
+def _csv(result: xr.Dataset, path: Path, table: str | None) -> None:
+    tables = tables_of(result)
+    table = table or next(name for name in ("link_states", "links", *tables) if name in tables)
+    if table not in tables:
+        raise InputError(f"this result has no table '{table}'. {suggest(table, tables)}")
+    # With the mark, a spreadsheet knows the encoding.
+    with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
+        for keys, one in _scenarios(result):
+            if table == "totals" or one.get("finished", True):
+                frame = _frame(one, table, tables[table])
+                frame = frame.assign(**keys)[[*keys, *frame]]
+                for name in frame.columns[[dtype.kind not in "iufb" for dtype in frame.dtypes]]:
+                    frame[name] = frame[name].map(_inert)
+                frame.to_csv(file, index=False, header=not file.tell())
+
+
+def _inert(cell: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+def _one(result: xr.Dataset, path: Path) -> None:
+    if dims := sweep_of(result):
+        first = f"{dims[0]}={result[dims[0]].values[0]}"
+        raise InputError(
+            f"{path}: this format holds one scenario. Pick it, as in --select {first}."
+        )
+    if not result.get("finished", True):
+        raise InputError(f"{path}: this scenario is not solved. Run the study again.")
+
+
+def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
+    _one(result, path)
+    points = np.column_stack([result["x"], result["y"]])
+    if not np.isfinite(points).any():
+        raise InputError(f"{path}: the network has no coordinates. Solve it with --nodes FILE.")
+    table = link_table(result)
+    for name in ("flow", "time", "toll"):
+        if name in result and result[name].sizes.get("state", 0) > 1:
+            for state in result["state"].values:
+                table[f"{name}_{state}"] = result[name].sel(state=state).values
+    nodes = labels(result["node"].values)
+    ends = np.stack([points[locate(nodes, table[end])] for end in ("from_node", "to_node")], axis=1)
+    with replacing(path) as partial:
+        geojson.write_lines(partial, table, ends)
+
+
+def _matrices(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, variable in result.data_vars.items() if variable.dims[-2:] == _PAIR]
+
+
+def _omx(result: xr.Dataset, path: Path, _: str | None) -> None:
+    _one(result, path)
+    matrices = {}
+    for name in _matrices(result):
+        variable = result[name]
+        for point in itertools.product(*(range(size) for size in variable.shape[:-2])):
+            tags = [variable[dim].values[i] for dim, i in zip(variable.dims, point, strict=False)]
+            matrices["_".join(map(str, [name, *tags]))] = variable[point].values
+    if not matrices:
+        raise InputError(f"{path}: the result has no matrices. Solve it with --skims.")
+    with replacing(path) as partial:
+        omx.write(partial, matrices, labels(result["origin"].values))
+
+
+_WRITERS: dict[str, Callable[[xr.Dataset, Path, str | None], None]] = {
+    ".csv": _csv,
+    ".geojson": _geojson,
+    ".omx": _omx,
+}

@@ -1,0 +1,70 @@
+"""The parts of a summary, and numbers as people read them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+
+@dataclass
+class Listing:
+    caption: str
+    header: list[str]
+    rows: list[list[Any]]
+
+
+@dataclass
+class Summary:
+    """What a result says, for the terminal and for the report."""
+
+    answer: str
+    figures: list[tuple[str, str]] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    title: str = ""
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """At least `digits` significant digits, and an exponent only for the tiny and the vast."""
+    if not isinstance(value, float) or not math.isfinite(value):
+        return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+    if value == 0:
+        return "0"
+    if not 1e-3 <= abs(value) < 1e15:
+        return f"{value:.1e}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def units(variable: xr.DataArray) -> str:
+    unit = str(variable.attrs.get("units", "1"))
+    return "" if unit == "1" else unit.replace("network length unit", "length units")
+
+
+def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
+    """A single number of a result, with its unit."""
+    return f"{number(float(result[name]), digits)} {units(result[name])}".strip()
+
+
+def percent(part: float, whole: float) -> str:
+    return f"{number(100 * part / whole, 3)}%" if whole else "0%"
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def as_text(summary: Summary) -> str:
+    lines = [summary.title, *(f"! {alert}" for alert in summary.alerts), summary.answer]
+    width = max((len(label) for label, _ in summary.figures), default=0)
+    lines += [""] * bool(summary.figures)
+    lines += [f"  {label:<{width}}  {value}" for label, value in summary.figures]
+    for listing in summary.listings:
+        rows = [listing.header, *([number(cell) for cell in row] for row in listing.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["", listing.caption]
+        for row in rows:
+            lines.append("  " + "  ".join(map(str.rjust, row, widths)))
+    return printable("\n".join(lines).strip("\n"))

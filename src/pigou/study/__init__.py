@@ -1,0 +1,1 @@
+"""Study files: their scenarios, and running them into a store."""

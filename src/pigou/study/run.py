@@ -1,0 +1,232 @@
+"""Running a study: solve what its store lacks, and save each scenario as it ends."""
+
+import json
+import logging
+import shutil
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou import checkpoint, progress
+from pigou.errors import ConvergenceWarning, InputError, count, duration
+from pigou.io import store
+from pigou.io.sweeps import SweepStore
+from pigou.kernels.jit import is_cached
+from pigou.models.common.declare import plain
+from pigou.models.common.warm import Memo, remembering
+from pigou.network.network import Network
+from pigou.parallel import fan
+from pigou.parallel.choice import Machines
+from pigou.parallel.workers import ALONE, Lost, current, using
+from pigou.study.scenario import Scenario
+from pigou.study.study import Point, Study
+from pigou.tables.text import PathLike
+
+log = logging.getLogger("pigou")
+
+_MOST_STORED_CELLS = 10_000_000  # a single result's policies are stored unasked up to this size
+_LONGEST_CHAIN = 16  # scenarios that start from one another, on one worker
+
+
+def run_study(
+    study: PathLike | Mapping[str, Any],
+    out: PathLike | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: PathLike | None = None,
+) -> xr.Dataset:
+    """Run a study file, or a mapping of its tables, as `pigou run` does.
+
+    With `out`, scenarios are saved there as they end, and a second call solves only what is
+    missing. `set` maps dotted keys to values. Give at most one of `threads`, `workers`,
+    `scheduler` and `cluster`; without any, an active `distributed.Client` is used.
+    """
+    where = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
+    result = run(Study.read(study, set), out, Machines.of(where))
+    if short := int((~result["converged"]).sum()):
+        message = f"{count(short, 'scenario')} failed or stopped short."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def run(study: Study, out: PathLike | None, machines: Machines) -> xr.Dataset:
+    hashes = _hashes(study)
+    if out is None and study.axes:
+        with tempfile.TemporaryDirectory() as folder:
+            return run(study, Path(folder, "study.zarr"), machines).load()
+    if out is None:
+        with machines.in_use():
+            return _solve_one(study)
+    with store.claim(out) as path:
+        if study.axes:
+            _run_sweep(study, hashes, path, machines)
+        else:
+            _run_one(study, hashes.item(), path, machines)
+    return store.open_store(out)
+
+
+def rehearse(study: Study, out: PathLike | None) -> tuple[int, int]:
+    """Take each scenario as far as its first kernel. Returns their number, and the stored ones."""
+    hashes, stop = _hashes(study), threading.Event()
+    stop.set()
+    with Machines(threads=1).in_use():
+        for point in study.points():
+            with study.at(point), progress.stopped_by(stop), suppress(progress.Stopped):
+                study.scenario(point).solve()
+    stored: set[str] = set()
+    if out is not None and store.attributes(Path(out)):
+        old = store.open_store(out)
+        known = np.ravel(old["inputs_hash"] if "sweep" in old.attrs else old.attrs["inputs_hash"])
+        stored = set(known[np.ravel(old["converged"])].tolist())
+    return hashes.size, sum(one in stored for one in hashes.values.ravel())
+
+
+def _hashes(study: Study) -> xr.DataArray:
+    """Check every scenario before any is solved."""
+    hashes = np.empty(study.shape, object)
+    for point in study.points():
+        with study.at(point):
+            hashes[point] = study.scenario(point).inputs_hash
+    labels = {
+        axis.name: (axis.name, axis.labels, {"units": "1", "long_name": axis.meaning})
+        for axis in study.axes
+    }
+    meaning = {"units": "1", "long_name": "hash of the scenario's inputs and options"}
+    return xr.DataArray(hashes, labels, list(labels), attrs=meaning)
+
+
+def _description(study: Study) -> dict[str, Any]:
+    tables = json.dumps(plain(dict(study.tables)), ensure_ascii=False)
+    return {"model": study.model, "study": tables} | ({"title": study.title} if study.title else {})
+
+
+def _solve_one(study: Study) -> xr.Dataset:
+    with study.at(()):
+        return study.scenario(()).solve().assign_attrs(_description(study))
+
+
+@contextmanager
+def _checkpoints(path: Path) -> Iterator[Path]:
+    """The folder for checkpoints. It stays only if the run does not end."""
+    folder = store.beside(path, "checkpoints")
+    yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _say_where(previous: Path | None) -> None:
+    if previous:
+        log.info(f"The store held results of other inputs. They are now in {previous.name}.")
+
+
+def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> None:
+    found = store.attributes(path) or {}
+    same = found.get("inputs_hash") == inputs_hash
+    if same and store.open_store(path)["converged"]:
+        log.info(f"{path.name} holds this result already.")
+        if found.get("title", "") != study.title:
+            store.write(store.open_store(path).load().assign_attrs(title=study.title), path, False)
+        return
+    with _checkpoints(path) as folder, checkpoint.kept_in(folder, inputs_hash), machines.in_use():
+        with remembering(memo := Memo(most_cells=_MOST_STORED_CELLS)):
+            result = _solve_one(study)
+        if memo.last and "policy" not in result:
+            result["policy"] = memo.last.variable()
+        _say_where(store.write(result, path, keep_old=not same))
+
+
+def _run_sweep(study: Study, hashes: xr.DataArray, path: Path, machines: Machines) -> None:
+    saved = SweepStore(path, hashes, _description(study), study.one_network)
+    _say_where(saved.previous)
+    todo = [point for point in study.points() if not saved.solved[point]]
+    if len(todo) < hashes.size:
+        log.info(f"{path.name} holds {hashes.size - len(todo):,} of the {hashes.size:,} scenarios.")
+    if not todo:
+        return
+    tally = _Tally(hashes.size, len(todo))
+
+    def receive(point: Point, result: xr.Dataset | str | Lost) -> None:
+        if isinstance(result, xr.Dataset):
+            saved.save(point, result)
+        else:
+            reason = (
+                result if isinstance(result, str) else "its workers died, perhaps out of memory."
+            )
+            log.warning(f"{study.name(point)} failed: {reason}")
+            saved.fail(point, reason)
+        tally.add(failed=not isinstance(result, xr.Dataset))
+
+    with _checkpoints(path) as folder, machines.in_use() as workers:
+        if len(todo) > max(1, workers.size // 2):
+            if workers.remote and not is_cached():  # once here, and not on every worker
+                point = todo.pop(0)
+                with using(ALONE):
+                    receive(
+                        point, _solve(None, study.scenario(point), study.scenario(point).base)[1]
+                    )
+            fan.stream(_solve, _chains(study, todo, workers.size), receive)
+            return
+        memo = None
+        for point in todo:  # too few to fill the workers, so each spreads its own work
+            scenario = study.scenario(point)
+            with checkpoint.kept_in(folder, scenario.inputs_hash):
+                memo, result = _solve(memo, scenario, scenario.base)
+            receive(point, result)
+
+
+def _chains(study: Study, points: list[Point], workers: int) -> Iterator[list[Any]]:
+    """Runs of neighbouring points. They do not depend on timing, so neither do the results."""
+    length = _LONGEST_CHAIN if workers > 1 else 16 * _LONGEST_CHAIN
+    shared: dict[int, Any] = {}
+    start = 0
+    while start < len(points):
+        # Chains shorten towards the end, so that the workers finish together.
+        stop = start + (
+            length if workers == 1 else min(length, 1 + (len(points) - start) // (2 * workers))
+        )
+        chain = []
+        for point in points[start:stop]:
+            scenario = study.scenario(point)
+            if id(scenario.base) not in shared:
+                shared = dict(list(shared.items())[-8:])
+                shared[id(scenario.base)] = scenario.base, current().share(scenario.base)
+            chain.append((point, (scenario.on(None), shared[id(scenario.base)][1])))
+        yield chain
+        start = stop
+
+
+def _solve(memo: Memo | None, scenario: Scenario, base: Network | None) -> tuple[Memo, Any]:
+    """The scenario's result or the reason for its failure, and a start for the next one."""
+    memo = Memo(memo.last if memo else None)
+    try:
+        with remembering(memo):
+            return memo, scenario.on(base).solve()
+    except InputError as error:
+        return memo, str(error)
+    except Exception as error:
+        return memo, f"{type(error).__name__}: {error}"
+
+
+class _Tally:
+    def __init__(self, total: int, todo: int) -> None:
+        self.total, self.todo, self.left, self.failed = total, todo, todo, 0
+        self.started = time.monotonic()
+        progress.report(1 - todo / total, f"{total - todo:,} of {total:,} done")
+
+    def add(self, failed: bool) -> None:
+        self.left -= 1
+        self.failed += failed
+        seconds = (time.monotonic() - self.started) * self.left / (self.todo - self.left)
+        done = self.total - self.left - self.failed
+        text = f"{done:,} of {self.total:,} done, {self.failed:,} failed, {duration(seconds)} left"
+        progress.report(1 - self.left / self.total, text)

@@ -1,0 +1,29 @@
+"""Every workflow runs, with its sweeps cut to their ends and its searches cut short."""
+
+import pytest
+from support.places import WORKFLOWS
+
+import pigou
+from pigou import models
+from pigou.study import keys
+from pigou.study.study import Study
+
+
+@pytest.mark.parametrize("path", sorted(WORKFLOWS.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_small_form_runs(path, command):
+    study = Study.read(path)
+    swept = dict(keys.flattened(study.tables.get("sweep", {})))
+    changes = {
+        f"sweep.{key}": [one[key] for one in axis.changes[:: max(len(axis.changes) - 1, 1)]]
+        for axis in study.axes
+        for key in axis.changes[0]
+        if key in swept
+    }
+    if "max_evaluations" in models.load(study.model).spec.model_fields:
+        changes[f"{study.model}.max_evaluations"] = 3
+    assert pigou.run_study(path, "out.zarr", set=changes).converged.all()
+    assert study.title in command("show", "out.zarr").out
+
+
+def test_every_model_has_a_workflow():
+    assert {Study.read(path).model for path in WORKFLOWS.glob("*.toml")} == set(models.MODELS)
