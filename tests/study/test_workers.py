@@ -91,6 +91,7 @@ def test_a_worker_is_killed_during_a_solve(scheduler, small_blocks):
 def test_an_active_client_is_used(scheduler, small_blocks):
     network = pigou.read_network(DATA / "city")
     with distributed.Client(scheduler.scheduler.address) as client:
+        client.wait_for_workers(2, timeout=120)
         with distributed.get_task_stream(client) as stream:
             result = pigou.assign(network, method="bfw", gap=1e-3, select_links=[100])
         inside = client.submit(pigou.assign, network).result()
@@ -103,6 +104,9 @@ def test_a_task_that_kills_its_workers_spares_the_rest_of_its_chain(scheduler):
         return None, os._exit(1) if item == 1 else item
 
     outputs = {}
+    scheduler.run_on_scheduler(
+        lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0)
+    )
     with using(cluster.Cluster(2, lambda _: scheduler)):
         fan.stream(step, [[(item, (item,)) for item in range(3)]], outputs.__setitem__)
     assert isinstance(outputs.pop(1), Lost)

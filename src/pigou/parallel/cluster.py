@@ -5,14 +5,14 @@ import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
-from operator import attrgetter
 from typing import Any
 
 import dask
 import distributed
+from dask.task_spec import Task, TaskRef
 
 from pigou.errors import InputError
-from pigou.parallel.workers import ALONE, Key, Lost, Receive, Workers
+from pigou.parallel.workers import ALONE, Key, Lost, Outcome, Receive, Workers
 
 log = logging.getLogger("pigou")
 
@@ -38,17 +38,22 @@ class Cluster(Workers):
     def share(self, value: Any) -> Any:
         key = f"input-{uuid.uuid4().hex}"
         with dask.config.set(_SETTINGS):
-            return self.client.get({key: dask.task_spec.Task(key, _same, value)}, key, sync=False)
+            return self.client.get({key: Task(key, _first, value)}, key, sync=False)
 
     def run(self, graph: dict[Key, Any], kept: list[Key], receive: Receive) -> list[Any]:
-        client = self.client
+        client, whole = self.client, {}
+        keys = {(f"output-{name}", index): (name, index) for name, index in graph}
+        outputs = {key: output for output, key in keys.items()}
+        for key, task in graph.items():
+            # A task waits for the outputs before it, or they would queue behind it.
+            before = [TaskRef(outputs[other]) for other in task.dependencies if other in graph]
+            whole[key] = Task(key, _first, task, *before) if before else task
+            whole[outputs[key]] = Task(outputs[key], _output, TaskRef(key))
         with dask.config.set(_SETTINGS):
-            outcomes = dict(zip(graph, client.get(graph, list(graph), sync=False), strict=True))
-        outputs = client.map(attrgetter("output"), list(outcomes.values()), priority=10, pure=False)
-        keys = {future.key: key for future, key in zip(outputs, graph, strict=True)}
-        held = [outcomes[key] for key in kept]
-        arriving = distributed.as_completed(outputs, loop=client.loop)
-        del outcomes, outputs  # so that workers can forget what has arrived
+            futures = client.get(whole, [*kept, *keys], sync=False)
+        held = futures[: len(kept)]
+        arriving = distributed.as_completed(futures[len(kept) :], loop=client.loop)
+        del futures  # so that workers can forget what has arrived
         for future in arriving:
             try:
                 output = future.result()
@@ -61,8 +66,12 @@ class Cluster(Workers):
         self._started.close()
 
 
-def _same(value: Any) -> Any:
+def _first(value: Any, *_: Any) -> Any:
     return value
+
+
+def _output(outcome: Outcome) -> Any:
+    return outcome.output
 
 
 def _threads(client: Any) -> int:

@@ -36,7 +36,7 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
         estimate = relative_gap(cost + excess, cost)
         best, waited = (estimate, 0) if estimate < best else (best, waited + 1)
         if waited % 3 == 2:
-            cutoff = max(0.3 * cutoff, 1e-7)
+            cutoff = max(0.2 * cutoff, 1e-13)
 
         last, least = run.spent() or waited >= _PATIENCE, None
         if last or estimate <= 30 * run.gap or len(run.history) == 0:
