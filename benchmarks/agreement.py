@@ -22,11 +22,11 @@ for name in ("SiouxFalls", "Anaheim"):
     ours = pigou.assign(
         network, classes=classes, tolls={"link": network.links.id, "toll": toll}, gap=1e-10
     )
-    peer = aequilibrae(sys.argv[1], network, 1e-7, CLASSES, toll)
+    peer = aequilibrae(sys.argv[1], network, 1e-6, CLASSES, toll)
     flows = np.abs(ours.flow.values[:, 0] - peer["flow"]).max() / peer["flow"].max()
 
     skim = pigou.assign(network, skims=True, gap=1e-10).skim_time.values
-    other, apart = aequilibrae(sys.argv[1], network, 1e-7)["skim_time"], skim > 0
+    other, apart = aequilibrae(sys.argv[1], network, 1e-6)["skim_time"], skim > 0
     skims = np.abs(other[apart] / skim[apart] - 1).max()
     row(name, float(flows), float(skims))
     assert flows < 1e-2

@@ -77,7 +77,7 @@ def aequilibrae(
             trips=[share * trips for share, _ in classes],
             values=[value for _, value in classes],
             gap=gap,
-            iterations=20_000,
+            iterations=2000,
         )
         script = Path(__file__).with_name("aequilibrae_side.py")
         subprocess.run(

@@ -7,6 +7,9 @@ if TYPE_CHECKING:
     from pigou.errors import ConvergenceWarning, InputError, InputWarning
     from pigou.io.sources import read_network
     from pigou.models.assign import assign
+    from pigou.models.price import price
+    from pigou.models.price_by_value import price_by_value
+    from pigou.models.price_daily import price_daily
     from pigou.network.network import Network
     from pigou.study.run import run_study
 
@@ -18,6 +21,9 @@ __all__ = [
     "InputWarning",
     "Network",
     "assign",
+    "price",
+    "price_by_value",
+    "price_daily",
     "read_network",
     "run_study",
 ]

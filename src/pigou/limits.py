@@ -10,6 +10,9 @@ JOINT_ROWS = 100_000  # of one node's joint table
 OPTIONS = 10_000_000  # in the choice graph of one class
 POLICY_CELLS = 2_000_000_000  # options times destinations, over all classes; 8 bytes each
 MATRIX_CELLS = 500_000_000  # in one result by origin and destination
+DAYS = 65_536  # enumerated or sampled
+DAY_CELLS = 100_000_000  # days times links
+CORRELATED_LINKS = 1_000
 SCENARIOS = 1_000_000  # of one study
 FILE_BYTES = 4_000_000_000  # of one text file
 

@@ -13,7 +13,7 @@ from pigou.cli.terminal import showing_progress
 from pigou.errors import count
 from pigou.parallel.choice import Machines
 from pigou.report.summary import summarize
-from pigou.report.words import as_text, number, percent, printable
+from pigou.report.words import as_text, printable
 from pigou.study import run as running
 from pigou.study.demo import prepare
 from pigou.study.study import Study
@@ -93,11 +93,6 @@ def demo(parser: flags.Parser) -> Action:
         path = prepare(Path())
         out = path.with_suffix(".zarr")
         result = _solve(Study.read(path), out, options)
-        before, after = result["total_time"].values
-        print(
-            f"\nOptimal tolls save {number(float(before - after) / 60)} vehicle hours, "
-            f"{percent(before - after, before)} of all travel time."
-        )
         print(f"Next, edit {path} and run: pigou run {path} --out {out}")
         return bool(result["converged"].all())
 

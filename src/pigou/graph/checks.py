@@ -69,7 +69,7 @@ def _closed(network: Network) -> Iterator[str]:
 def _speeds(network: Network) -> Iterator[str]:
     links = network.links
     timed = (links.free_time > 0) & np.isfinite(links.free_time)
-    minutes = links.free_time * (60 if network.time_unit == "hours" else 1)
+    minutes = links.free_time / network.minute
     if timed.any() and not 0.03 <= (median := np.median(minutes[timed])) <= 60:
         yield f"Unlikely units: the median link takes {median:.3g} minutes. Check the units."
     timed &= links.length > 0

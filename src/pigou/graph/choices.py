@@ -8,6 +8,7 @@ from scipy.sparse import csgraph, csr_array
 
 from pigou import limits
 from pigou.graph.memory import copies, ranges
+from pigou.graph.plain import leaving_places
 from pigou.graph.slots import LinkStates
 from pigou.graph.views import FREE, Integers, views
 from pigou.kernels.layout import CERTAIN, INDEX, UNCERTAIN, Commodities, Floats, Graph, Indices
@@ -91,10 +92,8 @@ def choices(
     """The graph for travellers who start at `origins` and see the links at `informed` nodes."""
     options = views(network, states, informed, allowed)
 
-    # A node that carries no through traffic is two places: one to leave and one to arrive at.
-    count, closed = len(network.nodes), ~network.nodes.through
-    leaving = np.where(closed, count + np.cumsum(closed) - 1, np.arange(count))
-    places = count + int(closed.sum())
+    leaving, count = leaving_places(network), len(network.nodes)
+    places = count + int((~network.nodes.through).sum())
     order = np.argsort(leaving[options.node], kind="stable")
     first = np.searchsorted(leaving[options.node][order], np.arange(places + 1))
     inner = np.zeros(places, np.int64)

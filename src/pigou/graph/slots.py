@@ -21,6 +21,7 @@ class LinkStates:
     link: NDArray[np.int64]  # by slot
     state: NDArray[np.int64]
     delays: Floats  # by slot, as `kernels.delay` describes
+    has_capacity: NDArray[np.bool_]  # by slot: whether its flow counts against one
 
     def __len__(self) -> int:
         return len(self.link)
@@ -88,7 +89,7 @@ def link_states(network: Network) -> LinkStates:
     delays[conical, kernel.B] = (2 * alpha[conical] - 1) / (2 * alpha[conical] - 2)
 
     akcelik = function == delay.AKCELIK
-    hour = 1.0 if network.time_unit == "hours" else 60.0
+    hour = 60 * network.minute
     delays[akcelik, kernel.KIND] = kernel.AKCELIK
     delays[akcelik, kernel.A] = 0.25 * hour * beta[akcelik]
     delays[akcelik, kernel.B] = 8 * alpha[akcelik] / (capacity[akcelik] * beta[akcelik])
@@ -96,11 +97,4 @@ def link_states(network: Network) -> LinkStates:
         akcelik & (delays[:, kernel.B] > 4),
         "Akcelik's function is not convex here. Keep alpha below half of capacity times beta.",
     )
-    return LinkStates(slot, link, state, delays)
-
-
-def measure(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
-    """By slot: the time, the delay that one more trip causes others, and the objective."""
-    time, external, area = np.empty((3, len(flow)))
-    kernel.measure(delays, np.ascontiguousarray(flow), time, external, area)
-    return time, external, area
+    return LinkStates(slot, link, state, delays, function != delay.POWER)

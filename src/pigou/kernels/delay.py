@@ -6,6 +6,7 @@ A slot is one row of a table. With `u = (flow + BACKGROUND) * SCALE`, its time i
     CONICAL   BASE (2 + sqrt(A^2 (1 - u)^2 + B^2) - A (1 - u) - B)      Spiess (1990)
     AKCELIK   BASE + A (u - 1 + sqrt((u - 1)^2 + B u))                  Akcelik (1991)
     LOG       -A log(1 - u), the inverse of an exponential demand curve
+    MIXTURE   mean + BASE variance, over the B rows from row A on, each with its WEIGHT
 
 Its cost is `time + SOCIAL * flow * time'`: 0 gives an equilibrium, 1 the system optimum.
 """
@@ -15,9 +16,9 @@ import math
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import ANCHOR, COST, FLOW, SLOPE, Floats
 
-KIND, BASE, SCALE, A, B, BACKGROUND, SOCIAL = range(7)
-COLUMNS = 7
-POWER, CONICAL, AKCELIK, LOG = range(4)
+KIND, BASE, SCALE, A, B, BACKGROUND, SOCIAL, WEIGHT = range(8)
+COLUMNS = 8
+POWER, CONICAL, AKCELIK, LOG, MIXTURE = range(5)
 
 _LEAST_RATIO = 1e-12  # keeps slopes finite at zero flow, and where all trips stay at home
 _LINEAR_REACH = 0.01  # how far, relative to its flow, a slot follows its tangent
@@ -59,8 +60,7 @@ def _log(a: float, u: float) -> tuple[float, float, float]:
 
 
 @helper
-def _time(delays: Floats, slot: int, flow: float) -> tuple[float, float, float]:
-    """A slot's time, and its first two derivatives by flow."""
+def _plain(delays: Floats, slot: int, flow: float) -> tuple[float, float, float]:
     kind, base, scale = delays[slot, KIND], delays[slot, BASE], delays[slot, SCALE]
     a, b = delays[slot, A], delays[slot, B]
     u = (flow + delays[slot, BACKGROUND]) * scale
@@ -73,6 +73,32 @@ def _time(delays: Floats, slot: int, flow: float) -> tuple[float, float, float]:
     else:
         time, slope, bend = _log(a, u)
     return time, slope * scale, bend * scale * scale
+
+
+@helper
+def _mixture(delays: Floats, slot: int, flow: float) -> tuple[float, float, float]:
+    mean = slope = bend = square = product = change = 0.0
+    for row in range(int(delays[slot, A]), int(delays[slot, A] + delays[slot, B])):
+        chance = delays[row, WEIGHT]
+        time, first, second = _plain(delays, row, flow)
+        mean, slope, bend = mean + chance * time, slope + chance * first, bend + chance * second
+        square += chance * time * time
+        product += chance * time * first
+        change += chance * (first * first + time * second)
+    aversion = delays[slot, BASE]
+    return (
+        mean + aversion * (square - mean * mean),
+        max(slope + 2.0 * aversion * (product - mean * slope), 0.0),
+        max(bend + 2.0 * aversion * (change - slope * slope - mean * bend), 0.0),
+    )
+
+
+@inline
+def time_of(delays: Floats, slot: int, flow: float) -> tuple[float, float, float]:
+    """A slot's time, and its first two derivatives by flow."""
+    if delays[slot, KIND] == MIXTURE:
+        return _mixture(delays, slot, flow)
+    return _plain(delays, slot, flow)
 
 
 @inline
@@ -104,7 +130,7 @@ def _area(delays: Floats, slot: int, u: float) -> float:
 def refresh(live: Floats, delays: Floats, slot: int) -> None:
     """Make a slot's cost and slope exact at its flow."""
     flow = max(live[slot, FLOW], 0.0)
-    time, slope, bend = _time(delays, slot, flow)
+    time, slope, bend = time_of(delays, slot, flow)
     social = delays[slot, SOCIAL]
     live[slot, COST] = time + social * flow * slope
     live[slot, SLOPE] = (1.0 + social) * slope + social * flow * bend
@@ -139,9 +165,10 @@ def measure(delays: Floats, flow: Floats, time: Floats, external: Floats, area: 
     """Write each slot's time, the delay that one more trip causes others, and its objective."""
     for slot in range(len(flow)):
         x = max(flow[slot], 0.0)
-        time[slot], slope, _ = _time(delays, slot, x)
+        time[slot], slope, _ = time_of(delays, slot, x)
         external[slot] = x * slope
         scale, social = delays[slot, SCALE], delays[slot, SOCIAL]
         start = delays[slot, BACKGROUND] * scale
         integral = (_area(delays, slot, start + x * scale) - _area(delays, slot, start)) / scale
-        area[slot] = (1.0 - social) * integral + social * x * time[slot]
+        integral = math.nan if delays[slot, KIND] == MIXTURE else integral  # no model needs it
+        area[slot] = social * x * time[slot] + ((1.0 - social) * integral if social < 1.0 else 0.0)

@@ -9,7 +9,6 @@ from pigou.errors import InputError, within
 from pigou.graph import reach
 from pigou.graph.elastic import Elastic
 from pigou.graph.setup import Setup
-from pigou.graph.slots import measure
 from pigou.kernels.layout import Floats
 from pigou.models.common import equilibrium as label
 from pigou.models.common import options
@@ -22,7 +21,7 @@ from pigou.models.common.variables import MONEY
 from pigou.models.common.warm import Routing
 from pigou.network.network import Network
 from pigou.options import Ids, Share, doc
-from pigou.solvers.problem import Problem, Solution, Stranded
+from pigou.solvers.problem import Problem, Solution, Stranded, measure
 from pigou.solvers.stopping import Run
 from pigou.tables.labels import positions
 

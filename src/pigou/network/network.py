@@ -140,6 +140,11 @@ class Network:
         rule = LinkRule.of({key: value for key, value in locals().items() if key != "self"})
         return replace(self, links=rule.apply(self.links))
 
+    @property
+    def minute(self) -> float:
+        """One minute in the network's unit of time."""
+        return 1 / 60 if self.time_unit == "hours" else 1.0
+
     def __repr__(self) -> str:
         uncertain = int(((self.states.probability > 0).sum(axis=1) > 1).sum())
         return (

@@ -11,7 +11,7 @@ from pigou import limits
 from pigou.errors import InputError, suggest
 from pigou.network import delay
 from pigou.network.frozen import Frozen
-from pigou.tables.labels import Labels, joined, labels, locate, positions
+from pigou.tables.labels import Labels, joined, labels, locate, positions, unknown
 from pigou.tables.table import Table, column_key
 
 Floats = NDArray[np.float64]
@@ -69,6 +69,14 @@ class Nodes(Frozen):
     def zone_ids(self, nodes: NDArray[np.int64]) -> Labels:
         """What trip tables call the zones at some nodes."""
         return self.id[nodes] if self.zone is None else labels(self.zone[nodes])
+
+    def of_zones(self, zones: Labels) -> NDArray[np.int64]:
+        """The node of each zone, or an error."""
+        node = self.centroids(zones)
+        if (node < 0).any():
+            known = self.id if self.zone is None else labels(self.zone[self.zone != ""])
+            raise InputError(unknown("zone", zones[node < 0], known))
+        return node
 
     def centroids(self, zones: Labels) -> NDArray[np.int64]:
         """The node of each zone, or -1."""
@@ -140,6 +148,10 @@ class Links(Frozen):
         if where and not chosen.any():
             raise InputError(f"no link matches {where}. Check the values against the link table.")
         return chosen
+
+    def chosen(self, choice: Any) -> NDArray[np.bool_]:
+        """The links that a list of ids or a table of columns names. All, for None."""
+        return self.select(where=choice) if isinstance(choice, dict) else self.select(choice)
 
     def _matching(self, name: str, wanted: Any) -> NDArray[np.bool_]:
         columns = {key: getattr(self, key) for key in ("free_time", *_NUMBERS)} | self.attributes

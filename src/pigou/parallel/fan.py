@@ -153,24 +153,39 @@ class Resident:
         *arguments: Any,
         changes: Sequence[str] = (),
         own: Sequence[Any] | None = None,
+        watch: Callable[[int], None] | None = None,
     ) -> list[Any]:
         """`function(state, *arguments)` for each state, and its item of `own` if that is given.
 
-        `changes` names the attributes of a state that the function writes into.
+        `changes` names the attributes of a state that the function writes into. `watch`
+        hears how many states are done.
         """
         copied = changes if self.workers.remote else None
         extras = [()] * len(self) if own is None else [(item,) for item in own]
         pairs = zip(self.held, extras, strict=True)
         return self._run(
-            function, [(_visit, function, held, copied, *arguments, *more) for held, more in pairs]
+            function,
+            [(_visit, function, held, copied, *arguments, *more) for held, more in pairs],
+            watch,
         )
 
-    def _run(self, function: Callable[..., Any], calls: list[Arguments]) -> list[Any]:
-        if self.workers is ALONE:
-            self.held: list[Any] = [call[0](*call[1:]) for call in calls]
+    def _run(
+        self, function: Callable[..., Any], calls: list[Arguments], watch: Any = None
+    ) -> list[Any]:
+        watch = watch or (lambda done: None)
+        if self.workers.size == 1 and not self.workers.remote:
+            self.held: list[Any] = []
+            for call in calls:
+                self.held.append(call[0](*call[1:]))
+                watch(len(self.held))
             return [outcome.output for outcome in self.held]
         name = _name(function)
         graph = {(name, index): _task((name, index), *call) for index, call in enumerate(calls)}
         outputs: dict[Key, Any] = {}
-        self.held = self.workers.run(graph, list(graph), outputs.__setitem__)
+
+        def receive(key: Key, output: Any) -> None:
+            outputs[key] = output
+            watch(len(outputs))
+
+        self.held = self.workers.run(graph, list(graph), receive)
         return [_found(outputs[key]) for key in graph]

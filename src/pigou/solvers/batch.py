@@ -1,6 +1,7 @@
 """Some destinations of one class with their policies, and the kernels that run over them."""
 
 import copy
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,17 +14,22 @@ from pigou.kernels.layout import (
     INDEX,
     Commodities,
     Directions,
+    Factors,
     Floats,
+    Graph,
     Indices,
     Limits,
     Policies,
+    Scratch,
     new_factors,
     new_scratch,
 )
 from pigou.kernels.markov import FULL, TRAPPED
 from pigou.solvers.problem import NegativeLoop, Traffic
 
+_LEAST_CELLS = 10_000  # that are worth a call
 _CELLS_PER_CALL = 1_000_000  # Ctrl-C waits for the running kernel
+_last = threading.local()
 
 
 def new_policies(commodities: int, traffic: Traffic) -> Policies:
@@ -33,6 +39,15 @@ def new_policies(commodities: int, traffic: Traffic) -> Policies:
         np.zeros((commodities, len(graph.first) - 1), INDEX),
         np.zeros(commodities, np.int64),
     )
+
+
+def _workspace(graph: Graph, slots: int) -> tuple[Factors, Scratch]:
+    """Each thread keeps its last one, as on a small graph a new one costs more than a pass."""
+    size = len(graph.head), len(graph.first), slots
+    if getattr(_last, "size", None) != size:
+        _last.size = size
+        _last.space = new_factors(graph, 4 * (size[0] + size[1])), new_scratch(graph, slots)
+    return _last.space  # type: ignore[no-any-return]
 
 
 def pairs_of(demand: Commodities, chosen: Indices) -> tuple[Indices, Indices]:
@@ -69,8 +84,8 @@ class Batch:
     ) -> Iterator[int]:
         """Run a kernel over all commodities, a few at a time. Yields how many are done."""
         graph = self.graph
-        options, entries = len(graph.head), 4 * (len(graph.head) + len(graph.first))
-        factors, work = new_factors(graph, entries), new_scratch(graph, len(self.traffic.fixed))
+        options = len(graph.head)
+        factors, work = _workspace(graph, len(self.traffic.fixed))
         most = max(1, _CELLS_PER_CALL // max(options, 1))
         done, stride = 0, min(stride or most, most)
         while done < len(self):
@@ -113,7 +128,13 @@ class Batch:
         """
         costs = np.zeros((len(self), 2))
         trial = new_policies(1, self.traffic)
-        for done in self._calls(policy.optimize, live, trial, costs, stride=1 + len(self) // 32):
+        for done in self._calls(
+            policy.optimize,
+            live,
+            trial,
+            costs,
+            stride=max(len(self) // 32, _LEAST_CELLS // (len(self.graph.head) + 1), 1),
+        ):
             likely = allowance * min(1.0, 0.1 + 2 * done / len(self))
             if done < len(self) and (costs[:, 0] - costs[:, 1]).sum() > likely:
                 return None

@@ -20,7 +20,7 @@ def solve(
 
     Each row of `watched` is a measure by slot. The solution sums it over each pair's trip.
     """
-    empty, nothing = np.zeros(len(problem.delays)), np.zeros((0, len(problem.delays)))
+    empty, nothing = np.zeros(problem.slots), np.zeros((0, problem.slots))
     watched = nothing if watched is None else watched
     _refuse_negative_loops(problem)
     blocks = Blocks(problem, start)

@@ -20,7 +20,7 @@ def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
     A point is one vector: the flows of each class, then each pair's uses of what is watched.
     """
     problem = blocks.problem
-    slots = len(problem.delays)
+    slots = problem.slots
     size = slots * len(problem.classes)
     fixed = np.concatenate([traffic.fixed for traffic in problem.classes])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.kernels.delay import measure, refresh_all
+from pigou.kernels import delay
 from pigou.kernels.layout import FLOW, Commodities, Floats, Graph, Indices, Policies
 
 
@@ -23,22 +23,27 @@ class Traffic(NamedTuple):
 
 
 class Problem(NamedTuple):
-    delays: Floats  # by slot, as `kernels.delay` describes
+    delays: Floats  # by slot, as `kernels.delay` describes; then the parts of any mixtures
     classes: tuple[Traffic, ...]
+
+    @property
+    def slots(self) -> int:
+        return len(self.classes[0].fixed)
 
     def live(self, flow: Floats | None = None) -> Floats:
         """The live table of exact costs at some flow by slot, by default none."""
-        live = np.zeros((len(self.delays), 4))
+        live = np.zeros((self.slots, 4))
         if flow is not None:
             live[:, FLOW] = flow
-        refresh_all(live, self.delays)
+        delay.refresh_all(live, self.delays)
         return live
 
-    def objective(self, flow: Floats) -> float:
-        """The sum of the slots' integrals, without the fixed costs."""
-        time, external, area = np.empty((3, len(flow)))
-        measure(self.delays, flow, time, external, area)
-        return float(area.sum())
+
+def measure(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
+    """By slot: the time, the delay that one more trip causes others, and the objective."""
+    time, external, area = np.empty((3, len(flow)))
+    delay.measure(delays, np.ascontiguousarray(flow), time, external, area)
+    return time, external, area
 
 
 class Start(NamedTuple):

@@ -16,6 +16,7 @@ class Run:
     gap: float
     max_seconds: float | None = None
     max_iterations: int | None = None
+    quiet: bool = False  # as a part of some larger work
     checkpoint: Callable[[Callable[[], Start]], None] = lambda start: None
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=clock)
@@ -28,6 +29,8 @@ class Run:
 
     def record(self, gap: float, exact: bool = True) -> None:
         self.history.append(Step(clock() - self.started, gap, exact))
+        if self.quiet:
+            return
         first, goal = min(self.history[0].gap, 1.0), max(self.gap, 1e-16)
         done = (
             math.log(first / min(gap, first)) / math.log(first / goal)

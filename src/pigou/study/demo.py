@@ -22,14 +22,8 @@ where = { facility_type = ["ring", "avenue"] }
 probability = [0.9, 0.1]
 capacity = [1.0, 0.5]
 
-[assign]
-gap = 1e-6
-
-[scenarios.no_toll]
-"assign.objective" = "user"
-
-[scenarios.optimal_tolls]
-"assign.objective" = "system"
+[price]
+scheme = "responsive"  # or "flat", "least_revenue" or "expected_capacity"
 """
 
 

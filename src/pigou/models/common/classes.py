@@ -110,11 +110,6 @@ def travellers(
 def _variation(
     network: Network, base: Travellers, one: UserClass, name: str, shares: float
 ) -> Travellers:
-    def links(chosen: Any) -> Any:
-        return network.links.select(
-            *((None, chosen) if isinstance(chosen, dict) else (chosen, None))
-        )
-
     share = 1.0 if one.share is None else one.share
     demand = (
         base.demand.scaled(share / shares)
@@ -128,5 +123,5 @@ def _variation(
         changes |= {"value_of_time": value, "toll_factor": 1 / value}
     if one.informed is not None:
         changes["informed"] = informed_nodes(network, one.informed)
-    allowed = links(one.allowed) & ~links(one.banned or [])
+    allowed = network.links.chosen(one.allowed) & ~network.links.chosen(one.banned or [])
     return replace(base, name=name, demand=demand, pce=one.pce, allowed=allowed, **changes)

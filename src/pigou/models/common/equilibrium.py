@@ -7,11 +7,11 @@ import xarray as xr
 
 from pigou import limits
 from pigou.graph.setup import Setup
-from pigou.graph.slots import measure
 from pigou.kernels.layout import Floats
 from pigou.network.demand import Demand
 from pigou.network.network import Network
-from pigou.solvers.problem import Problem, Solution, Step
+from pigou.solvers.problem import Problem, Solution, Step, measure
+from pigou.solvers.search import Search
 
 BY_STATE = ("link", "state")
 BY_PAIR = ("origin", "destination")
@@ -77,7 +77,6 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
         objective -= setup.elastic.mean_worth * sum(
             one.demand.trips.sum() for one in problem.classes
         )
-    demands = [one.demand for one in setup.classes]
     staying = by_class[:, len(states) : -1].sum()
     return link_variables(network) | {
         "flow": (BY_STATE, states.spread(flow)),
@@ -91,8 +90,34 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
         "total_distance": flow @ network.links.length[states.link],
         "revenue": flow @ toll,
         "objective": objective,
+        **trip_variables(setup, staying),
+    }
+
+
+def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
+    demands = [one.demand for one in setup.classes]
+    return {
         "total_trips": sum(one.pairs.trips.sum() for one in setup.classes) - staying,
         "intrazonal_trips": sum(demand.trips[demand.intrazonal].sum() for demand in demands),
+    }
+
+
+def plain_link_variables(network: Network) -> Variables:
+    """For results without states."""
+    names = ("capacity", "free_time", "length")
+    return {name: ("link", getattr(network.links, name).copy()) for name in names}
+
+
+def search_variables(search: Search, units: str | None = None) -> Variables:
+    if not search.history:
+        return {}
+    seconds, values = np.array(search.history).T
+    return {
+        "evaluations": len(values),
+        "evaluation": np.arange(1, len(values) + 1),
+        "search_best": ("evaluation", values, {"units": units} if units else {}),
+        "search_seconds": ("evaluation", seconds),
+        "stop_reason": np.array(search.reason, object),
     }
 
 

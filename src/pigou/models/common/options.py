@@ -7,6 +7,7 @@ from pydantic import Field
 
 from pigou.io.store import open_store
 from pigou.options import Amount, Count, Ids, Positive, doc, file_of
+from pigou.solvers.search import Search
 from pigou.tables.reader import read_table
 
 TOLL_COLUMNS = ("link", "link_id", "toll", "state")
@@ -47,3 +48,20 @@ KeepPolicy = Annotated[bool, doc("Keep the policies in the result, so that it ca
 StartFrom = Annotated[
     Any, file_of(_read_result), doc("A store, or a result with policies, to start from.")
 ]
+Starts = Annotated[
+    Annotated[Count, Field(ge=1, le=10_000)] | None,
+    doc("The most starts to try; by default a few."),
+]
+SearchSeconds = Annotated[
+    Amount | None, doc("End the search after about this long, with its best.")
+]
+MaxEvaluations = Annotated[
+    Annotated[Count, Field(ge=1)] | None,
+    doc("End the search after this many candidates. With no limit at all, the model sets one."),
+]
+
+
+def search(
+    max_seconds: float | None, max_evaluations: int | None, usual: int | None = 300
+) -> Search:
+    return Search(max_seconds, max_evaluations or (usual if max_seconds is None else None))

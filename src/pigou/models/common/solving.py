@@ -9,6 +9,7 @@ import xarray as xr
 
 from pigou import checkpoint
 from pigou.errors import InputError, some, warn
+from pigou.graph import reach
 from pigou.graph.setup import Setup
 from pigou.kernels.layout import COST, Floats
 from pigou.models.common import warm
@@ -27,6 +28,12 @@ def require_trips(setup: Setup) -> None:
             f"{setup.network.name}: the demand is empty{inside}. "
             "Give a table with trips between zones as `demand` (--demand FILE)."
         )
+
+
+def ready(setup: Setup, stranded: str) -> Setup:
+    """The setup once it is known to have trips, all of which can arrive."""
+    require_trips(setup)
+    return reach.without_stranded(setup, reach.reached(setup), stranded)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from pigou.tables.table import Table
 
 def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
     """The tolls, and their unit if they state one."""
-    if tolls is None:
+    if tolls is None or (isinstance(tolls, dict) and not tolls):
         return np.zeros(network.states.probability.shape), None
     if isinstance(tolls, xr.Dataset):
         if "toll" not in tolls:
@@ -29,6 +29,14 @@ def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
     if isinstance(tolls, dict) and not {"link", "toll"} & set(tolls):
         tolls = {"link": list(tolls), "toll": list(tolls.values())}
     return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS)), None
+
+
+def tolls_by_link(network: Network, tolls: Any, worth: float | None) -> Floats:
+    """For a model with one toll a link. With `worth`, tolls that state time become money."""
+    given, unit = given_tolls(network, tolls)
+    if ((given != given[:, :1]) & (network.states.probability > 0)).any():
+        raise InputError("tolls: they differ by state, but here a link has one. Give flat tolls.")
+    return np.asarray(given[:, 0] * (worth if worth and unit == network.time_unit else 1.0))
 
 
 def _of_result(network: Network, toll: xr.DataArray) -> Floats:

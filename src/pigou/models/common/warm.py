@@ -31,13 +31,13 @@ class Routing(NamedTuple):
 
     def packed(self) -> bytes:
         """Most options have no share, and only the others are kept."""
-        arrays = {"shape": np.array(self.shape)}
+        arrays: dict[str, Any] = {"shape": np.array(self.shape)}
         for number, ((share, order, size), chance) in enumerate(zip(*self.start, strict=True)):
             used = share > 0
             parts = (np.packbits(used, axis=1), share[used], order, size, chance)
             arrays |= {f"{name}{number}": part for name, part in zip(_PARTS, parts, strict=True)}
         file = io.BytesIO()
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+        np.savez(file, **arrays)
         return file.getvalue() + b"."  # marks the end, as a sweep pads with zeros
 
     def variable(self) -> xr.Variable:

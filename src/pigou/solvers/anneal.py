@@ -1,0 +1,73 @@
+"""The one annealer, and the one local search."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+import numpy as np
+
+from pigou.solvers.search import Candidate, Evaluate, Search
+
+Move = Callable[[Candidate, np.random.Generator], Candidate]
+
+_FIRST_ACCEPTANCE = 0.05  # of worse moves (Boyles 2009)
+_COOLING = 0.8
+_COLD_STAGES = 5  # without a move, after which the search has frozen
+_MOST_STAGES = 100
+_PROBES = 8
+
+
+def anneal(
+    search: Search,
+    evaluate: Evaluate,
+    start: Candidate,
+    move: Move,
+    *,
+    stage: int,
+    seed: int,
+    width: int = 1,
+) -> None:
+    """Simulated annealing, which cools after each `stage` moves.
+
+    The next `width` moves are evaluated at once, as most are refused, and those after an
+    accepted one are dropped. Each move has a seed of its own, so `width` changes no result.
+    """
+    present, value = start, search.one(evaluate, start)[0]
+    probes = [move(start, np.random.default_rng([seed, 0, index])) for index in range(_PROBES)]
+    rises = [
+        answer[0] - value for answer in search.ask(evaluate, probes) if value < answer[0] < np.inf
+    ]
+    heat = float(np.median(rises)) / -math.log(_FIRST_ACCEPTANCE) if rises else 0.0
+    step = moved = 0
+    while step - moved < _COLD_STAGES * stage and step < _MOST_STAGES * stage:
+        draws = [np.random.default_rng([seed, 1, step + ahead]) for ahead in range(width)]
+        moves = [move(present, rng) for rng in draws]
+        for rng, candidate, answer in zip(draws, moves, search.ask(evaluate, moves), strict=False):
+            allowed = heat * _COOLING ** (step // stage) * rng.exponential()
+            step += 1
+            if answer[0] - value < allowed:
+                moved = step if answer[0] != value else moved
+                present, value = candidate, answer[0]
+                break
+            if step - moved >= _COLD_STAGES * stage:
+                break
+
+
+def local_search(
+    search: Search,
+    evaluate: Evaluate,
+    start: Candidate,
+    neighbours: Callable[[Candidate], Iterable[Candidate]],
+    batch: int | None = None,
+) -> Candidate:
+    """Make the best move until none gains. With `batch`, the best of the first batch that does."""
+    present, value = start, search.one(evaluate, start)[0]
+    while True:
+        moves, best = iter(neighbours(present)), present
+        while (best is present or batch is None) and (some := list(islice(moves, batch or 256))):
+            for candidate, answer in zip(some, search.ask(evaluate, some), strict=True):
+                if answer[0] < value - 1e-12 * abs(value):
+                    best, value = candidate, answer[0]
+        if best is present:
+            return present
+        present = best

@@ -1,0 +1,99 @@
+"""What every search shares: its limits, its history, its best candidate, and its checkpoints.
+
+Searches are seeded. So one that was killed resumes by running again with the answers known.
+"""
+
+import hashlib
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pigou import checkpoint, progress
+from pigou.kernels.jit import clock
+from pigou.kernels.layout import Floats
+
+Candidate = NDArray[Any]
+# For each candidate: its value, or an array of its value and more, such as a gradient.
+Evaluate = Callable[[list[Candidate]], Iterable[Any]]
+
+
+class _Spent(Exception):
+    pass
+
+
+class Search:
+    """A search for the least value."""
+
+    def __init__(self, max_seconds: float | None, max_evaluations: int | None) -> None:
+        self.max_seconds = np.inf if max_seconds is None else max_seconds
+        self.max_evaluations = np.inf if max_evaluations is None else max_evaluations
+        self.started, self.reason = clock(), "no better candidate was found"
+        self.best: Candidate = np.zeros(0)
+        self.value = np.inf
+        self.history: list[tuple[float, float]] = []  # seconds, and the best value so far
+        self._known: dict[str, Floats] = {}
+        self._counted: set[str] = set()
+        if packed := checkpoint.recall("search"):
+            with np.load(io.BytesIO(packed)) as saved:
+                answers = np.split(saved["answers"], saved["ends"][:-1])
+                self._known = dict(zip(saved["keys"].tolist(), answers, strict=True))
+
+    @property
+    def spent(self) -> float:
+        """The part of the limits that is used up."""
+        seconds = (clock() - self.started + 1e-9) / (self.max_seconds + 1e-9)
+        return max(seconds, len(self.history) / self.max_evaluations)
+
+    @contextmanager
+    def until_spent(self) -> Iterator[None]:
+        """The block ends early once a limit is reached."""
+        try:
+            yield
+        except _Spent:
+            late = len(self.history) < self.max_evaluations
+            self.reason = "max_seconds was reached" if late else "max_evaluations was reached"
+
+    def check(self) -> None:
+        if self.history and self.spent >= 1:
+            raise _Spent
+
+    def ask(
+        self, evaluate: Evaluate, candidates: Sequence[Candidate], kind: str = ""
+    ) -> Iterator[Floats]:
+        """The answers, in order. Only those that the caller takes count as evaluations."""
+        keys = [kind + hashlib.sha256(one.tobytes()).hexdigest()[:24] for one in candidates]
+        missing = {
+            key: one for key, one in zip(keys, candidates, strict=True) if key not in self._known
+        }
+        answers = None
+        for key, candidate in zip(keys, candidates, strict=True):
+            self.check()
+            if key not in self._known:
+                with progress.watched_by(None), checkpoint.kept_in(None):
+                    answers = answers or iter(evaluate(list(missing.values())))
+                    self._known[key] = np.array(next(answers), float, ndmin=1)
+                checkpoint.offer("search", self._packed)
+            if key not in self._counted:
+                self._counted.add(key)
+                self.note(candidate, float(self._known[key][0]))
+            yield self._known[key]
+
+    def one(self, evaluate: Evaluate, candidate: Candidate, kind: str = "") -> Floats:
+        return next(self.ask(evaluate, [candidate], kind))
+
+    def note(self, candidate: Candidate, value: float) -> None:
+        """Count an evaluation."""
+        if value < self.value or not self.history:
+            self.best, self.value = np.array(candidate), value
+        self.history.append((clock() - self.started, self.value))
+        progress.report(self.spent, f"evaluation {len(self.history):,}, best {self.value:,.8g}")
+
+    def _packed(self) -> bytes:
+        file, answers = io.BytesIO(), list(self._known.values())
+        ends = np.cumsum([len(answer) for answer in answers])
+        np.savez(file, keys=list(self._known), answers=np.concatenate(answers), ends=ends)
+        return file.getvalue()
