@@ -91,3 +91,13 @@ def beckmann(network: pigou.Network, flow: Any) -> float:
     rise = links.alpha * (flow / links.capacity) ** links.beta / (links.beta + 1)
     own = network.distance_factor * links.length + network.toll_factor * links.toll
     return float(flow @ (links.free_time * (1 + rise) + own))
+
+
+def unbalanced(network: pigou.Network, flow: Any) -> float:
+    """The most by which flow is not conserved at a node."""
+    links, demand, size = network.links, network.demand, len(network.nodes)
+    arriving = np.bincount(links.head, flow, size) + np.bincount(demand.origin, demand.trips, size)
+    leaving = np.bincount(links.tail, flow, size) + np.bincount(
+        demand.destination, demand.trips, size
+    )
+    return float(np.abs(arriving - leaving).max())

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from common import NETWORKS, command, header, mean, read, row, warm_up
 from matplotlib.figure import Figure
-from others import aequilibrae, beckmann, tap_b
+from others import aequilibrae, beckmann, tap_b, unbalanced
 
 import pigou
 
@@ -77,13 +77,18 @@ def main() -> None:
         for name in NAMES:
             network = read(name)
             peer, ours = aequilibrae(options.aequilibrae, network, 1e-6), pigou.assign(network)
-            assert abs(beckmann(network, peer["flow"]) / ours.objective - 1) < 1e-4, (
-                "objectives differ"
-            )
+            if (lost := unbalanced(network, peer["flow"])) > 1:
+                name += f" (AequilibraE loses {lost:.0f} trips)"
+            else:
+                assert abs(beckmann(network, peer["flow"]) / ours.objective - 1) < 1e-5, (
+                    "they differ"
+                )
             ratios.append(float(peer["seconds"] / ours.solve_seconds))
             row(name, float(peer["seconds"]), float(ours.solve_seconds), ratios[-1])
             times = np.linspace(0, peer["seconds"], len(peer["gaps"]) + 1)[1:]
-            panels[name].plot(times, peer["gaps"], ":", label="AequilibraE", color="#009e73")
+            panels[name.split()[0]].plot(
+                times, peer["gaps"], ":", label="AequilibraE", color="#009e73"
+            )
         row("Geometric mean", "", "", mean(ratios))
 
     help_, tiny = command("--help")[0], command("assign", NETWORKS / "Braess")[0]

@@ -6,10 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pigou.errors import ConvergenceWarning, InputError, InputWarning
     from pigou.io.sources import read_network
+    from pigou.models.add_capacity import add_capacity
     from pigou.models.assign import assign
+    from pigou.models.assign_dynamic import assign_dynamic
+    from pigou.models.assign_reliable import assign_reliable
+    from pigou.models.fit_states import fit_states
+    from pigou.models.place_signs import place_signs
     from pigou.models.price import price
     from pigou.models.price_by_value import price_by_value
     from pigou.models.price_daily import price_daily
+    from pigou.models.price_dynamic import price_dynamic
+    from pigou.models.route import route
     from pigou.network.network import Network
     from pigou.study.run import run_study
 
@@ -20,11 +27,18 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Network",
+    "add_capacity",
     "assign",
+    "assign_dynamic",
+    "assign_reliable",
+    "fit_states",
+    "place_signs",
     "price",
     "price_by_value",
     "price_daily",
+    "price_dynamic",
     "read_network",
+    "route",
     "run_study",
 ]
 

@@ -20,7 +20,7 @@ def _no_flag(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     """Accept arrays, ranges and single ids where a list is expected."""
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
@@ -36,9 +36,9 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_no_
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_no_flag)]
-Amounts = Annotated[list[Amount], BeforeValidator(_listed)]
+Amounts = Annotated[list[Amount], BeforeValidator(listed)]
 Id = Annotated[int | str, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
-Ids = Annotated[list[Id], BeforeValidator(_listed)]
+Ids = Annotated[list[Id], BeforeValidator(listed)]
 
 
 def doc(text: str) -> Any:

@@ -71,7 +71,7 @@ def test_sioux_falls_with_frequent_incidents(sioux_falls):
     [([], 12_747_196.85), ([10, 15], 11_444_804.1), ([10, 11, 15], 11_118_297.8)],
 )
 def test_sioux_falls_with_hidden_states(incidents, informed, total):
-    assert pigou.assign(incidents, informed=informed, gap=1e-11).total_time == approx(
+    assert pigou.assign(incidents, informed=informed, gap=1e-11).total_time.item() == approx(
         total, abs=0.2
     )
 

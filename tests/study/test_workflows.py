@@ -8,8 +8,11 @@ from pigou import models
 from pigou.study import keys
 from pigou.study.study import Study
 
+# The one study that needs another's store runs with the tests of fit_states.
+STUDIES = sorted(path for path in WORKFLOWS.glob("*.toml") if path.stem != "states_to_flows")
 
-@pytest.mark.parametrize("path", sorted(WORKFLOWS.glob("*.toml")), ids=lambda path: path.stem)
+
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
 def test_a_small_form_runs(path, command):
     study = Study.read(path)
     swept = dict(keys.flattened(study.tables.get("sweep", {})))

@@ -18,7 +18,21 @@ from pigou.study import run as running
 from pigou.study.demo import prepare
 from pigou.study.study import Study
 
-_FILE_KEYS = ("path", "demand", "nodes", "file", "tolls", "start", "observations", "times")
+_FILE_KEYS = (
+    "path",
+    "demand",
+    "nodes",
+    "file",
+    "tolls",
+    "start",
+    "times",
+    "costs",
+    "observations",
+    "signals",
+    "assignment",
+    "target",
+    "demand_box",
+)
 
 
 def _add_running(parser: flags.Parser, out: str) -> None:

@@ -26,6 +26,7 @@ class Choices:
     certain: NDArray[np.bool_]
     probability: Floats
     slot: Integers  # FREE for none
+    link: Integers  # that the option uses or commits to, or FREE
     start: Integers  # by node of the network: where its trips start
     target: Integers  # by node of the network: the range of graph nodes where its trips end
 
@@ -67,6 +68,7 @@ class Choices:
             certain=np.append(self.certain, sure),
             probability=np.append(self.probability, sure),
             slot=np.append(self.slot, np.full(len(sure), FREE)),
+            link=np.append(self.link, np.full(len(sure), FREE)),
             start=start,
         )
 
@@ -136,6 +138,7 @@ def choices(
         certain=options.certain[index],
         probability=options.probability[index],
         slot=options.slot[index],
+        link=options.link[index],
         start=renumber[number[leaving]],
         target=np.column_stack([bounds[:-1], bounds[1:]]),
     )

@@ -79,13 +79,16 @@ class Setup:
         return np.append(values, np.zeros(self.slots - len(values)))
 
     @cached_property
+    def graphs(self) -> list[Choices]:
+        return [self.choices(one, np.unique(one.pairs.origin)) for one in self.classes]
+
+    @cached_property
     def traffic(self) -> tuple[Traffic, ...]:
         made, cells = [], 0
-        for one, stays in zip(self.classes, self.stays, strict=True):
-            pairs = one.pairs
+        for one, graph, stays in zip(self.classes, self.graphs, self.stays, strict=True):
+            pairs, slot = one.pairs, None
             origins, row = np.unique(pairs.origin, return_inverse=True)
             ends, column = np.unique(pairs.destination, return_inverse=True)
-            graph, slot = self.choices(one, origins), None
             cells += len(graph.head) * len(ends)
             limits.check(
                 cells,

@@ -76,7 +76,9 @@ def link_states(network: Network) -> LinkStates:
     delay.check_parameters(function, alpha, beta, refuse)
 
     delays = np.zeros((len(link), kernel.COLUMNS))
-    delays[:, kernel.BASE] = time
+    added = states.added_time[link, state]
+    refuse((added > 0) & (function == delay.CONICAL), "a conical function takes no added_time.")
+    delays[:, kernel.BASE] = time + added
     # A state lasts for its share of the period, so it has that share of the capacity.
     delays[:, kernel.SCALE] = np.where(function == delay.POWER, 1.0, 1 / (probability * capacity))
     delays[:, kernel.BACKGROUND] = probability * links.background[link]

@@ -14,7 +14,7 @@ from pigou.models.common import equilibrium as label
 from pigou.models.common import options
 from pigou.models.common.classes import UserClass, everyone, travellers
 from pigou.models.common.declare import model
-from pigou.models.common.equilibrium import BY_PAIR, BY_STATE, Variables
+from pigou.models.common.equilibrium import BY_PAIR, Variables
 from pigou.models.common.solving import main_solve, no_negative_loop, require_trips
 from pigou.models.common.tolls import given_tolls
 from pigou.models.common.variables import MONEY
@@ -124,14 +124,8 @@ def _worth_of_tolls(
 
 
 def _breakdowns(setup: Setup, solution: Solution, selected: Any, by_class: bool) -> Variables:
-    variables: Variables = {}
+    variables = label.class_variables(setup, solution) if by_class else {}
     vehicles = label.vehicles(setup, solution)
-    if by_class:
-        variables |= {
-            "user_class": np.array([one.name for one in setup.classes], object),
-            "class_flow": (("user_class", *BY_STATE), setup.states.spread(vehicles)),
-            "pce_flow": (BY_STATE, setup.states.spread(solution.flow.sum(axis=0))),
-        }
     if setup.elastic:
         parts = zip(setup.classes, vehicles, setup.stays, strict=True)
         made = [

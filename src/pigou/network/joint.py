@@ -14,7 +14,7 @@ from pigou.network.frozen import Frozen
 from pigou.network.parts import Floats, Links
 from pigou.network.states import PROBABILITY_TOLERANCE, States
 from pigou.options import Amounts, Count, Ids, Spec, doc, file_of
-from pigou.tables.labels import positions
+from pigou.tables.labels import as_text, positions
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
@@ -80,6 +80,7 @@ class Joint(Frozen):
     states: NDArray[np.int64]  # by row and link
     given: Floats | None  # the chance of each row; None for independent links
     message: NDArray[np.int64]  # by row, from 0
+    words: NDArray[np.object_]  # by message: what the table calls it
 
     @classmethod
     def of(cls, rule: JointRule, links: Links, states: States) -> "Joint":
@@ -101,7 +102,8 @@ class Joint(Frozen):
         given = table.numbers("probability") if table.find("probability") else None
         message = table.ids("message") if table.find("message") else np.arange(len(table))
         node = int(links.tail[chosen[0]])
-        joint = cls(node, chosen, rows.astype(np.int64), given, pd.factorize(message)[0])
+        codes, words = pd.factorize(as_text(message))
+        joint = cls(node, chosen, rows.astype(np.int64), given, codes, np.asarray(words, object))
         joint.probability(links, states)
         return joint
 

@@ -144,7 +144,7 @@ class Links(Frozen):
         if ids is not None:
             chosen[positions(self.id, ids, "link")] = True
         for name, wanted in (where or {}).items():
-            chosen &= self._matching(column_key(name), wanted)
+            chosen &= self._matching(name, wanted)
         if where and not chosen.any():
             raise InputError(f"no link matches {where}. Check the values against the link table.")
         return chosen
@@ -153,18 +153,22 @@ class Links(Frozen):
         """The links that a list of ids or a table of columns names. All, for None."""
         return self.select(where=choice) if isinstance(choice, dict) else self.select(choice)
 
-    def _matching(self, name: str, wanted: Any) -> NDArray[np.bool_]:
+    def column(self, name: str) -> NDArray[Any]:
         columns = {key: getattr(self, key) for key in ("free_time", *_NUMBERS)} | self.attributes
-        if name not in columns:
+        if column_key(name) not in columns:
             raise InputError(f"links have no column '{name}'. {suggest(name, columns)}")
+        return np.asarray(columns[column_key(name)])
+
+    def _matching(self, name: str, wanted: Any) -> NDArray[np.bool_]:
+        column = self.column(name)
         if isinstance(wanted, dict):
             bounds = {"min": -np.inf, "max": np.inf} | wanted
             if len(bounds) > 2 or not all(isinstance(end, int | float) for end in bounds.values()):
                 raise InputError(
                     f"a range of {name} has the numbers `min` and `max`, or one of them."
                 )
-            values = np.asarray(pd.to_numeric(columns[name], errors="coerce"), float)
+            values = np.asarray(pd.to_numeric(column, errors="coerce"), float)
             return np.asarray((values >= bounds["min"]) & (values <= bounds["max"]))
         wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
-        cells, words = (labels([str(cell).lower() for cell in v]) for v in (columns[name], wanted))
+        cells, words = (labels([str(cell).lower() for cell in v]) for v in (column, wanted))
         return locate(pd.unique(words), cells) >= 0

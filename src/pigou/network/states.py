@@ -1,6 +1,7 @@
 """The random states of links, and the rules that set them."""
 
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -24,12 +25,33 @@ _BLANK = {
     "probability": 0.0,
     "capacity": 1.0,
     "time": 1.0,
+    "added_time": 0.0,
     "function": delay.INHERITED,
     "free_time": np.nan,
     "alpha": np.nan,
     "beta": np.nan,
 }
-COLUMNS = ("link", "state", *_BLANK)
+_SPELLINGS = {name: (name, f"{name}_factor") for name in ("capacity", "time")}
+COLUMNS = ("link", "state", *_BLANK, "capacity_factor", "time_factor")
+
+
+def _read(path: Path) -> Table:
+    if not path.is_dir():
+        return read_table(path, COLUMNS)
+    if not (path / "time_factor").is_dir():
+        raise InputError(f"{path}: this is no store of fit_states. Give one, or a table of states.")
+    import xarray as xr
+
+    return _fitted(xr.open_zarr(path, consolidated=False, chunks=None), str(path))
+
+
+def _fitted(result: Any, source: str) -> Table:
+    """The table of states in a result of `fit_states`."""
+    if "time_factor" not in result or result["time_factor"].dims != ("link", "state"):
+        raise InputError(f"{source}: give one result of fit_states. Of a sweep, export a scenario.")
+    names = ["probability", "capacity_factor", "time_factor", "added_time"]
+    frame = result[names].reset_coords(drop=True).to_dataframe().reset_index()
+    return Table.of(frame[frame["probability"] > 0], source)
 
 
 class StateRule(Spec):
@@ -46,8 +68,8 @@ class StateRule(Spec):
     delay: Annotated[list[Delay] | None, doc("A delay function for each state.")] = None
     file: Annotated[
         Any,
-        file_of(read_table, COLUMNS),
-        doc("A table with a row for each link and state, in place of the rest."),
+        file_of(_read),
+        doc("A table with a row for each link and state, or a store of fit_states."),
     ] = None
 
     @model_validator(mode="after")
@@ -80,6 +102,7 @@ class States(Frozen):
     probability: Floats
     capacity: Floats  # factors
     time: Floats
+    added_time: Floats
     function: NDArray[np.int8]  # these four are the link's own where INHERITED or NaN
     free_time: Floats
     alpha: Floats
@@ -93,6 +116,8 @@ class States(Frozen):
 
     def under(self, rule: StateRule, links: Links) -> "States":
         """These states, replaced on the links that a rule selects."""
+        if hasattr(rule.file, "data_vars"):
+            return self._with_table(_fitted(rule.file, "the result"), links)
         if rule.file is not None:
             return self._with_table(as_table(rule.file, "the table of states", COLUMNS), links)
         assert rule.probability is not None
@@ -112,7 +137,8 @@ class States(Frozen):
         return _finished(arrays)
 
     def _with_table(self, table: Table, links: Links) -> "States":
-        table.allow((*COLUMNS, *LINK))
+        if not table.find("time_factor"):  # a table of fit_states has columns of its own
+            table.allow((*COLUMNS, *LINK))
         if not len(table):
             raise InputError(f"{table.source}: there are no rows. Add one for each link and state.")
         link = table.positions(LINK, links.id, "link")
@@ -130,9 +156,8 @@ class States(Frozen):
             )
         arrays["probability"][link, state] = probability
         arrays["function"][link, state] = delay.read_functions(table, delay.INHERITED)
-        for name in ("capacity", "time", "free_time", "alpha", "beta"):
-            table.refuse(table.text(name) == "nan", f"{name} is NaN. Give a number.")
-            arrays[name][link, state] = table.numbers(name, _BLANK[name])
+        for name in ("capacity", "time", "added_time", "free_time", "alpha", "beta"):
+            arrays[name][link, state] = table.numbers(_SPELLINGS.get(name, name), _BLANK[name])
         return _finished(arrays)
 
     def _cleared(self, chosen: NDArray[np.bool_], width: int) -> dict[str, NDArray[Any]]:

@@ -26,28 +26,41 @@ def anneal(
     stage: int,
     seed: int,
     width: int = 1,
+    adapt: Callable[[list[Candidate]], None] | None = None,
+    kind: str = "",
 ) -> None:
     """Simulated annealing, which cools after each `stage` moves.
 
     The next `width` moves are evaluated at once, as most are refused, and those after an
     accepted one are dropped. Each move has a seed of its own, so `width` changes no result.
+    `adapt` hears where the search has been in each stage, and may change the moves.
     """
-    present, value = start, search.one(evaluate, start)[0]
+    present, value = start, search.one(evaluate, start, kind)[0]
     probes = [move(start, np.random.default_rng([seed, 0, index])) for index in range(_PROBES)]
     rises = [
-        answer[0] - value for answer in search.ask(evaluate, probes) if value < answer[0] < np.inf
+        answer[0] - value
+        for answer in search.ask(evaluate, probes, kind)
+        if value < answer[0] < np.inf
     ]
     heat = float(np.median(rises)) / -math.log(_FIRST_ACCEPTANCE) if rises else 0.0
-    step = moved = 0
+    step, moved, visited = 0, 0, list[Candidate]()
     while step - moved < _COLD_STAGES * stage and step < _MOST_STAGES * stage:
-        draws = [np.random.default_rng([seed, 1, step + ahead]) for ahead in range(width)]
+        if visited and step % stage == 0:
+            if adapt:
+                adapt(visited)
+            visited = []
+        ahead = range(step, step + min(width, stage - step % stage))
+        draws = [np.random.default_rng([seed, 1, number]) for number in ahead]
         moves = [move(present, rng) for rng in draws]
-        for rng, candidate, answer in zip(draws, moves, search.ask(evaluate, moves), strict=False):
+        for rng, candidate, answer in zip(
+            draws, moves, search.ask(evaluate, moves, kind), strict=False
+        ):
             allowed = heat * _COOLING ** (step // stage) * rng.exponential()
             step += 1
             if answer[0] - value < allowed:
                 moved = step if answer[0] != value else moved
                 present, value = candidate, answer[0]
+                visited.append(present)
                 break
             if step - moved >= _COLD_STAGES * stage:
                 break

@@ -20,6 +20,8 @@ Candidate = NDArray[Any]
 # For each candidate: its value, or an array of its value and more, such as a gradient.
 Evaluate = Callable[[list[Candidate]], Iterable[Any]]
 
+_MOST_RECORDS = 4000  # after which the history keeps only gains
+
 
 class _Spent(Exception):
     pass
@@ -34,7 +36,8 @@ class Search:
         self.started, self.reason = clock(), "no better candidate was found"
         self.best: Candidate = np.zeros(0)
         self.value = np.inf
-        self.history: list[tuple[float, float]] = []  # seconds, and the best value so far
+        self.history: list[tuple[float, float, int]] = []  # seconds, the best value, and the count
+        self.count, self._until = 0, 1.0
         self._known: dict[str, Floats] = {}
         self._counted: set[str] = set()
         if packed := checkpoint.recall("search"):
@@ -46,7 +49,7 @@ class Search:
     def spent(self) -> float:
         """The part of the limits that is used up."""
         seconds = (clock() - self.started + 1e-9) / (self.max_seconds + 1e-9)
-        return max(seconds, len(self.history) / self.max_evaluations)
+        return max(seconds, self.count / self.max_evaluations)
 
     @contextmanager
     def until_spent(self) -> Iterator[None]:
@@ -54,12 +57,16 @@ class Search:
         try:
             yield
         except _Spent:
-            late = len(self.history) < self.max_evaluations
+            late = self.count < self._until * self.max_evaluations
             self.reason = "max_seconds was reached" if late else "max_evaluations was reached"
 
     def check(self) -> None:
-        if self.history and self.spent >= 1:
+        if self.value < np.inf and self.spent >= self._until:
             raise _Spent
+
+    def restart(self, until: float = 1.0) -> None:
+        """Turn to another value, and go on until a part of the limits is used up."""
+        self.value, self._until = np.inf, until
 
     def ask(
         self, evaluate: Evaluate, candidates: Sequence[Candidate], kind: str = ""
@@ -85,12 +92,15 @@ class Search:
     def one(self, evaluate: Evaluate, candidate: Candidate, kind: str = "") -> Floats:
         return next(self.ask(evaluate, [candidate], kind))
 
-    def note(self, candidate: Candidate, value: float) -> None:
-        """Count an evaluation."""
+    def note(self, candidate: Candidate, value: float, count: int = 1) -> None:
+        """Count an evaluation, or the best of many."""
+        self.count += count
+        if len(self.history) > _MOST_RECORDS and self.history[-2][1] == self.value:
+            self.history.pop()
         if value < self.value or not self.history:
             self.best, self.value = np.array(candidate), value
-        self.history.append((clock() - self.started, self.value))
-        progress.report(self.spent, f"evaluation {len(self.history):,}, best {self.value:,.8g}")
+        self.history.append((clock() - self.started, self.value, self.count))
+        progress.report(self.spent, f"evaluation {self.count:,}, best {self.value:,.8g}")
 
     def _packed(self) -> bytes:
         file, answers = io.BytesIO(), list(self._known.values())

@@ -1,5 +1,6 @@
 """Classes of travellers: as options give them, and as the graph needs them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -14,7 +15,7 @@ from pigou.options import Amount, Files, Ids, Positive, Share, Spec, doc
 from pigou.tables.labels import positions
 
 
-class UserClass(Spec):
+class Members(Spec):
     """A class of travellers. What it leaves out is as the model's own options have it."""
 
     name: Annotated[str | None, doc("The label in the result; its number if omitted.")] = None
@@ -24,8 +25,6 @@ class UserClass(Spec):
     demand: Annotated[Any, doc("Trips of its own, as TNTP, CSV or OMX.")] = None
     matrix: Matrix = None
     lookup: Lookup = None
-    value_of_time: Annotated[Positive | None, doc("Money for each unit of time.")] = None
-    distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
     pce: Annotated[Positive, doc("Car equivalents of one vehicle.")] = 1.0
     allowed: Annotated[
         dict[str, Any] | Ids | None,
@@ -48,6 +47,13 @@ class UserClass(Spec):
             which = (values.get(key) and str(values[key]) for key in ("matrix", "lookup"))
             return values | {"demand": files.read(values["demand"], read_trips, *which)}
         return values
+
+
+class UserClass(Members):
+    """A class of travellers who weigh time, distance and tolls."""
+
+    value_of_time: Annotated[Positive | None, doc("Money for each unit of time.")] = None
+    distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
 
 
 def informed_nodes(network: Network, informed: str | list[int | str]) -> Any:
@@ -77,7 +83,7 @@ def everyone(
 def travellers(
     network: Network,
     base: Travellers,
-    classes: list[UserClass] | None,
+    classes: Sequence[Members] | None,
     informed_share: float | None = None,
 ) -> list[Travellers]:
     """The classes that the options describe, each a variation of `base`."""
@@ -108,7 +114,7 @@ def travellers(
 
 
 def _variation(
-    network: Network, base: Travellers, one: UserClass, name: str, shares: float
+    network: Network, base: Travellers, one: Members, name: str, shares: float
 ) -> Travellers:
     share = 1.0 if one.share is None else one.share
     demand = (
@@ -117,9 +123,9 @@ def _variation(
         else network.with_demand(one.demand, scale=share).demand
     )
     changes: dict[str, Any] = dict(getattr(one.demand, "factors", {}))
-    if one.distance_factor is not None:
+    if isinstance(one, UserClass) and one.distance_factor is not None:
         changes["distance_factor"] = one.distance_factor
-    if value := one.value_of_time or base.value_of_time:
+    if value := getattr(one, "value_of_time", None) or base.value_of_time:
         changes |= {"value_of_time": value, "toll_factor": 1 / value}
     if one.informed is not None:
         changes["informed"] = informed_nodes(network, one.informed)

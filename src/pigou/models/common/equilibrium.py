@@ -94,6 +94,14 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
     }
 
 
+def class_variables(setup: Setup, solution: Solution) -> Variables:
+    return {
+        "user_class": np.array([one.name for one in setup.classes], object),
+        "class_flow": (("user_class", *BY_STATE), setup.states.spread(vehicles(setup, solution))),
+        "pce_flow": (BY_STATE, setup.states.spread(solution.flow.sum(axis=0))),
+    }
+
+
 def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
     demands = [one.demand for one in setup.classes]
     return {
@@ -111,9 +119,10 @@ def plain_link_variables(network: Network) -> Variables:
 def search_variables(search: Search, units: str | None = None) -> Variables:
     if not search.history:
         return {}
-    seconds, values = np.array(search.history).T
+    seconds, values, counts = np.array(search.history).T
     return {
-        "evaluations": len(values),
+        "evaluations": search.count,
+        "search_evaluations": ("evaluation", counts),
         "evaluation": np.arange(1, len(values) + 1),
         "search_best": ("evaluation", values, {"units": units} if units else {}),
         "search_seconds": ("evaluation", seconds),

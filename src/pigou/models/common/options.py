@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pigou.io.store import open_store
+from pigou.models.common import budget
+from pigou.models.common.disutility import Disutility
 from pigou.options import Amount, Count, Ids, Positive, doc, file_of
 from pigou.solvers.search import Search
 from pigou.tables.reader import read_table
@@ -14,10 +16,10 @@ TOLL_COLUMNS = ("link", "link_id", "toll", "state")
 
 
 def _read_tolls(path: Path) -> Any:
-    return _read_result(path) if path.is_dir() else read_table(path, TOLL_COLUMNS)
+    return read_result(path) if path.is_dir() else read_table(path, TOLL_COLUMNS)
 
 
-def _read_result(path: Path) -> Any:
+def read_result(path: Path) -> Any:
     return open_store(path).load()
 
 
@@ -46,8 +48,18 @@ StrandedTrips = Annotated[
 Seed = Annotated[Count, doc("The seed of all random draws.")]
 KeepPolicy = Annotated[bool, doc("Keep the policies in the result, so that it can be a `start`.")]
 StartFrom = Annotated[
-    Any, file_of(_read_result), doc("A store, or a result with policies, to start from.")
+    Any, file_of(read_result), doc("A store, or a result with policies, to start from.")
 ]
+Minds = Annotated[
+    Disutility | None, doc("What a traveller minds about a trip's time; by default, linear.")
+]
+Step = Annotated[
+    Positive | None, doc("The step of the grid of time; by default, to suit the trips.")
+]
+Times = Annotated[
+    Any, file_of(read_result), doc("A result whose link times to use, in place of free flow.")
+]
+Costs = Annotated[Any, file_of(read_table, budget.COLUMNS)]
 Starts = Annotated[
     Annotated[Count, Field(ge=1, le=10_000)] | None,
     doc("The most starts to try; by default a few."),

@@ -3,20 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pigou import checkpoint
-from pigou.errors import InputError, some, warn
+from pigou.errors import InputError, some, warn, within
 from pigou.graph import reach
 from pigou.graph.setup import Setup
-from pigou.kernels.layout import COST, Floats
+from pigou.kernels.layout import COST, Floats, Indices
 from pigou.models.common import warm
 from pigou.models.common.warm import Routing
+from pigou.network.network import Network
 from pigou.solvers import equilibrium
 from pigou.solvers.problem import NegativeLoop, Problem, Solution, Start
 from pigou.solvers.stopping import Run
+from pigou.tables.labels import positions
 
 
 def require_trips(setup: Setup) -> None:
@@ -84,3 +87,14 @@ def main_solve(
         found = solution.start()
         memo.last = found and Routing(setup.shape, found)
     return solution
+
+
+def trip_ends(network: Network, origin: Any, destination: Any) -> Indices:
+    """The nodes of one trip."""
+    ends = []
+    for name, node in (("origin", origin), ("destination", destination)):
+        with within(name):
+            ends.append(positions(network.nodes.id, [node], "node")[0])
+    if ends[0] == ends[1]:
+        raise InputError(f"origin and destination are both {origin}. Give two different nodes.")
+    return np.array(ends)

@@ -1,0 +1,48 @@
+"""The equilibrium in route and departure time, under the link delay model (Friesz and Yao 2010)."""
+
+from typing import Annotated, Literal
+
+import xarray as xr
+
+from pigou.errors import InputError
+from pigou.models.common import dynamic, options
+from pigou.models.common import equilibrium as label
+from pigou.models.common.declare import model
+from pigou.models.common.dynamic import Morning, TimedToll
+from pigou.network.network import Network
+from pigou.options import Positive, doc
+from pigou.solvers import departures
+from pigou.solvers.stopping import Run
+
+
+@model
+def assign_dynamic(
+    network: Network,
+    *,
+    window: dynamic.Window,
+    target: dynamic.Target,
+    penalty: dynamic.Penalties = None,
+    tolls: Annotated[list[TimedToll] | None, doc("Tolls that vary in time.")] = None,
+    step: options.Step = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-5,
+    method: Annotated[
+        Literal["extragradient", "projection"],
+        doc("A step that adapts, or the plain projection of Friesz and Yao (2010)."),
+    ] = "extragradient",
+    projection_step: Annotated[Positive, doc("The fixed step of the method 'projection'.")] = 0.05,
+    max_seconds: options.MaxSeconds = None,
+    max_iterations: options.MaxIterations = None,
+) -> xr.Dataset:
+    """Find when trips leave and which way they go, when no trip gains by changing either.
+
+    A link takes its free-flow time, and `60 / capacity` minutes more for each vehicle on it.
+    """
+    run = Run(gap, max_seconds, max_iterations)
+    if any(one.peak is None for one in tolls or []):
+        raise InputError("tolls: one has no 'peak'. Add it, or let price_dynamic find it.")
+    morning = Morning.of(network, window, step, target, penalty, tolls or [], stranded)
+    fixed = projection_step if method == "projection" else None
+    outcome = departures.solve(morning.day, run, morning.first_plan(), fixed)
+    variables = morning.variables(morning.day, outcome)
+    return label.dataset(network, variables | label.convergence(run.history, outcome.gap, gap))

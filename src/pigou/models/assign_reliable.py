@@ -1,0 +1,79 @@
+"""Equilibrium with recourse when drivers mind risk: NL-UER (Boyles 2009, section 3.3)."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+
+from pigou.graph.setup import Setup
+from pigou.models.common import equilibrium as label
+from pigou.models.common import options
+from pigou.models.common.classes import Members, everyone, travellers
+from pigou.models.common.declare import model
+from pigou.models.common.disutility import Disutility
+from pigou.models.common.reliable import Found, by_time_alone, solve_reliable
+from pigou.models.common.solving import ready
+from pigou.network.network import Network
+from pigou.options import doc
+from pigou.solvers.problem import Solution
+from pigou.solvers.stopping import Run
+
+_MOST_ITERATIONS = 20_000
+
+
+class ReliableClass(Members):
+    """A class of travellers with an attitude to risk."""
+
+    disutility: Annotated[Disutility | None, doc("What it minds about a trip's time.")] = None
+
+
+@model
+def assign_reliable(
+    network: Network,
+    *,
+    disutility: options.Minds = None,
+    classes: Annotated[list[ReliableClass] | None, doc("Classes of travellers.")] = None,
+    informed: options.Informed = "all",
+    step: options.Step = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-4,
+    method: Annotated[
+        Literal["average", "smith"],
+        doc("Averaging, or for small networks the sets of policies of Boyles (2009)."),
+    ] = "average",
+    max_seconds: options.MaxSeconds = None,
+    max_iterations: options.MaxIterations = None,
+) -> xr.Dataset:
+    """Find where traffic goes when each class takes only policies of least expected disutility."""
+    run = Run(gap, max_seconds, max_iterations or _MOST_ITERATIONS)
+    asked = by_time_alone(
+        Setup(network, tuple(travellers(network, everyone(network, informed), classes)))
+    )
+    setup = ready(asked, stranded)
+    minds = [one.disutility or disutility or Disutility() for one in classes or [ReliableClass()]]
+    found = solve_reliable(setup, minds, step, run, method)
+    solution = Solution(found.settled.flow, found.settled.gap, run.history)
+    variables = label.flow_variables(setup, setup.problem(), solution, np.zeros(len(setup.states)))
+    variables |= label.convergence(run.history, solution.gap, gap)
+    variables |= label.dropped_variables(asked, setup) | label.class_variables(setup, solution)
+    return label.dataset(network, variables | _by_class(setup, minds, found))
+
+
+def _by_class(setup: Setup, minds: list[Disutility], found: Found) -> label.Variables:
+    audits = found.settled.audits
+    arrival = np.array([audit.arrival for audit in audits])
+    trips = np.array([one.pce * one.pairs.trips.sum() or np.nan for one in setup.classes])
+    arrival, time = arrival / trips[:, None], found.step * np.arange(arrival.shape[1])
+    mean, shown = arrival @ time, np.flatnonzero(np.nansum(arrival, axis=0) > 1e-12)[-1] + 1
+    own = [row @ one.table(found.step, len(time)) for row, one in zip(arrival, minds, strict=True)]
+    excess = np.maximum([audit.disutility - audit.least for audit in audits], 0)
+    return {
+        "step": found.step,
+        "reloading_error": found.settled.reloading_error,
+        "expected_disutility": ("user_class", own),
+        "absolute_gap": ("user_class", excess / trips),
+        "mean": ("user_class", mean),
+        "variance": ("user_class", arrival @ time**2 - mean**2),
+        "arrival_time": time[:shown].round(12),
+        "arrival": (("user_class", "arrival_time"), arrival[:, :shown]),
+    }

@@ -1,0 +1,116 @@
+"""Detector readings by link and state, less those that are missing or impossible."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pigou import limits
+from pigou.errors import InputError, count, some, suggest, warn
+from pigou.kernels.layout import Floats
+from pigou.network.network import Network
+from pigou.tables import timestamps
+from pigou.tables.labels import as_text, labels
+from pigou.tables.reader import as_table
+from pigou.tables.table import Table
+
+_LINK = ("link", "link_id")
+_STATE = ("state", "condition")
+_SPEED = ("speed", "speed_mph", "speed_kph", "speed_kmh")
+_TIME = ("travel_time", "time")
+_STAMP = ("timestamp", "datetime", "date_time", "time", "date")
+COLUMNS = (*_LINK, *_STATE, *_SPEED, *_TIME, *_STAMP)
+
+_FASTEST = 250.0  # in mph or km/h. Detectors write 255 for no reading.
+_USUAL = ("normal", "ordinary", "clear", "none", "0")
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    is_speed: bool
+    states: NDArray[np.object_]  # their names, the normal one first
+    link: NDArray[np.int64]  # by reading
+    state: NDArray[np.int64]
+    value: Floats
+    left_out: dict[str, int]  # by reason
+
+
+def read(
+    observations: Any, network: Network, normal: Any, upper: float | None, hours: list[float] | None
+) -> Readings:
+    table = as_table(observations, "the table of observations", COLUMNS)
+    is_speed = bool(table.find(_SPEED))
+    metric = table.need(_SPEED if is_speed else (*_TIME, "speed"))
+    table.need(_LINK)
+    value = _numbers(table, metric)
+    state = table.text(table.need(_STATE))
+    seconds, zone = _stamps(table, metric)
+    if hours and seconds is None:
+        raise InputError(f"{table.source}: `hours` needs a column 'timestamp'. Add it.")
+
+    reasons = {"missing": np.isnan(value) | (state == "") | table.empty(_LINK)}
+    reasons["impossible"] = (value <= 0) | (value > (upper or (_FASTEST if is_speed else 1e300)))
+    reasons["outside_hours"] = reasons["repeated"] = np.zeros(len(table), bool)
+    if seconds is not None:
+        stamps = pd.DataFrame({"link": table.text(_LINK), "seconds": seconds, "zone": zone})
+        if (seconds[~np.isnan(seconds)] % 86_400).any():  # dates alone repeat by right
+            valid = ~(reasons["missing"] | reasons["impossible"] | np.isnan(seconds))
+            reasons["repeated"] = (
+                stamps[valid].duplicated().reindex(stamps.index, fill_value=False).to_numpy(bool)
+            )
+        if hours:
+            since = (timestamps.time_of_day(seconds) - hours[0]) % 24
+            reasons["missing"] |= np.isnan(seconds)
+            reasons["outside_hours"] = since >= ((hours[1] - hours[0]) % 24 or 24)
+    kept, left_out, said = np.ones(len(table), bool), {}, []
+    for reason, wrong in reasons.items():
+        left_out[reason] = int((wrong & kept).sum())
+        if left_out[reason] and reason != "outside_hours":
+            lines = some(table.lines[wrong & kept][:3].tolist(), left_out[reason], 3)
+            said.append(f"{left_out[reason]:,} {reason} ({table.unit} {lines})")
+        kept &= ~wrong
+    if not kept.any():
+        found = ", ".join(said) or "none lies within `hours`" * bool(hours) or "it has no rows"
+        raise InputError(f"{table.source}: no reading is usable: {found}. Check '{metric}'.")
+    if said:
+        warn(
+            f"{table.source}: of {count(len(table), 'reading')}, these are left out: "
+            f"{'; '.join(said)}."
+        )
+    codes, names = _states(labels(state[kept]), normal, table)
+    link = table.take(kept).positions(_LINK, network.links.id, "link")
+    return Readings(is_speed, names, link, codes, value[kept], left_out)
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    """A cell without a digit, such as 'error', is a missing reading."""
+    column = table.columns[name]
+    if column.dtype == object:
+        column = np.where(pd.Index(column, dtype=object).str.contains(r"^[^#]*\d"), column, "")
+    return replace(table, columns={name: column}).numbers(name, np.nan, signed=True, infinite=True)
+
+
+def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any]:
+    name = table.find([name for name in _STAMP if name != metric])
+    if not name:
+        return None, None
+    cells = table.columns[name]
+    if name == "time" and table.find("date"):
+        cells = table.text("date") + " " + table.text("time")
+    return timestamps.parse(cells)
+
+
+def _states(state: Any, normal: Any, table: Table) -> tuple[NDArray[np.int64], NDArray[np.object_]]:
+    names, codes, sizes = np.unique(state, return_inverse=True, return_counts=True)
+    limits.check(len(names), 50, f"states in {table.source}", "Merge similar states.")
+    known = as_text(names).tolist()
+    if normal is not None and str(normal).lower() not in known:
+        raise InputError(f"normal: no reading has the state '{normal}'. {suggest(normal, known)}")
+    usual = (
+        name for name in (str(normal).lower() * (normal is not None), *_USUAL) if name in known
+    )
+    first = known.index(next(usual, known[int(sizes.argmax())]))
+    order = np.array([first, *(place for place in range(len(known)) if place != first)])
+    return np.argsort(order)[codes], as_text(names)[order]

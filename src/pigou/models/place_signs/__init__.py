@@ -1,0 +1,232 @@
+"""Where to put signs (Boyles 2009, section 5.2)."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from pigou import limits
+from pigou.errors import InputError, within
+from pigou.graph.setup import Setup
+from pigou.kernels.layout import Floats, Indices
+from pigou.models.common import equilibrium as label
+from pigou.models.common import options
+from pigou.models.common.budget import costs_of, within_budget
+from pigou.models.common.classes import everyone
+from pigou.models.common.declare import model
+from pigou.models.common.reliable import by_time_alone
+from pigou.models.common.solving import ready, trip_ends
+from pigou.models.common.times import fixed_times
+from pigou.models.place_signs.contracted import Contraction
+from pigou.models.place_signs.heuristics import Heuristics
+from pigou.models.place_signs.scene import Scene
+from pigou.network.network import Network
+from pigou.options import Amount, Count, Id, Ids, doc
+from pigou.parallel import fan
+from pigou.solvers.search import Search
+from pigou.solvers.subsets import SLACK, Bound, Tree, how_many, padded
+from pigou.tables.labels import positions
+
+_SCREENING = 30, 1e-4  # congested sets are first solved to this many times the gap, at most that
+_FEW_SETS = 1000  # with congestion, these are enumerated by default
+_SHORTLIST = 40  # sites that the default search with congestion swaps in
+_MOST_EVALUATIONS = 5_000_000
+
+
+@model
+def place_signs(
+    network: Network,
+    *,
+    count: Annotated[Count | None, doc("The most signs to place.")] = None,
+    budget: Annotated[Amount | None, doc("The most to spend, in place of a count.")] = None,
+    costs: Annotated[
+        options.Costs, doc("A table with node and cost; 1 for a site not in it.")
+    ] = None,
+    candidates: Annotated[Ids | None, doc("The only nodes that may get a sign.")] = None,
+    standing: Annotated[Ids | None, doc("Nodes that have a sign already.")] = None,
+    scope: Annotated[
+        Literal["uncongested", "trip", "congested"],
+        doc("All trips at fixed times; one trip; or all trips in equilibrium."),
+    ] = "uncongested",
+    origin: Annotated[Id | None, doc("Where the one trip starts.")] = None,
+    destination: Annotated[Id | None, doc("Where the one trip ends.")] = None,
+    times: options.Times = None,
+    method: Annotated[
+        Literal["exact", "enumerate", "greedy", "local", "anneal"] | None,
+        doc("By default exact; with congestion, greedy and then swaps, or all of a few sets."),
+    ] = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-6,
+    seed: options.Seed = 0,
+    max_seconds: options.SearchSeconds = None,
+    max_evaluations: options.MaxEvaluations = None,
+) -> xr.Dataset:
+    """Choose the nodes that show the states of their links, so that total time is least."""
+    if (count is None) == (budget is None) or (count is not None and costs is not None):
+        raise InputError("give either `count`, or `budget` with any `costs`.")
+    congested, budget = scope == "congested", float(count if budget is None else budget)  # type: ignore[arg-type]
+    if congested and (method == "exact" or times is not None):
+        raise InputError(
+            "with congestion, times are not fixed and no bound holds. "
+            "Remove `times` and the method 'exact', or set another scope."
+        )
+    search = options.search(
+        max_seconds, max_evaluations, None if method == "enumerate" else _MOST_EVALUATIONS
+    )
+    network = _with_trips(network, scope, origin, destination)
+    with within("standing"):
+        stands = network.nodes.id[positions(network.nodes.id, standing or [], "node")].tolist()
+    asked = Setup(network, (everyone(network, stands),))
+    asked = asked if congested else by_time_alone(asked)
+    sites, cost = _sites(asked, candidates), costs_of(costs, "node", network.nodes.id)
+    sites = sites[within_budget(cost[sites], budget, "sign")]
+    if method == "enumerate":
+        _check_size(cost[sites], budget, congested)
+    setup = ready(asked, stranded)
+    time = None if congested else fixed_times(network, setup.states, times)
+    loose = max(gap, min(_SCREENING[0] * gap, _SCREENING[1])) if congested else min(gap, 1e-12)
+    scene = replace(Scene.solved(setup, sites, time, gap if congested else 1e-10), gap=loose)
+    gap = gap if congested else min(gap, 1e-9)
+
+    scene, found, unseen = _search(scene, search, cost, budget, congested, method, seed)
+    sets = [
+        np.array(one, np.int64)
+        for one in dict.fromkeys([*found.leaders.values, tuple(search.best), ()])
+    ]
+    screened = np.array([found.leaders.values.get(tuple(one), np.nan) for one in sets])
+    totals = screened.copy()
+    again = np.flatnonzero(np.isnan(screened) | congested)
+    tight = replace(scene, gap=0.01 * gap)
+    totals[again] = np.concatenate(
+        [[], *fan.each(Scene.__call__, (padded([sets[i]]) for i in again), tight)]
+    )
+    order = np.lexsort(([len(one) for one in sets], (totals / (totals.max() or 1)).round(12)))
+    chosen, proven = sets[order[0]], unseen == np.inf
+    if congested and proven and len(sets) > 7:  # could screening have hidden a better set?
+        proven = totals.min() <= np.nanmax(screened) - np.nanmax(np.abs(totals - screened))
+
+    final, problem, solution = scene.under(scene.informed(chosen), 0.01 * gap)
+    total, before = scene.total(solution), float(scene.flow @ scene.time)  # type: ignore[operator]
+    informed = scene.total(scene.under(np.ones(len(network.nodes), bool), 0.01 * gap)[2])
+    floor = np.nan
+    if not congested:
+        everywhere = scene.total(
+            scene.under(scene.informed(np.arange(len(scene.sites))), 0.01 * gap)[2]
+        )
+        floor = min(total, max(unseen, everywhere))
+        proven = floor >= total * (1 - 1e-10)
+    signs = np.array([scene.informed(sets[i]) & ~setup.classes[0].informed for i in order])
+    alone = np.full(len(network.nodes), np.nan)
+    alone[scene.sites] = found.alone
+    worth = before - informed if abs(before - informed) > 1e-12 * before else np.nan
+    variables = label.flow_variables(final, problem, solution, np.zeros(len(setup.states)))
+    variables |= label.convergence(solution.history, solution.gap, gap) | {
+        "sign": ("node", signs[0]),
+        "standing": ("node", setup.classes[0].informed),
+        "spent": cost[signs[0]].sum(),
+        "total_time_before": before,
+        "total_time_informed": informed,
+        "benefit": (before - total) / worth,
+        "proven": bool(proven),
+        "lower_bound": total if proven else floor,
+        "saving_alone": ("node", alone),
+        "runner_up": np.arange(1, len(order)),
+        "runner_up_sign": (("runner_up", "node"), signs[1:]),
+        "runner_up_total_time": ("runner_up", totals[order[1:]]),
+    }
+    return label.dataset(
+        network, variables | label.dropped_variables(asked, setup) | label.search_variables(search)
+    )
+
+
+def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> Network:
+    if [origin is not None, destination is not None] != [scope == "trip"] * 2:
+        raise InputError(
+            "`origin` and `destination` go with the scope 'trip'. Give all three, or none."
+        )
+    if scope != "trip":
+        return network
+    ends = trip_ends(network, origin, destination)
+    pair = replace(
+        network.demand, zones=np.sort(ends), origin=ends[:1], destination=ends[1:], trips=np.ones(1)
+    )
+    return replace(network, demand=pair)
+
+
+def _sites(setup: Setup, candidates: Any) -> Indices:
+    """A sign can matter only where there is a choice, and something to show."""
+    network = setup.network
+    uncertain, nodes = (network.states.probability > 0).sum(axis=1) > 1, len(network.nodes)
+    if not uncertain.any():
+        raise InputError(
+            "no link is uncertain, so a sign would have nothing to show. "
+            "Give the links states, as with --incidents 0.1:1:3."
+        )
+    tail = network.links.tail
+    useful = (np.bincount(tail, minlength=nodes) > 1) & (np.bincount(tail, uncertain, nodes) > 0)
+    allowed = np.full(nodes, candidates is None)
+    with within("candidates"):
+        allowed[positions(network.nodes.id, candidates or [], "node")] = True
+    allowed &= ~setup.classes[0].informed
+    if not allowed.any():
+        raise InputError("candidates: no node is left without a sign. Name some others.")
+    return np.flatnonzero(allowed & useful if (allowed & useful).any() else allowed)
+
+
+def _check_size(cost: Floats, budget: float, congested: bool) -> None:
+    most = limits.CONGESTED_SETS if congested else limits.SETS
+    better = "'greedy' or 'local'" if congested else "'exact', which proves the best set too"
+    limits.check(
+        how_many(cost, budget, most), most, "sets to enumerate", f"Use the method {better}."
+    )
+
+
+def _search(
+    scene: Scene,
+    search: Search,
+    cost: Floats,
+    budget: float,
+    congested: bool,
+    method: str | None,
+    seed: int,
+) -> tuple[Scene, Heuristics, float]:
+    """The scene with the sites that were searched, the search, and a bound on the unseen sets."""
+    found = Heuristics(search, scene, 1, cost[scene.sites], budget)
+    bound: Bound | None = None
+    if (
+        not congested
+        and not scene.setup.network.joints
+        and (contraction := Contraction(scene)).applies
+    ):
+        most = int(budget * (1 + SLACK) / cost[scene.sites].min())
+        scene = replace(scene, sites=contraction.within_reach(most))
+        contracted, places = contraction.of(scene.sites)
+        found = Heuristics(search, contracted, contracted.batch, cost[scene.sites], budget)
+        bound = contraction.bound(contracted, places) if method in (None, "exact") else None
+    if method is None and congested and how_many(found.cost, budget, _FEW_SETS) <= _FEW_SETS:
+        method = "enumerate"
+    with search.until_spent():
+        if method == "local":
+            for start in found.starts(scene, seed):
+                found.improve(start)
+        elif method == "anneal":
+            found.anneal(seed)
+        else:
+            found.greedy()
+            search.reason = "the budget is spent"
+        if method in (None, "exact"):
+            shortlist = np.argsort(-np.nan_to_num(found.alone) / found.cost)[:_SHORTLIST]
+            found.improve(search.best, shortlist if congested else None)
+            search.reason = "no better candidate was found"
+    if method == "enumerate" or (method in (None, "exact") and not congested):
+        found.leaders.offer(padded([search.best]), np.array([search.value]))
+        tree = Tree(found.cost, budget, not congested, bound)
+        return (
+            scene,
+            found,
+            tree.search(
+                search, found.values, found.leaders, max(found.batch // (8 if bound else 1), 1)
+            ),
+        )
+    return scene, found, -np.inf

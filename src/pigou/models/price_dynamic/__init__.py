@@ -1,0 +1,203 @@
+"""Tolls that vary in time, for one demand and for a box of demands (Friesz and Yao 2010)."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from pigou import progress
+from pigou.errors import InputError, count, within
+from pigou.kernels.layout import Floats
+from pigou.models.common import dynamic, options
+from pigou.models.common import equilibrium as label
+from pigou.models.common.by_pair import values_by_pair
+from pigou.models.common.declare import model
+from pigou.models.common.dynamic import Morning, Range, TimedToll
+from pigou.models.price_dynamic import peaks
+from pigou.network.network import Network
+from pigou.options import Count, doc, file_of
+from pigou.parallel import fan
+from pigou.parallel.workers import current
+from pigou.solvers import departures
+from pigou.solvers.departures import Outcome, Plan
+from pigou.solvers.stopping import Run
+from pigou.tables.labels import positions
+from pigou.tables.reader import read_table
+
+_DESIGNS = ("none", "nominal", "robust")
+_CORNERS = 16  # of a box are all tried; of one with more, the two extreme ones and a few others
+_OTHER_CORNERS = 4
+_MOST_ITERATIONS = 3000  # of one candidate's equilibrium
+
+
+@model
+def price_dynamic(
+    network: Network,
+    *,
+    window: dynamic.Window,
+    target: dynamic.Target,
+    tolls: Annotated[
+        list[TimedToll], Field(min_length=1), doc("The tolls to set; a peak is a first guess.")
+    ],
+    peak_bounds: Annotated[
+        Range | None, doc("The lowest and highest peak; by default 0 and 20 minutes.")
+    ] = None,
+    demand_box: Annotated[
+        Any,
+        file_of(read_table, ("origin", "destination", "low", "high")),
+        doc("Two factors on each pair's trips, or a table with origin, destination, low and high."),
+    ] = None,
+    samples: Annotated[Count, Field(le=100_000), doc("Demands to draw from the box.")] = 20,
+    penalty: dynamic.Penalties = None,
+    step: options.Step = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-5,
+    method: Annotated[
+        Literal["scan", "anneal"],
+        doc("Scans with Brent's method, or the paper's adaptive annealing."),
+    ] = "scan",
+    seed: options.Seed = 0,
+    max_seconds: options.SearchSeconds = None,
+    max_evaluations: options.MaxEvaluations = None,
+) -> xr.Dataset:
+    """Find the peaks of least total cost at the nominal demand, and at the worst one in a box.
+
+    The result is the equilibrium of the nominal demand under the robust peaks.
+    """
+    search = options.search(max_seconds, max_evaluations, 1000)
+    morning = Morning.of(network, window, step, target, penalty, tolls, stranded)
+    low, high = peak_bounds or (0.0, 20 * network.minute)
+    with within("demand_box"):
+        trips, corners, how = _cases(morning, demand_box, samples, seed)
+    none = np.zeros(len(tolls))
+    untolled = departures.solve(morning.under(none, trips[0]), Run(gap), morning.first_plan())
+    cases = _Cases(morning, untolled.plan, trips, gap)
+
+    def best(start: Floats, cuts: list[int], until: float) -> Floats:
+        def evaluate(candidates: list[Floats]) -> Floats:
+            return cases.costs(candidates, cuts).max(axis=1)
+
+        search.restart(until)
+        search.reason = "no better candidate was found"
+        with search.until_spent():
+            if method == "scan":
+                peaks.by_scans(search, evaluate, start, low, high, str(cuts), gap)
+            else:
+                peaks.by_annealing(
+                    search, evaluate, start, low, high, str(cuts), seed, current().size
+                )
+        return search.best
+
+    guess = np.clip([one.peak or 0.0 for one in tolls], low, high)
+    nominal = best(guess, [0], 0.5 if corners else 1.0)
+    tried, cuts, every = [nominal, *[none] * (low == 0)], [1], list(range(len(trips)))
+    while corners:  # cutting planes: the best peaks for the worst demands so far
+        tried.append(best(tried[-1] if len(cuts) > 1 else nominal, cuts, 1.0))
+        costs = cases.costs(tried[-1:], every)[0]
+        if costs.max() <= costs[cuts].max() * (1 + 3 * gap) or search.spent >= 1:
+            break
+        cuts = [*cuts, int(costs.argmax())]
+    robust = tried[int(cases.costs(tried, every).max(axis=1).argmin())]
+    designs = np.array([none, nominal, robust])
+    costs = cases.costs(list(designs), every)
+
+    run, day = Run(gap), morning.under(robust, trips[0])
+    outcome = departures.solve(day, run, untolled.plan)
+    worst_gap = max(cases.known[one.tobytes(), case][1] for one in designs for case in every)
+    variables = morning.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
+    variables |= label.search_variables(search) | {
+        "timed_toll": np.arange(len(tolls)),
+        "toll_link": (
+            "timed_toll",
+            network.links.id[positions(network.links.id, [one.link for one in tolls], "link")],
+        ),
+        "peak": ("timed_toll", robust),
+        "design": np.array(_DESIGNS, object),
+        "design_peak": (("design", "timed_toll"), designs),
+        "design_nominal_cost": ("design", costs[:, 0]),
+        "design_worst_cost": ("design", costs.max(axis=1)),
+        "total_cost_untolled": untolled.total_cost,
+        "nominal_cost": costs[2, 0],
+        "worst_cost": costs[2].max(),
+        "worst_trips": ("pair", trips[costs[2].argmax()]),
+        "worst_search": np.array(
+            how + f"; {count(len(cuts), 'cutting plane')}" * bool(corners), object
+        ),
+        "largest_gap": worst_gap,
+        "equilibria": len(cases.known),
+    }
+    if corners and samples:
+        drawn = costs[:, 1 + corners :]
+        variables |= {
+            "sample_cost": (("design", "sample"), drawn),
+            "design_mean_cost": ("design", drawn.mean(axis=1)),
+            "design_cost_sd": ("design", drawn.std(axis=1, ddof=min(samples - 1, 1))),
+        }
+    return label.dataset(network, variables)
+
+
+@dataclass
+class _Cases:
+    """Equilibria by peaks and demand. All start from one plan, so their order changes nothing."""
+
+    morning: Morning
+    plan: Plan
+    trips: Floats  # by case and pair; the nominal one first
+    gap: float
+    known: dict[tuple[bytes, int], tuple[float, float]] = field(default_factory=dict)
+
+    def costs(self, candidates: list[Floats], cases: list[int]) -> Floats:
+        keys = [(one.tobytes(), case) for one in candidates for case in cases]
+        missing = [key for key in dict.fromkeys(keys) if key not in self.known]
+        items = ((np.frombuffer(key[0]), self.trips[key[1]]) for key in missing)
+        for done, found in enumerate(fan.each(_cost, items, (self.morning, self.plan, self.gap))):
+            self.known[missing[done]] = found
+            progress.report(done / len(missing), f"demand {done + 1} of {len(missing)}")
+        return np.array([self.known[key][0] for key in keys]).reshape(len(candidates), -1)
+
+
+def _cost(shared: tuple[Morning, Plan, float], item: tuple[Floats, Floats]) -> tuple[float, float]:
+    morning, plan, gap = shared
+    outcome: Outcome = departures.solve(
+        morning.under(*item), Run(gap, None, _MOST_ITERATIONS, True), plan
+    )
+    return outcome.total_cost, outcome.gap
+
+
+def _cases(morning: Morning, box: Any, samples: int, seed: int) -> tuple[Floats, int, str]:
+    """The nominal trips, corners from the highest on, and draws; the corners' number; in words."""
+    pairs = morning.pairs
+    if box is None:
+        return pairs.trips[None], 0, "there is no demand box"
+    if isinstance(box, list | tuple):
+        if len(box) != 2 or not all(isinstance(end, int | float) for end in box):
+            raise InputError("give two factors on the trips, such as [0.9, 1.1], or a table.")
+        low, high = np.outer(box, pairs.trips)
+    else:
+        ends = pairs.origin, pairs.destination
+        low, high = values_by_pair(morning.setup.network, box, ("low", "high"), *ends, pairs.trips)
+    if (wrong := ~((low >= 0) & (low <= high) & np.isfinite(high))).any():
+        raise InputError(
+            f"a pair's trips run from {low[wrong][0]:g} to {high[wrong][0]:g}. "
+            "Give a low end of 0 or more, and a high end that is not below it."
+        )
+    rng, varies = np.random.default_rng(seed), np.flatnonzero(low < high)
+    if len(varies) <= np.log2(_CORNERS):
+        corners, how = np.array(list(itertools.product((1, 0), repeat=len(varies)))), "all"
+    else:
+        others = rng.random((_OTHER_CORNERS, len(varies))) < 0.9
+        corners, how = (
+            np.vstack([np.ones(len(varies)), np.zeros(len(varies)), others]),
+            "the two extreme and other",
+        )
+    shares = np.zeros((len(corners) + samples, len(low)))
+    shares[:, varies] = np.vstack([corners, rng.random((samples, len(varies)))])
+    trips = np.maximum(np.vstack([pairs.trips, low + shares * (high - low)]), 1e-9 * pairs.trips)
+    return (
+        trips,
+        len(corners),
+        f"the worst of {how} corners ({len(corners)}) and {count(samples, 'draw')}",
+    )

@@ -1,0 +1,163 @@
+"""How one traveller should drive: NL-OSP (Boyles 2009, section 3.2)."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+
+from pigou import limits
+from pigou.errors import InputError
+from pigou.graph.slots import LinkStates, link_states
+from pigou.kernels.layout import Floats
+from pigou.kernels.timed import Trace
+from pigou.models.common import equilibrium as label
+from pigou.models.common import options
+from pigou.models.common.classes import informed_nodes
+from pigou.models.common.declare import model
+from pigou.models.common.disutility import Disutility, grid_step
+from pigou.models.common.equilibrium import BY_STATE, Variables
+from pigou.models.common.solving import trip_ends
+from pigou.models.common.times import fixed_times
+from pigou.models.route import exact, fixed
+from pigou.models.route.directions import directions
+from pigou.models.route.trip import Drive, Grid, Trip
+from pigou.network.network import Network
+from pigou.options import Amount, Id, Positive, doc
+from pigou.solvers.timed import in_steps, surest_steps, tie_broken
+
+_STEPS = 200  # up to the mean, by default
+_PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])
+
+
+@model
+def route(
+    network: Network,
+    *,
+    origin: Annotated[Id, doc("The node where the trip starts.")],
+    destination: Annotated[Id, doc("The node where the trip ends.")],
+    disutility: options.Minds = None,
+    informed: options.Informed = "all",
+    times: options.Times = None,
+    step: options.Step = None,
+    horizon: Annotated[
+        Positive | None, doc("The trip must be sure to end before this time; by default, no limit.")
+    ] = None,
+    deadline: Annotated[
+        Amount | None, doc("The last time that is on time; by default the target, or the mean.")
+    ] = None,
+) -> xr.Dataset:
+    """Find the adaptive policy of least expected disutility, and the best fixed route beside it.
+
+    With linear disutility, and neither `step` nor `horizon`, it is exact.
+    """
+    states, minds = link_states(network), disutility or Disutility()
+    ends = trip_ends(network, origin, destination).tolist()
+    time = fixed_times(network, states, times)
+    trip = Trip(network, states, time, ends[0], ends[1], informed_nodes(network, informed))
+    if (mean := trip.least(time)) == np.inf:
+        raise InputError(
+            f"a trip from {origin} to {destination} cannot be sure to arrive, as there is no path "
+            "or a closure can strand it. Connect them, or let a node before the closure show it."
+        )
+    deadline = minds.target if deadline is None else deadline
+    if is_exact := minds.kind == "linear" and step is None and horizon is None:
+        trace, drive, step = exact.least_time(trip)
+        other = fixed.least_mean(trip, step, exact=True)
+    else:
+        step = step or grid_step((mean or 1.0) / _STEPS, time[:-1])
+        if minds.lacks or not horizon:
+            mean = step * trip.least(in_steps(time, step))
+        minds = minds.for_trip(mean, horizon)
+        grid, trace = (
+            _hard(trip, minds, step, horizon) if horizon else _open(trip, minds, step, mean)
+        )
+        drive = Drive.of(trace.arrival, step)
+        other = (
+            fixed.least_mean(trip, step, exact=False)
+            if minds.kind == "linear"
+            else fixed.least_disutility(trip, grid)
+        )
+    if deadline is None:
+        deadline = drive.mean if is_exact else step * np.ceil(drive.mean / step - 1e-9)
+
+    variables = _link_variables(network, states, time, trip.flow(trace))
+    variables |= _figures({"": drive, "fixed_": other and other.drive}, minds, step, deadline)
+    variables |= directions(trip, trace, np.nan if is_exact else step) | {
+        "fixed_route": ("leg", network.links.id[other.links if other else []]),
+        "fixed_proven": not other or other.proven,
+        "step": step,
+        "deadline": float(deadline),
+        "target": np.nan if minds.target is None else minds.target,
+        "converged": True,
+    }
+    return label.dataset(network, variables)
+
+
+def _hard(trip: Trip, minds: Disutility, step: float, horizon: float) -> tuple[Grid, Trace]:
+    steps = np.ceil(horizon / step - 1e-9)
+    limits.check(steps, limits.LABELS // 10, "steps before the horizon", "Use a longer step.")
+    if steps > 1:
+        grid = Grid(step, int(steps), tie_broken(minds.table(step, int(steps)), int(steps)), True)
+        labels = trip.labels(grid)
+        if labels.at(0, trip.start)[0] < np.inf:
+            return grid, labels.load(trip.start, np.ones(1))
+    graph, demand, _ = trip.traffic
+    sure = surest_steps(graph, in_steps(trip.time, step), demand.target[0])[trip.start[0]]
+    cure = f"A horizon of {step * (sure + 1):g} suffices" if sure < np.inf else "None suffices"
+    raise InputError(
+        f"horizon: no policy is sure to arrive before {horizon:g}. {cure}; without a horizon, "
+        "the trip may take as long as it must."
+    )
+
+
+def _open(trip: Trip, minds: Disutility, step: float, mean: float) -> tuple[Grid, Trace]:
+    """Double the steps until next to no trip outlasts them."""
+    steps, nodes = int(max(2.5 * mean, 1.5 * (minds.target or 0)) / step) + 8, trip.choices.size
+    limits.check(steps, limits.LABELS // 20, "steps", "Use a longer step.")
+    for _ in range(8):
+        grid = Grid(step, steps, tie_broken(minds.table(step, 2 * steps), steps), False)
+        trace = trip.labels(grid).load(trip.start, np.ones(1))
+        left, steps = trace.leftover.sum(), 2 * steps
+        if left < 1e-10 or (left < 1e-6 and steps * nodes > limits.LABELS // 10):
+            return grid, trace
+    raise InputError(
+        f"disutility: under it, the trip may not have ended by the time {step * grid.steps:g}. "
+        "Give a horizon, or a disutility that rises in the end."
+    )
+
+
+def _link_variables(network: Network, states: LinkStates, time: Floats, flow: Floats) -> Variables:
+    closed = np.where(network.states.probability > 0, np.inf, np.nan)
+    meaning = {
+        "units": "1",
+        "long_name": "expected times that the trip takes the link in this state",
+    }
+    return label.link_variables(network) | {
+        "flow": (BY_STATE, states.spread(flow), meaning),
+        "time": (BY_STATE, states.spread(time, closed)),
+    }
+
+
+def _figures(
+    drives: dict[str, Drive | None], minds: Disutility, step: float, deadline: float
+) -> Variables:
+    size = max(np.flatnonzero(one.arrival > 1e-15)[-1] for one in drives.values() if one) + 2
+    time = (step * np.arange(size)).round(12)
+    variables: dict[str, Any] = {"arrival_time": time, "percentile": _PERCENTILES}
+    for prefix, one in drives.items():
+        drive = one or Drive(np.full(size, np.nan), np.nan, np.nan)
+        arrival = np.append(drive.arrival, np.zeros(size))[:size]
+        reached = np.minimum(
+            np.searchsorted(arrival.cumsum(), _PERCENTILES / 100 - 1e-12), size - 1
+        )
+        expected = drive.mean if minds.kind == "linear" else arrival @ minds.table(step, size)
+        figures = {
+            "expected_disutility": expected,
+            "mean": drive.mean,
+            "variance": drive.variance,
+            "on_time": np.minimum(arrival @ (time <= deadline + 1e-9), 1.0),
+            "arrival": ("arrival_time", arrival),
+            "percentile_time": ("percentile", time[reached] * (1.0 if one else np.nan)),
+        }
+        variables |= {prefix + name: value for name, value in figures.items()}
+    return variables

@@ -1,0 +1,143 @@
+"""The trips to one destination in steps of time: their best policy, and its loading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pigou import progress
+from pigou.kernels.layout import CERTAIN, Floats, Graph, Indices, Scratch, new_scratch
+from pigou.kernels.timed import Timing, Trace, backward, forward
+
+BEST = np.zeros((0, 0))  # in place of a usage: always make the best choice
+
+_CELLS_PER_CALL = 20_000_000  # Ctrl-C waits for the running kernel
+_TIE_BREAK = 1e-9  # of the disutility's range. Without it, a late traveller would wander.
+
+
+def in_steps(time: Floats, step: float, least: float = 1.0) -> Floats:
+    """By slot: the steps that a time takes. The last slot is no link, and takes none."""
+    steps = np.clip(time / step, least, 1e12)
+    steps = np.where(np.abs(steps - np.round(steps)) < 1e-9, np.round(steps), steps)
+    steps[-1] = 0.0
+    return steps
+
+
+def split(graph: Graph, steps: Floats) -> tuple[Indices, Floats]:
+    """By option: its whole steps, and the chance of one more."""
+    later, whole = np.modf(steps[graph.slot[0]])
+    return whole.astype(np.int64), later
+
+
+def tie_broken(disutility: Floats, steps: int) -> Floats:
+    slope = _TIE_BREAK * (float(np.abs(disutility[:steps]).max()) or 1.0) / steps
+    return np.asarray(disutility + slope * np.arange(len(disutility)))
+
+
+def open_timing(
+    legs: tuple[Indices, Floats], rest: Floats, disutility: Floats, steps: int
+) -> Timing:
+    """A trip that cannot expect to arrive within `steps` goes on by least expected time."""
+    last = np.where(rest > 0, np.clip(np.ceil(steps - rest), 0, steps), 0).astype(np.int64)
+    return Timing(*legs, np.zeros_like(last), last, rest, disutility, False)
+
+
+def hard_timing(graph: Graph, steps: Floats, target: Indices, disutility: Floats) -> Timing:
+    """A trip must be sure to arrive at one of the steps that have a disutility."""
+    offset, weight = split(graph, steps)
+    least = fewest_steps(graph, offset, np.arange(*target), back=True)
+    rest = np.where(least > 0, np.inf, 0.0)
+    last = np.where(least > 0, np.maximum(len(disutility) - least, 0), 0)
+    return Timing(offset, weight, np.zeros_like(last), last, rest, disutility, True)
+
+
+def fewest_steps(graph: Graph, offset: Indices, ends: Indices, back: bool = False) -> Indices:
+    """By node: the fewest steps from some nodes, or with `back` to them."""
+    size, length = len(graph.first) - 1, offset + 1e-7
+    rows = (
+        (graph.entry, graph.tail, graph.first_entry)
+        if back
+        else (slice(None), graph.head, graph.first)
+    )
+    order, other, first = rows
+    arrays = length[order], other[order].astype(np.int32), first.astype(np.int32)
+    found = csgraph.dijkstra(sparse.csr_array(arrays, (size, size)), indices=ends, min_only=True)
+    return np.asarray(np.minimum(found, 1e15)).astype(np.int64)
+
+
+def surest_steps(graph: Graph, steps: Floats, target: Indices) -> Floats:
+    """By node: the fewest steps within which arrival is certain."""
+    longest = np.ceil(steps[graph.slot[0]])
+    groups = np.unique(graph.group)
+    certain = graph.ends[graph.ends > 0] == CERTAIN
+    sure = np.full(len(graph.first) - 1, np.inf)
+    sure[target[0] : target[1]] = 0.0
+    while True:
+        worst, before = np.maximum.reduceat(longest + sure[graph.head], groups), sure.copy()
+        np.minimum.at(sure, graph.tail[groups[certain]], worst[certain])
+        if np.array_equal(sure, before):
+            return sure
+
+
+@dataclass
+class Labels:
+    """The expected disutility from each step and node."""
+
+    graph: Graph
+    timing: Timing
+    usage: Floats  # by step and option, or by option alone in one row
+    values: Floats
+    work: Scratch
+
+    @classmethod
+    def of(
+        cls, graph: Graph, timing: Timing, usage: Floats = BEST, work: Scratch | None = None
+    ) -> "Labels":
+        labels = cls.unsolved(graph, timing, usage, work)
+        size = max(_CELLS_PER_CALL // (len(graph.head) + 1), 1)
+        for stop in range(len(labels.values), 0, -size):
+            progress.check_stop()
+            backward(max(stop - size, 0), stop, graph, timing, usage, labels.values, labels.work)
+        return labels
+
+    @classmethod
+    def unsolved(
+        cls, graph: Graph, timing: Timing, usage: Floats, work: Scratch | None = None
+    ) -> "Labels":
+        """Enough to load a usage that has a choice at every node."""
+        values = np.zeros((max(timing.last.max(), 1), len(timing.last)))
+        return cls(graph, timing, usage, values, work or new_scratch(graph, 1))
+
+    def at(self, step: Indices | int, node: Indices | int) -> Floats:
+        timing, table = self.timing, self.timing.disutility
+        end = step + timing.rest[node]
+        whole = np.minimum(end, len(table) - 2).astype(np.int64)
+        never = end > (len(table) - 1 if timing.hard else 1e300)
+        beyond = table[whole] + (np.where(never, 0, end) - whole) * (
+            table[whole + 1] - table[whole]
+        )
+        own = self.values[np.minimum(step, len(self.values) - 1), node]
+        return np.where(step < timing.last[node], own, np.where(never, np.inf, beyond))
+
+    def load(self, origin: Indices, trips: Floats, everywhere: float = 0.0) -> Trace:
+        """`everywhere` adds trips at each step and node, so that all choices are traced."""
+        rows = 4 * self.values.size + 64
+        while True:
+            ends = np.zeros(len(self.timing.last)), np.zeros(len(self.timing.disutility))
+            trace = Trace(np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows), *ends)
+            visits = np.full(self.values.shape, everywhere)
+            used = forward(
+                self.graph,
+                self.timing,
+                self.usage,
+                self.values,
+                origin,
+                trips,
+                visits,
+                trace,
+                self.work,
+            )
+            if used <= rows:
+                return Trace(trace.step[:used], trace.option[:used], trace.flow[:used], *ends)
+            rows = used
