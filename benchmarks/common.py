@@ -25,6 +25,11 @@ FACTORS = {
 }
 INCIDENTS = {"probability": [0.9, 0.1], "capacity": [1.0, 0.5]}
 
+# A child's peak starts from its parent's size, so a small process stands between.
+_METER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
 dask.config.set(num_workers=1)
 
 
@@ -75,12 +80,11 @@ def header(*names: str) -> None:
 def command(*words: Any) -> tuple[float, float, str]:
     """Run pigou in a process of its own. Returns its seconds, peak megabytes and output."""
     started = time.perf_counter()
-    line = [sys.executable, "-m", "pigou", *map(str, words)]
-    process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, output
-    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+    line = [sys.executable, "-c", _METER, sys.executable, "-m", "pigou", *map(str, words)]
+    *output, peak = subprocess.run(
+        line, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    return time.perf_counter() - started, int(peak) / 1024, "\n".join(output)
 
 
 def write_tntp(folder: Path, tail: Any, head: Any, columns: Any, trips: Any) -> None:

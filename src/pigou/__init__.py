@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pigou.models.price_dynamic import price_dynamic
     from pigou.models.route import route
     from pigou.network.network import Network
+    from pigou.report.plot import plot
     from pigou.study.run import run_study
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "assign_reliable",
     "fit_states",
     "place_signs",
+    "plot",
     "price",
     "price_by_value",
     "price_daily",
@@ -48,6 +50,7 @@ _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "Network": "network.network",
+    "plot": "report.plot",
     "read_network": "io.sources",
     "run_study": "study.run",
 }

@@ -76,7 +76,7 @@ def _leaves(annotation: Any) -> Iterator[Any]:
             yield from _leaves(argument)
 
 
-def _placeholder(annotation: Any) -> str:
+def placeholder(annotation: Any) -> str:
     names = []
     for leaf in _leaves(annotation):
         if get_origin(leaf) is Literal:
@@ -84,7 +84,15 @@ def _placeholder(annotation: Any) -> str:
         elif nested_spec(leaf) or get_origin(leaf) is dict:
             names.append("TOML")
         elif leaf is not type(None):
-            kinds = {int: "N", float: "X", str: "TEXT", Path: "PATH", Any: "PATH", list: "LIST"}
+            kinds = {
+                bool: "true|false",
+                int: "N",
+                float: "X",
+                str: "TEXT",
+                Path: "PATH",
+                Any: "PATH",
+                list: "LIST",
+            }
             names.append(kinds.get(get_origin(leaf) or leaf, "VALUE"))
     return "|".join(dict.fromkeys(names))
 
@@ -109,7 +117,7 @@ def add_flags(
         else:
             is_text = leaves <= {str(str), str(Path), str(Any)}
             read = _text if is_text else _value
-            group.add_argument(flag, type=read, metavar=_placeholder(field.annotation), **common)
+            group.add_argument(flag, type=read, metavar=placeholder(field.annotation), **common)
     return group
 
 

@@ -15,10 +15,12 @@ BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 3, 130
 
 # By command: its module, which has a function of that name, and what it does.
 COMMANDS = {
-    "demo": ("studies", "Solve a built-in city, and leave a study to edit."),
+    "demo": ("studies", "Solve a built-in city, and leave a report and a study to edit."),
     "run": ("studies", "Run a study file, or resume it."),
     "check": ("networks", "Describe a network, and list what looks wrong."),
     "show": ("results", "Summarize a store."),
+    "report": ("results", "Write a store as one HTML page, with a map."),
+    "compare": ("results", "Show how two results differ, in words and on a map."),
     "export": ("results", "Write a result as CSV, GeoJSON or OMX."),
 }
 

@@ -77,7 +77,7 @@ def check(parser: flags.Parser) -> Action:
 
 def _description(network: Network) -> list[tuple[str, str]]:
     nodes, links, demand = network.nodes, network.links, network.demand
-    uncertain = int(((network.states.probability > 0).sum(axis=1) > 1).sum())
+    uncertain = int(network.states.uncertain.sum())
     parallel = len(links) - len(np.unique(links.tail * len(nodes) + links.head))
 
     def spread(values: Any, unit: str) -> str:

@@ -10,20 +10,21 @@ from pigou.cli import flags
 from pigou.errors import InputError, suggest
 from pigou.io.store import open_store
 from pigou.report import export as exporting
+from pigou.report.scenarios import one_scenario
 from pigou.report.summary import summarize, sweep_of
 from pigou.report.words import as_text, printable
 
 Action = Callable[[Namespace], bool]
 
 
-def _add_store(parser: flags.Parser) -> None:
-    parser.add_argument("store", type=Path, metavar="STORE", help="A folder that --out wrote.")
+def _add_store(parser: flags.Parser, name: str = "store", flag: str = "--select") -> None:
+    parser.add_argument(name, type=Path, metavar=name.upper(), help="A folder that --out wrote.")
     parser.add_argument(
-        "--select",
+        flag,
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="Pick from a sweep, such as assign.memory=1 or scenario=rain.",
+        help=f"Pick from a sweep in {name.upper()}, such as assign.memory=1 or scenario=rain.",
     )
 
 
@@ -66,6 +67,48 @@ def export(parser: flags.Parser) -> Action:
         out = options.out or Path(f"{options.store.resolve().stem.replace('.', '_')}-export")
         for path in exporting.export(result, out, options.table):
             print(printable(f"Wrote {path}."))
+        return True
+
+    return action
+
+
+def report(parser: flags.Parser) -> Action:
+    _add_store(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="PAGE", help="By default the store's name, with .html."
+    )
+
+    def action(options: Namespace) -> bool:
+        from pigou.report.page import write_report  # matplotlib is slow to load
+
+        out = options.out or Path(f"{options.store.resolve().stem}.html")
+        write_report(_selected(options.store, options.select), out)
+        print(printable(f"Wrote {out}."))
+        return True
+
+    return action
+
+
+def compare(parser: flags.Parser) -> Action:
+    for side in "ab":
+        _add_store(parser, side, f"--select-{side}")
+    parser.add_argument(
+        "--out", type=Path, metavar="PAGE", help="The page with the map; by default A-vs-B.html."
+    )
+
+    def action(options: Namespace) -> bool:
+        from pigou.report import compare, page
+
+        results, names = [], []
+        for side in "ab":
+            path, choices = getattr(options, side), getattr(options, f"select_{side}")
+            results.append(one_scenario(_selected(path, choices), path, f"--select-{side}"))
+            names.append(", ".join([str(path), *choices]))
+        summary, places, sheet = compare.compare(results[0], results[1], (names[0], names[1]))
+        (atlas := page.Atlas()).add("", "", places, sheet)
+        out = options.out or Path(f"{options.a.resolve().stem}-vs-{options.b.resolve().stem}.html")
+        page.write_page(out, summary, atlas)
+        print(as_text(summary), printable(f"Wrote {out}."), sep="\n\n")
         return True
 
     return action

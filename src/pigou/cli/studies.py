@@ -104,9 +104,13 @@ def demo(parser: flags.Parser) -> Action:
     parser.set_defaults(quiet=False)
 
     def action(options: Namespace) -> bool:
+        from pigou.report.page import write_report  # matplotlib is slow to load
+
         path = prepare(Path())
         out = path.with_suffix(".zarr")
         result = _solve(Study.read(path), out, options)
+        write_report(result, page := path.with_name("report.html"))
+        print(f"Open {page} to see the map.")
         print(f"Next, edit {path} and run: pigou run {path} --out {out}")
         return bool(result["converged"].all())
 

@@ -1,14 +1,14 @@
 """Delay functions as users name them, and the ranges of their parameters."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
 from pigou.errors import suggest
-from pigou.options import Amount, Spec
+from pigou.options import Amount, Spec, doc
 from pigou.tables.table import Table
 
 FUNCTIONS = ("bpr", "conical", "akcelik", "power")
@@ -23,10 +23,12 @@ DEFAULT_BETA = np.array([4.0, 0.0, 1.0, 1.0])
 class Delay(Spec):
     """One delay function. `power` is `free_time + alpha * flow ** beta`, with no capacity."""
 
-    function: Literal["bpr", "conical", "akcelik", "power"] | None = None
-    free_time: Amount | None = None
-    alpha: Amount | None = None
-    beta: Amount | None = None
+    function: Annotated[
+        Literal["bpr", "conical", "akcelik", "power"] | None, doc("By default the link's own.")
+    ] = None
+    free_time: Annotated[Amount | None, doc("The time on an empty link.")] = None
+    alpha: Annotated[Amount | None, doc("The function's first parameter.")] = None
+    beta: Annotated[Amount | None, doc("The function's second parameter.")] = None
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,7 @@ import pandas as pd
 from pigou.errors import InputError, count
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
 from pigou.network.joint import Joint, JointRule
+from pigou.network.notebook import as_html
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.rules import LinkRule, Weights
 from pigou.network.states import StateRule, States
@@ -145,8 +146,11 @@ class Network:
         """One minute in the network's unit of time."""
         return 1 / 60 if self.time_unit == "hours" else 1.0
 
+    def _repr_html_(self) -> str:
+        return as_html(repr(self)[1:-1], self.nodes, self.links, self.states.uncertain)
+
     def __repr__(self) -> str:
-        uncertain = int(((self.states.probability > 0).sum(axis=1) > 1).sum())
+        uncertain = int(self.states.uncertain.sum())
         return (
             f"<Network {self.name}: {count(len(self.nodes), 'node')}, "
             f"{count(len(self.links), 'link')} ({uncertain:,} uncertain), "

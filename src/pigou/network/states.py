@@ -114,6 +114,11 @@ class States(Frozen):
         arrays["probability"][:] = 1.0
         return cls(**arrays)
 
+    @property
+    def uncertain(self) -> NDArray[np.bool_]:
+        """By link: whether it has more than one state."""
+        return np.asarray((self.probability > 0).sum(axis=1) > 1)
+
     def under(self, rule: StateRule, links: Links) -> "States":
         """These states, replaced on the links that a rule selects."""
         if hasattr(rule.file, "data_vars"):

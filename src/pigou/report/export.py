@@ -13,6 +13,7 @@ from pigou.errors import InputError, suggest
 from pigou.io import geojson, omx
 from pigou.io.files import replacing
 from pigou.report.links import link_table
+from pigou.report.scenarios import one_scenario
 from pigou.report.summary import sweep_of
 from pigou.tables.labels import labels, locate
 
@@ -95,18 +96,8 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def _one(result: xr.Dataset, path: Path) -> None:
-    if dims := sweep_of(result):
-        first = f"{dims[0]}={result[dims[0]].values[0]}"
-        raise InputError(
-            f"{path}: this format holds one scenario. Pick it, as in --select {first}."
-        )
-    if not result.get("finished", True):
-        raise InputError(f"{path}: this scenario is not solved. Run the study again.")
-
-
 def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
-    _one(result, path)
+    result = one_scenario(result, f"{path} holds one scenario, but the store")
     points = np.column_stack([result["x"], result["y"]])
     if not np.isfinite(points).any():
         raise InputError(f"{path}: the network has no coordinates. Solve it with --nodes FILE.")
@@ -126,7 +117,7 @@ def _matrices(result: xr.Dataset) -> list[str]:
 
 
 def _omx(result: xr.Dataset, path: Path, _: str | None) -> None:
-    _one(result, path)
+    result = one_scenario(result, f"{path} holds one scenario, but the store")
     matrices = {}
     for name in _matrices(result):
         variable = result[name]

@@ -13,7 +13,7 @@ def link_table(result: xr.Dataset) -> pd.DataFrame:
             table[name] = variable.values
     if "flow" not in result or result["flow"].dims != ("link", "state"):
         if {"flow", "capacity"} <= set(table):
-            table["load"] = _ratio(table["flow"].to_numpy(), table["capacity"].to_numpy())
+            table["load"] = ratio(table["flow"].to_numpy(), table["capacity"].to_numpy())
         return table
     flow, chance = (np.nan_to_num(result[name].values) for name in ("flow", "probability"))
     table["flow"] = flow.sum(axis=1)
@@ -22,13 +22,13 @@ def link_table(result: xr.Dataset) -> pd.DataFrame:
     for name in ("time", "toll", "marginal_toll"):
         if name in result and result[name].dims == ("link", "state"):
             values = np.where(weight > 0, result[name].values, 0.0)
-            table[name] = _ratio((weight * values).sum(axis=1), weight.sum(axis=1))
+            table[name] = ratio((weight * values).sum(axis=1), weight.sum(axis=1))
     if "capacity" in result and result["capacity"].dims == ("link", "state"):
         capacity = (chance * np.where(chance > 0, result["capacity"].values, 0.0)).sum(axis=1)
         cars = np.nansum(result["pce_flow"].values, axis=1) if "pce_flow" in result else 0.0
-        table["load"] = _ratio(np.where(cars > 0, cars, table["flow"]), capacity)
+        table["load"] = ratio(np.where(cars > 0, cars, table["flow"]), capacity)
     return table
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)

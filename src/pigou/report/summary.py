@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pigou.errors import count, duration
-from pigou.report import answers
+from pigou.report.answers import ANSWERS
 from pigou.report.words import Listing, Summary, number, units
 
 # What a sweep lists for each scenario: the first few of these that its model has.
@@ -30,7 +31,7 @@ def sweep_of(result: xr.Dataset) -> list[str]:
 def _of_one(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
-    summary = answers.of(result)
+    summary = ANSWERS[result.attrs["model"]](result)
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
     state = "Converged" if result["converged"] else "Stopped"
@@ -46,38 +47,56 @@ def _of_one(result: xr.Dataset) -> Summary:
     return summary
 
 
-def _of_sweep(result: xr.Dataset) -> Summary:
-    dims = sweep_of(result)
+def _statuses(result: xr.Dataset) -> NDArray[Any]:
     finished, converged, error = (result[k].values for k in ("finished", "converged", "error"))
     status = np.where(converged, "solved", "stopped short")
-    status = np.where(finished, status, np.where(error == "", "not run", "failed"))
+    return np.where(finished, status, np.where(error == "", "not run", "failed"))
+
+
+def _labels(result: xr.Dataset, point: Any) -> list[str]:
+    places = zip(sweep_of(result), point, strict=True)
+    return [str(result.variables[dim].values[index]) for dim, index in places]
+
+
+def _of_sweep(result: xr.Dataset) -> Summary:
+    status = _statuses(result)
     counts = {word: int((status == word).sum()) for word in ("failed", "stopped short", "not run")}
     solved = status.size - sum(counts.values())
     summary = Summary(f"{solved:,} of {count(status.size, 'scenario')} solved.")
     if rest := ", ".join(f"{size:,} {word}" for word, size in counts.items() if size):
         summary.alerts.append(f"PARTIAL: {rest}. Run the study again to take these up.")
-
-    def labels(point: tuple[int, ...]) -> list[str]:
-        return [str(result[dim].values[index]) for dim, index in zip(dims, point, strict=True)]
-
     for point in np.argwhere(status == "failed")[:3]:
-        summary.alerts.append(f"{', '.join(labels(point))} failed: {error[tuple(point)]}")
-    totals = {name: result[name].values for name in totals_of(result)}
-    totals = {name: np.where(finished, values, np.nan) for name, values in totals.items()}
-    points, caption = list(np.ndindex(status.shape)), "Scenarios"
-    if totals and finished.any():
-        name, first = next(iter(totals.items()))
-        ends = f"{number(float(np.nanmin(first)), 6)} to {number(float(np.nanmax(first)), 6)}"
-        summary.answer += f" {name} runs from {ends} {units(result[name])}".rstrip() + "."
-        if len(points) > _MOST_ROWS:
-            points.sort(key=lambda point: -np.nan_to_num(first[point], nan=-np.inf))
-            caption = f"The {_MOST_ROWS} scenarios with the largest {name}"
-    rows = [
-        [*labels(point), *(_cell(values[point]) for values in totals.values()), str(status[point])]
-        for point in points[:_MOST_ROWS]
-    ]
-    summary.listings.append(Listing(caption, [*dims, *totals, "status"], rows))
+        summary.alerts.append(
+            f"{', '.join(_labels(result, point))} failed: {result['error'][tuple(point)].item()}"
+        )
+    if (names := totals_of(result)) and np.isfinite(
+        first := result[names[0]].where(result["finished"])
+    ).any():
+        ends = f"{number(float(first.min()), 6)} to {number(float(first.max()), 6)}"
+        name = names[0].replace("_", " ").capitalize()
+        summary.answer += f" {name} runs from {ends} {units(result[names[0]])}".rstrip() + "."
+    summary.listings.append(scenario_listing(result, _MOST_ROWS))
     return summary
+
+
+def scenario_listing(result: xr.Dataset, most: int = 10_000) -> Listing:
+    """The totals of each scenario, or of the `most` with the largest first total."""
+    status = _statuses(result)
+    totals = {name: result[name].where(result["finished"]).values for name in totals_of(result)}
+    points, caption = list(np.ndindex(status.shape)), "Scenarios"
+    if totals and len(points) > most:
+        name, first = next(iter(totals.items()))
+        points.sort(key=lambda point: -np.nan_to_num(first[point], nan=-np.inf))
+        caption = f"The {most:,} scenarios with the largest {name}"
+    rows = [
+        [
+            *_labels(result, point),
+            *(_cell(values[point]) for values in totals.values()),
+            str(status[point]),
+        ]
+        for point in points[:most]
+    ]
+    return Listing(caption, [*sweep_of(result), *totals, "status"], rows)
 
 
 def totals_of(result: xr.Dataset) -> list[str]:

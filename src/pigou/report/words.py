@@ -12,6 +12,7 @@ class Listing:
     caption: str
     header: list[str]
     rows: list[list[Any]]
+    of_links: bool = False  # a report has its own table of links
 
 
 @dataclass

@@ -157,7 +157,7 @@ def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> 
 def _sites(setup: Setup, candidates: Any) -> Indices:
     """A sign can matter only where there is a choice, and something to show."""
     network = setup.network
-    uncertain, nodes = (network.states.probability > 0).sum(axis=1) > 1, len(network.nodes)
+    uncertain, nodes = network.states.uncertain, len(network.nodes)
     if not uncertain.any():
         raise InputError(
             "no link is uncertain, so a sign would have nothing to show. "

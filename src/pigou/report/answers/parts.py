@@ -1,0 +1,55 @@
+"""What the answers of several models share."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pigou.errors import count
+from pigou.report.words import Listing, amount, number, percent, units
+
+ROWS = 5
+
+
+def options_of(result: xr.Dataset) -> dict[str, Any]:
+    """The model's options. One scenario of a sweep has them as a variable."""
+    text = result["options"].item() if "options" in result else result.attrs.get("options", "{}")
+    return dict(json.loads(text))
+
+
+def top_links(table: pd.DataFrame, caption: str, by: Any, columns: list[str]) -> list[Listing]:
+    """The links with the most of something."""
+    by = np.nan_to_num(np.asarray(by, float))
+    top = [row for row in np.argsort(-by, kind="stable")[:ROWS] if by[row] > 0]
+    columns = ["link", "from_node", "to_node", *(name for name in columns if name in table)]
+    rows = [list(row) for row in table[columns].iloc[top].itertuples(index=False)]
+    header = [{"load": "flow/capacity"}.get(name, name.removesuffix("_node")) for name in columns]
+    return [Listing(caption, header, rows, of_links=True)] if rows else []
+
+
+def traffic_figures(result: xr.Dataset) -> list[tuple[str, str]]:
+    trips = number(float(result["total_trips"]), 6)
+    if within := float(result.get("intrazonal_trips", 0)):
+        trips += f", and {number(within, 6)} within zones"
+    figures = [("Trips", trips), ("Total time", amount(result, "total_time"))]
+    if result.get("total_distance", 0) > 0:
+        figures.append(("Total distance", amount(result, "total_distance")))
+    if result.get("revenue", 0) != 0:
+        figures.append(("Revenue", amount(result, "revenue")))
+    return figures
+
+
+def toll_saving(result: xr.Dataset, name: str = "total_time", what: str = "travel time") -> str:
+    before, after = float(result[f"{name}_untolled"]), float(result[name])
+    size = f"{number(abs(before - after))} {units(result[name])}"
+    verb = "save" if after <= before else "do harm: they add"
+    return f"The tolls {verb} {size}, {percent(abs(before - after), before)} of all {what}."
+
+
+def search_figures(result: xr.Dataset) -> list[tuple[str, str]]:
+    if not result.get("evaluations", 0):
+        return []
+    tried = count(int(result["evaluations"]), "candidate")
+    return [("Search", f"{tried}; it ended as {result['stop_reason'].item()}")]

@@ -1,0 +1,74 @@
+"""The answers of the static pricing models."""
+
+import numpy as np
+import xarray as xr
+
+from pigou.errors import count
+from pigou.report.answers.parts import (
+    options_of,
+    search_figures,
+    toll_saving,
+    top_links,
+    traffic_figures,
+)
+from pigou.report.links import link_table
+from pigou.report.words import Listing, Summary, amount, number, percent, units
+
+
+def _tolled(result: xr.Dataset) -> list[Listing]:
+    table = link_table(result)
+    caption = f"Links that raise the most (tolls in {units(result['toll'])})"
+    return top_links(
+        table, caption, table["flow"] * table["toll"], ["flow", "load", "time", "toll"]
+    )
+
+
+def price(result: xr.Dataset) -> Summary:
+    now, before, best = (float(result[f"total_cost{end}"]) for end in ("", "_untolled", "_optimum"))
+    answer = toll_saving(result)
+    if before - best > 1e-7 * abs(before) and now <= before:
+        part = percent(before - max(now, best), before - best)
+        answer += f" That is {part} of what any tolls can gain."
+    figures = [("Scheme", options_of(result)["scheme"].replace("_", " ")), *traffic_figures(result)]
+    figures += [("Without tolls", amount(result, "total_time_untolled"))]
+    figures += [("At the optimum", amount(result, "total_time_optimum"))]
+    return Summary(answer, figures + search_figures(result), _tolled(result))
+
+
+def price_daily(result: xr.Dataset) -> Summary:
+    def estimate(name: str) -> str:
+        margin = float(result[f"{name}_margin"])
+        return amount(result, name) + f" ± {number(margin, 2)} (95%)" * (margin > 0)
+
+    options, sampled = options_of(result), int(result["sampled_days"])
+    drivers = "know the day" if options["informed"] else "know only the odds"
+    vary = options["informed"] and options["responsive"] and "tolls" not in options
+    listed = count(int((result["day_probability"] > 0).sum()), "day")
+    figures = [
+        ("Case", f"drivers {drivers}; tolls {'follow the day' if vary else 'stay the same'}"),
+        ("Days", f"{sampled:,} sampled" if sampled else f"all {listed}"),
+        ("Total time", estimate("total_time")),
+        ("Without tolls", estimate("total_time_untolled")),
+        ("Saving", estimate("saving")),
+        ("Spread over days", f"standard deviation {amount(result, 'total_time_sd', 4)}"),
+        ("Revenue", estimate("revenue")),
+    ]
+    return Summary(
+        f"On a mean day: {toll_saving(result)}", figures + search_figures(result), _tolled(result)
+    )
+
+
+def price_by_value(result: xr.Dataset) -> Summary:
+    gain, ends = result["gain"].values, result["start_objective"].dropna("start").values
+    answer = toll_saving(result, "objective", "time's worth")
+    answer += f" Before any refund, about {(gain > 0).mean():.0%} of travellers gain."
+    figures = [*traffic_figures(result), ("Without tolls", amount(result, "total_time_untolled"))]
+    if len(ends) > 1:
+        figures.append(
+            ("Starts", f"{len(ends)}, which end {percent(np.ptp(ends), ends.min())} apart")
+        )
+    names = ["quantile", "value_of_time", "time_saved", "toll_paid", "gain"]
+    rows = [[float(result[name][row]) for name in names] for row in (1, 5, 10, 14, 18)]
+    return Summary(
+        answer, figures, [Listing("A mean trip, by value of time", names, rows), *_tolled(result)]
+    )

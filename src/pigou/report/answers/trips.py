@@ -1,0 +1,69 @@
+"""The answer of `route`."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pigou.errors import some
+from pigou.report.answers.parts import (
+    ROWS,
+    options_of,
+)
+from pigou.report.words import Listing, Summary, amount, percent, units
+
+
+def route(result: xr.Dataset) -> Summary:
+    options, unit = options_of(result), units(result["mean"])
+    answer = (
+        f"From {options['origin']} to {options['destination']}, the best policy takes "
+        f"{amount(result, 'mean', 4)} on average, and "
+        f"{percent(float(result['on_time']), 1)} of trips "
+        f"end within {amount(result, 'deadline', 4)}."
+    )
+    rows = []
+    for name, prefix in (("best policy", ""), ("best fixed route", "fixed_")):
+        figures = [
+            float(result[prefix + key])
+            for key in ("expected_disutility", "mean", "variance", "on_time")
+        ]
+        times = result[f"{prefix}percentile_time"].sel(percentile=[50, 95]).values.tolist()
+        rows.append([name, *figures[:2], figures[2] ** 0.5, *times, percent(figures[3], 1)])
+    header = ["", "disutility", "mean", "deviation", "median", "95th percentile", "on time"]
+    legs = [link for link in result["fixed_route"].values.tolist() if link not in ("", 0)]
+    figures_ = [
+        ("Disutility", options.get("disutility", {}).get("kind", "linear").replace("_", " "))
+    ]
+    figures_ += [("Target", amount(result, "target", 4))] * bool(np.isfinite(result["target"]))
+    route = (
+        f"links {some(legs, most=12)}"
+        if np.isfinite(result["fixed_mean"])
+        else "none is sure to arrive"
+    )
+    figures_ += [("Fixed route", route + "; not proven best" * (not result["fixed_proven"]))]
+    listing = Listing(
+        f"Times in {unit}", header, rows[: 1 + bool(np.isfinite(result["fixed_mean"]))]
+    )
+    return Summary(answer, figures_, [listing, _directions(result)])
+
+
+def _directions(result: xr.Dataset) -> Listing:
+    """The likeliest places where what is seen changes the way."""
+    names = ("node", "time", "message", "state", "link", "chance")
+    rows = pd.DataFrame({name: result[f"direction_{name}"].values for name in names})
+    places = rows[rows["chance"] > 0].groupby(["node", "time"], dropna=False, sort=False)
+    weight = places["chance"].sum() * np.where(places["link"].nunique() > 1, 1, 1e-20)
+    listed = []
+    for number_, ((node, time), part) in enumerate(places):
+        if number_ in np.argsort(-weight.to_numpy(), kind="stable")[:ROWS]:
+            ways = (
+                f"on '{message}', " * bool(message)
+                + f"{link}"
+                + f" if in state {state}" * (state >= 0)
+                for message, state, link in part[["message", "state", "link"]].itertuples(
+                    index=False
+                )
+            )
+            listed.append([node, "any" if np.isnan(time) else time, "; else ".join(list(ways)[:6])])
+    return Listing(
+        "The main decisions; `pigou export` writes all", ["at node", "at time", "take link"], listed
+    )

@@ -1,0 +1,126 @@
+"""The differences between two results."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pigou.errors import InputError, count
+from pigou.report.answers.parts import options_of, top_links
+from pigou.report.layers import Layer, Sheet
+from pigou.report.links import link_table
+from pigou.report.summary import TOTALS
+from pigou.report.words import Listing, Summary, number, percent, units
+from pigou.tables.labels import as_text, labels
+
+_ENDS = ["link", "from_node", "to_node"]
+
+
+def compare(
+    a: xr.Dataset, b: xr.Dataset, names: tuple[str, str]
+) -> tuple[Summary, xr.Dataset, Sheet]:
+    """B less A: in words, and as a map with the places of both. Links match by id and ends."""
+    for one, name in zip((a, b), names, strict=True):
+        if "flow" not in one:
+            raise InputError(f"{name}: it has no flows. Compare results of the other models.")
+    tables = [link_table(one) for one in (a, b)]
+    for table in tables:
+        table[_ENDS] = np.column_stack([as_text(labels(table[key].to_numpy())) for key in _ENDS])
+    both = pd.merge(*tables, "outer", _ENDS, suffixes=("_a", "_b"), indicator=True, sort=False)
+    if not (both["_merge"] == "both").any():
+        raise InputError(
+            f"{names[0]} and {names[1]} share no link. Compare results of one network."
+        )
+    both["change"] = both["flow_b"].fillna(0) - both["flow_a"].fillna(0)
+    unit = units(b["flow"]) or "uses a trip"
+    layers = {
+        "size of change": Layer(both["change"].abs().to_numpy(), unit),
+        "change in flow": Layer(both["change"].to_numpy(), unit, True),
+    }
+    layers |= {
+        f"flow in {side.upper()}": Layer(both[f"flow_{side}"].to_numpy(), unit) for side in "ab"
+    }
+    for name in ("time", "toll"):
+        if name in a and name in b and units(a[name]) == units(b[name]):
+            layers[f"change in {name}"] = Layer(
+                (both[f"{name}_b"] - both[f"{name}_a"]).to_numpy(), units(b[name]), True
+            )
+
+    nodes = pd.concat(
+        [
+            pd.DataFrame({"x": one["x"], "y": one["y"]}, as_text(labels(one["node"].values)))
+            for one in (b, a)
+        ]
+    )
+    nodes = nodes.groupby(level=0, sort=False).first()
+    places = {key: ("link", both[key].to_numpy(object)) for key in _ENDS}
+    places |= {
+        "node": ("node", nodes.index.to_numpy(object)),
+        **{key: ("node", nodes[key].to_numpy()) for key in "xy"},
+    }
+    return (
+        _summary(a, b, names, both),
+        xr.Dataset(coords=places),
+        Sheet({"B less A": layers}, "change in flow"),
+    )
+
+
+def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.DataFrame) -> Summary:
+    shared = [
+        name
+        for name in (*TOTALS, "total_distance", "total_trips")
+        if name in a and name in b and name != "gap"
+    ]
+    shared = [
+        name
+        for name in shared
+        if a[name].ndim == b[name].ndim == 0 and units(a[name]) == units(b[name])
+    ]
+    totals = {
+        name: (float(a[name]), float(b[name])) for name in shared if a[name] != 0 or b[name] != 0
+    }
+    rows = [
+        [
+            name.replace("_", " "),
+            units(b[name]),
+            number(one, 6),
+            number(other, 6),
+            other - one,
+            percent(other - one, one) if one else "",
+        ]
+        for name, (one, other) in totals.items()
+    ]
+    moved = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
+    answer = f"Link flows differ by {moved} in all."
+    if totals:
+        name, (one, other) = next(iter(totals.items()))
+        size = f"{percent(abs(other - one), abs(one))} {'lower' if other < one else 'higher'}"
+        answer = (
+            f"In B, {name.replace('_', ' ')} is {size if other != one else 'the same'}. {answer}"
+        )
+    figures = [
+        (side, f"{name} ({one.attrs['model']})")
+        for side, name, one in zip("AB", names, (a, b), strict=True)
+    ]
+    first, second = options_of(a), options_of(b)
+    figures += [
+        (key, f"{first[key]} in A, {second[key]} in B"[:120])
+        for key in first
+        if key in second and first[key] != second[key]
+    ]
+    listings = [Listing("Totals", ["", "unit", "A", "B", "B less A", "change"], rows)] * bool(rows)
+    listings += top_links(
+        links,
+        "Links whose flow changes most",
+        links["change"].abs(),
+        ["flow_a", "flow_b", "change"],
+    )
+    alerts = [
+        f"NOT CONVERGED: {name} stopped short of its gap."
+        for name, one in zip(names, (a, b), strict=True)
+        if not one["converged"]
+    ]
+    if alone := int((links["_merge"] != "both").sum()):
+        alerts.append(
+            f"{count(alone, 'link')} of one result, by id and ends, the other does not have."
+        )
+    return Summary(answer, figures, listings, alerts, f"{names[1]} against {names[0]}")

@@ -1,0 +1,228 @@
+"""The report: one HTML file that holds its own data, script, styles and pictures."""
+
+import base64
+import json
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from pigou import __version__
+from pigou.errors import InputError
+from pigou.fingerprint import fingerprint
+from pigou.io.files import replacing
+from pigou.report.answers.parts import options_of
+from pigou.report.charts import Chart, charts_of
+from pigou.report.curves import curves_of
+from pigou.report.layers import DIVERGING, RISING, Sheet, sheet_of, top_of
+from pigou.report.layout import Layout
+from pigou.report.plot import drawn
+from pigou.report.scenarios import one_scenario
+from pigou.report.summary import scenario_listing, summarize, sweep_of
+from pigou.report.words import Summary, number
+
+_VALUES = 1_000_000  # in all maps of a page; each takes a little over 5 bytes
+_MOST_MAPS = 100
+_PLACES = ("node", "x", "y", "link", "from_node", "to_node")
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _packed(values: Any, dtype: str = "<f4") -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+class Atlas:
+    """The maps of a page. Equal layouts and equal arrays are stored once."""
+
+    def __init__(self) -> None:
+        self.layouts: dict[str, dict[str, Any]] = {}
+        self.arrays: dict[str, int] = {}
+        self.maps: list[dict[str, Any]] = []
+        self.seen: dict[str, list[Any]] = {}
+        self.size = 0
+
+    def add(self, name: str, note: str, places: xr.Dataset, sheet: Sheet) -> None:
+        key = fingerprint([places[one].values for one in _PLACES])
+        if key not in self.layouts:
+            layout = Layout.of(places)
+            self.size += 5 * len(layout.links)
+            self.layouts[key] = {
+                "nodes": layout.nodes.astype(str).tolist(),
+                "links": layout.links.astype(str).tolist(),
+                "points": _packed(layout.points),
+                "ends": _packed(np.column_stack([layout.tail, layout.head]), "<u4"),
+                "schematic": layout.schematic,
+            }
+        views: list[dict[str, Any]] = []
+        for view, layers in sheet.views.items():
+            if views and self.size > _VALUES:
+                break
+            views.append({"name": view, "layers": [self._layer(*item) for item in layers.items()]})
+        signs = [(words, np.flatnonzero(mask).tolist()) for words, mask in sheet.signs.items()]
+        marked = sheet.marked and (sheet.marked[0], np.flatnonzero(sheet.marked[1]).tolist())
+        self.maps.append(
+            {
+                "name": name,
+                "note": note,
+                "layout": key,
+                "views": views,
+                "colour": sheet.colour,
+                "signs": signs,
+                "marked": marked,
+            }
+        )
+
+    def _layer(self, name: str, layer: Any) -> dict[str, Any]:
+        text = _packed(layer.values)
+        self.size += len(layer.values) * (text not in self.arrays)
+        self.seen.setdefault(name, []).append(layer.values)
+        return {
+            "name": name,
+            "units": layer.units,
+            "signed": bool(layer.signed),
+            "array": self.arrays.setdefault(text, len(self.arrays)),
+        }
+
+    def data(self) -> dict[str, Any]:
+        """Each kind of layer has one scale, so that maps can be compared."""
+        scales = {}
+        for name, values in self.seen.items():
+            sizes = np.abs(np.concatenate(values))
+            scales[name] = {
+                "top": top_of(values),
+                "most": float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0,
+            }
+        return {
+            "layouts": self.layouts,
+            "arrays": list(self.arrays),
+            "maps": self.maps,
+            "scales": scales,
+            "rising": RISING,
+            "diverging": DIVERGING,
+        }
+
+
+def write_report(result: xr.Dataset, path: Path) -> None:
+    summary, atlas, pictures, note = summarize(result), Atlas(), [], ""
+    if sweep_of(result):
+        summary.listings = [scenario_listing(result)]
+        pictures = _pictures(curves_of(result).values(), result)
+        first, note = _sweep_maps(result, atlas)
+        if first is not None:
+            pictures += _pictures(
+                charts_of(first).values(), first, f", with {atlas.maps[0]['name']}"
+            )
+    elif result.get("finished", True):
+        result = one_scenario(result)
+        atlas.add("", "", result, sheet_of(result))
+        pictures = _pictures(charts_of(result).values(), result)
+    write_page(
+        path,
+        summary,
+        atlas,
+        pictures=pictures,
+        inputs=_inputs(result),
+        maps_note=note,
+        status=_status(result),
+    )
+
+
+def write_page(path: Path, summary: Summary, atlas: Atlas, **parts: Any) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is an HTML page. Give a name that ends in .html.")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["number"] = number
+    page = environment.from_string(_asset("page.html")).render(
+        summary=summary,
+        data=atlas.data(),
+        version=__version__,
+        css=_asset("page.css"),
+        scripts=[_asset(name) for name in ("tables.js", "map.js", "page.js")],
+        **parts,
+    )
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+def _pictures(
+    charts: Iterable[Chart], result: xr.Dataset, suffix: str = ""
+) -> list[tuple[str, str]]:
+    return [
+        (one.title + suffix, base64.b64encode(drawn(one, result).svg()).decode()) for one in charts
+    ]
+
+
+def _sweep_maps(result: xr.Dataset, atlas: Atlas) -> tuple[xr.Dataset | None, str]:
+    """Maps of as many scenarios as fit, evenly spread. Returns the first, and what is left out."""
+    dims, points = sweep_of(result), np.argwhere(result["finished"].values)
+    if not len(points):
+        return None, ""
+    room = int(np.clip(_VALUES // (5 * result.sizes["link"]), 1, _MOST_MAPS))
+    chosen = points[np.unique(np.linspace(0, len(points) - 1, room).round().astype(int))]
+    first, brief = None, 15 * len(chosen) * result.sizes["link"] > _VALUES
+    for point in chosen:
+        one = one_scenario(result.isel(dict(zip(dims, point, strict=True))))
+        first, own = one if first is None else first, summarize(one)
+        name = ", ".join(f"{dim} = {one[dim].item()}" for dim in dims)
+        atlas.add(name, " ".join([*own.alerts, own.answer]), one, sheet_of(one, brief))
+    left = (
+        f"{len(chosen)} of the {len(points):,} scenarios have a map here. For another, run "
+        "pigou report with --select."
+    )
+    return first, left * (len(chosen) < len(points))
+
+
+def _status(result: xr.Dataset) -> str:
+    if sweep_of(result):
+        return (
+            f"{int(result['converged'].sum()):,} of {result['converged'].size:,} scenarios "
+            "met their gap."
+        )
+    if "gap" not in result:
+        return "This model does not iterate, so it has no gap."
+    verdict = "It converged" if result["converged"] else "It did not converge"
+    wanted = options_of(result).get("gap") if result.get("finished", True) else None
+    asked = f", against the {wanted:g} that was asked for" if wanted is not None else ""
+    return f"{verdict}: the true relative gap of these flows is {float(result['gap']):.1e}{asked}."
+
+
+def _inputs(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
+    def listed(table: dict[str, Any]) -> list[tuple[str, str]]:
+        return [
+            (
+                key,
+                (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))[:2000],
+            )
+            for key, value in table.items()
+        ]
+
+    study, model = json.loads(result.attrs.get("study", "{}")), result.attrs["model"]
+    own = (
+        study.get(model, {})
+        if sweep_of(result) or not result.get("finished", True)
+        else options_of(result)
+    )
+    record = (
+        "model",
+        "network",
+        "time_unit",
+        "distance_factor",
+        "toll_factor",
+        "inputs_hash",
+        "pigou_version",
+    )
+    return {
+        "Options": listed(own),
+        "Inputs": listed(
+            {key: value for key, value in study.items() if key not in (model, "title")}
+        ),
+        "Record": listed({key: result.attrs[key] for key in record if key in result.attrs}),
+    }

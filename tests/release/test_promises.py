@@ -1,0 +1,48 @@
+"""What was released keeps working, and what was stored keeps opening."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from support import samples
+from support.surface import surface
+
+from pigou.io.store import FORMAT_VERSION, open_store
+
+HERE = Path(__file__).parent
+
+
+def test_the_public_surface():
+    pinned, now = (
+        set((HERE / "surface.txt").read_text(encoding="utf-8").splitlines()),
+        set(surface()),
+    )
+    assert not pinned - now, "these were released, and must keep working"
+    assert not now - pinned, "these are new; if they are meant to be public, run pin.py"
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def stores(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stores")
+    shutil.unpack_archive(HERE / f"format-{request.param}.tar.xz", folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize("name", samples.STUDIES)
+def test_a_released_store_opens_whole(stores, name, command):
+    path = stores / f"{name}.zarr"
+    contents = json.loads((stores / "contents.json").read_text(encoding="utf-8"))[name]
+    for result in (open_store(path), xr.open_zarr(path, consolidated=False)):
+        assert {key: samples.digest(result[key]) for key in contents} == contents
+        assert all({"units", "long_name"} <= set(result[key].attrs) for key in contents)
+    assert [command(word, path).code for word in ("show", "export", "report")] == [0, 0, 0]
+
+
+def test_a_released_sweep_is_taken_up(stores, tmp_path):
+    before = open_store(shutil.copytree(stores / "sweep.zarr", tmp_path / "sweep.zarr")).load()
+    after = open_store(
+        samples.store("sweep", tmp_path, **{"sweep.network.demand_scale": [0.8, 1, 1.2, 2]})
+    )
+    assert (after.solve_seconds[:3].values == before.solve_seconds.values).all()

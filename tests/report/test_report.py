@@ -1,0 +1,117 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import samples
+from support.places import DATA
+from support.small import parallel_links
+
+import pigou
+from pigou import models
+from pigou.report.layout import Layout
+
+PICTURES = {
+    "assign": ["convergence"],
+    "price": ["schemes"],
+    "price_daily": ["days"],
+    "price_by_value": ["gains"],
+    "route": ["arrival", "on_time"],
+    "assign_reliable": ["arrival"],
+    "fit_states": ["fits", "ranks"],
+    "place_signs": ["benefit", "search"],
+    "add_capacity": ["benefit"],
+    "assign_dynamic": ["departures", "tolls", "volumes"],
+    "price_dynamic": ["designs"],
+    "sweep": ["total_time"],
+}
+
+
+def data_of(page):
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page, re.DOTALL)[1])
+
+
+def test_every_model_has_a_sample():
+    assert set(samples.STUDIES) == set(PICTURES) == {*models.MODELS, "sweep"}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_each_result_is_reported_drawn_and_exported(name, command, tmp_path):
+    store = samples.store(name, tmp_path)
+    assert command("report", store).code == command("export", store).code == 0
+    page = (tmp_path / f"{name}.html").read_text(encoding="utf-8")
+    assert page.count("<figure>") >= len(PICTURES[name])
+    assert data_of(page)["maps"]
+    assert isinstance(pigou.plot(store), Figure)
+    for picture in PICTURES[name]:
+        (axes,) = pigou.plot(store, picture).axes
+        assert axes.get_xlabel().endswith(")")
+
+
+def test_a_plot_holds_the_results_numbers():
+    result = pigou.price(parallel_links(1, (1, 0), (0, 1)), gap=1e-10)
+    (dots,) = pigou.plot(result, "schemes").axes[0].collections
+    assert np.asarray(dots.get_offsets())[:, 0] == pytest.approx([1, 0.75, 0.75])
+    with pytest.raises(pigou.InputError, match="Did you mean 'schemes'"):
+        pigou.plot(result, "scheme")
+
+
+def test_a_schematic_layout_keeps_neighbours_near(networks):
+    layout = Layout.of(pigou.assign(pigou.read_network(networks / "Barcelona"), gap=1e-2))
+    lengths = np.linalg.norm(layout.points[layout.tail] - layout.points[layout.head], axis=1)
+    assert layout.schematic
+    assert 0 < np.median(lengths) < 0.06
+
+
+def test_unfinished_work_is_marked(command, tmp_path):
+    assert (
+        command("assign", DATA / "city", "--max-iterations", 1, "--gap", 0, "--out", "a.zarr").code
+        == 3
+    )
+    with pytest.warns(pigou.ConvergenceWarning):
+        samples.store("sweep", tmp_path, **{"sweep.network.demand_scale": [0, 1]})
+    for name, mark in (("a", "NOT CONVERGED"), ("sweep", "PARTIAL: 2 failed")):
+        assert command("report", f"{name}.zarr").code == 0
+        assert f'role="alert">{mark}' in (tmp_path / f"{name}.html").read_text(encoding="utf-8")
+    assert (
+        command(
+            "report",
+            "sweep.zarr",
+            "--select",
+            "network.demand_scale=0",
+            "--select",
+            "assign.objective=user",
+        ).code
+        == 0
+    )
+
+
+def test_a_sweep_over_networks_has_a_map_of_each(command, tmp_path):
+    paths = [str(DATA / name) for name in ("figure1", "drawbridge", "turnpike")]
+    pigou.run_study(
+        {"network": {"path": paths[0]}, "assign": {}, "sweep": {"network.path": paths}}, "a.zarr"
+    )
+    assert command("report", "a.zarr").code == 0
+    layouts = data_of((tmp_path / "a.html").read_text(encoding="utf-8"))["layouts"].values()
+    assert sorted(len(layout["links"]) for layout in layouts) == [3, 5, 24]
+
+
+def test_compare(command, tmp_path):
+    for name, scale in (("a", 1), ("b", 1.5)):
+        command("assign", DATA / "merge", "--demand-scale", scale, "--out", f"{name}.zarr")
+    ran = command("compare", "a.zarr", "b.zarr")
+    assert "total time is 50% higher. Link flows differ by 50% in all." in ran.out
+    assert (
+        data_of((tmp_path / "a-vs-b.html").read_text(encoding="utf-8"))["scales"]["change in flow"][
+            "most"
+        ]
+        == 100
+    )
+    assert "--select-b" in command("compare", "a.zarr", samples.store("sweep", tmp_path)).err
+
+
+def test_a_network_shows_itself():
+    city = pigou.read_network(DATA / "city").with_states(**samples.BRIDGES)
+    assert "(6 uncertain)" in city._repr_html_()
+    assert city._repr_html_().count("M") > 500
