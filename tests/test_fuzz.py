@@ -122,6 +122,8 @@ def test_damaged_files(name, tmp_path, monkeypatch):
     def work():
         if name == "study.toml":
             return pigou.run_study(name)
+        if name not in FILES:
+            return pigou.assign(pigou.read_network("gmns"), max_iterations=50)
         nodes = name if name.endswith("json") else None
         network = pigou.read_network(path.parent, nodes=nodes).with_states(file="states.csv")
         if name in ("readings.csv", "signals.csv"):

@@ -181,7 +181,7 @@ def test_timestamps(stamp):
 
 
 def test_from_readings_to_flows(command, tmp_path):
-    shutil.copytree(DATA / "city", tmp_path / "data" / "city")
+    shutil.copytree(DATA, tmp_path / "data")
     studies = shutil.copytree(WORKFLOWS, tmp_path / "workflows")
     store = studies / "readings_to_states.zarr"
     assert command("run", studies / "readings_to_states.toml", "--out", store).code == 0

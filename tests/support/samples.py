@@ -35,7 +35,7 @@ STUDIES = {
     | {"assign_reliable": {"step": 0.5, "classes": [{"name": "linear", "share": 0.5}, LATE]}},
     "fit_states": {
         "network": {"path": "city"},
-        "fit_states": {"observations": "city/readings.csv", "predict": {"lanes": 2}},
+        "fit_states": {"observations": "city_readings.csv", "predict": {"lanes": 2}},
     },
     "place_signs": TRIPLED | {"place_signs": {"count": 2}},
     "add_capacity": CITY | {"add_capacity": {"budget": 2000, "max_evaluations": 12}},

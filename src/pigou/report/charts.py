@@ -299,8 +299,13 @@ CHARTS = {
 
 
 def charts_of(result: xr.Dataset) -> dict[str, Chart]:
-    return {
+    """One point makes no history worth drawing, unless there is nothing else to draw."""
+    found = {
         name: one
         for name, one in CHARTS.items()
         if one.needs in result and (result[one.needs] > 0).any()
     }
+    for name in ("search", "convergence"):
+        if name in found and len(found) > 1 and (result[found[name].needs] > 0).sum() < 2:
+            del found[name]
+    return found

@@ -64,6 +64,7 @@ def sheet_of(result: xr.Dataset, brief: bool = False) -> Sheet:
             "best fixed route",
             np.isin(result["link"].values, result["fixed_route"].values),
         )
+        sheet.colour = "flow"
         ends = result["direction_node"].values[:1]
         sheet.signs = {"origin": np.isin(result["node"].values, ends)}
     return sheet
@@ -72,7 +73,11 @@ def sheet_of(result: xr.Dataset, brief: bool = False) -> Sheet:
 def _whole(result: xr.Dataset) -> dict[str, Layer]:
     table, flow = link_table(result), units(result["flow"]) or "uses a trip"
     layers = {"flow": Layer(table["flow"].to_numpy(), flow)}
-    if "load" in table and "fixed_route" not in result and (table["load"] > 0).any():
+    if (
+        "load" in table
+        and not {"fixed_route", "volume"} & set(result)
+        and (table["load"] > 0).any()
+    ):
         layers["congestion"] = Layer(table["load"].to_numpy(), "flow / capacity")
     if "time" in table:
         layers["time"] = Layer(table["time"].to_numpy(), units(result["time"]))

@@ -34,7 +34,7 @@ def _of_one(result: xr.Dataset) -> Summary:
     summary = ANSWERS[result.attrs["model"]](result)
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
-    state = "Converged" if result["converged"] else "Stopped"
+    state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"
     summary.figures.append((state, gap + duration(float(result["solve_seconds"]))))
     if not result["converged"]:
         summary.alerts.append(

@@ -38,9 +38,20 @@ def number(value: Any, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+_PLURALS = {"1": "", "money": "money units", "money / minutes": "money / minute"}
+for _one, _many in (
+    ("mile", "miles"),
+    ("kilometre", "kilometres"),
+    ("metre", "metres"),
+    ("foot", "feet"),
+    ("network length unit", "length units"),
+):
+    _PLURALS |= {_one: _many, f"vehicle {_one}": f"vehicle {_many}"}
+
+
 def units(variable: xr.DataArray) -> str:
     unit = str(variable.attrs.get("units", "1"))
-    return "" if unit == "1" else unit.replace("network length unit", "length units")
+    return _PLURALS.get(unit, unit)
 
 
 def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
@@ -49,7 +60,7 @@ def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
 
 
 def percent(part: float, whole: float) -> str:
-    return f"{number(100 * part / whole, 3)}%" if whole else "0%"
+    return f"{number(round(100 * part / whole, 3), 3)}%" if whole else "0%"
 
 
 def printable(text: str) -> str:

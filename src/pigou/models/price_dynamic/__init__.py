@@ -92,15 +92,22 @@ def price_dynamic(
         return search.best
 
     guess = np.clip([one.peak or 0.0 for one in tolls], low, high)
-    nominal = best(guess, [0], 0.5 if corners else 1.0)
-    tried, cuts, every = [nominal, *[none] * (low == 0)], [1], list(range(len(trips)))
+
+    def modest(tried: list[Floats], among: list[int]) -> Floats:
+        """Of the peaks that are best to within the noise of their equilibria, the lowest."""
+        worst = cases.costs(tried, among).max(axis=1)
+        near = worst <= worst.min() * (1 + min(10 * gap, 1e-3))
+        return min(itertools.compress(tried, near), key=np.sum)
+
+    nominal = modest([best(guess, [0], 0.5 if corners else 1.0), none + low], [0])
+    tried, cuts, every = [nominal, none + low], [1], list(range(len(trips)))
     while corners:  # cutting planes: the best peaks for the worst demands so far
         tried.append(best(tried[-1] if len(cuts) > 1 else nominal, cuts, 1.0))
         costs = cases.costs(tried[-1:], every)[0]
         if costs.max() <= costs[cuts].max() * (1 + 3 * gap) or search.spent >= 1:
             break
         cuts = [*cuts, int(costs.argmax())]
-    robust = tried[int(cases.costs(tried, every).max(axis=1).argmin())]
+    robust = modest(tried, every)
     designs = np.array([none, nominal, robust])
     costs = cases.costs(list(designs), every)
 

@@ -68,6 +68,8 @@ def route(
         if minds.lacks or not horizon:
             mean = step * trip.least(in_steps(time, step))
         minds = minds.for_trip(mean, horizon)
+        if deadline is None and minds.kind != "deviance":
+            deadline = minds.target
         grid, trace = (
             _hard(trip, minds, step, horizon) if horizon else _open(trip, minds, step, mean)
         )

@@ -54,13 +54,15 @@ def price_daily(result: xr.Dataset) -> Summary:
         ("Revenue", estimate("revenue")),
     ]
     return Summary(
-        f"On a mean day: {toll_saving(result)}", figures + search_figures(result), _tolled(result)
+        f"On a mean day, t{toll_saving(result)[1:]}",
+        figures + search_figures(result),
+        _tolled(result),
     )
 
 
 def price_by_value(result: xr.Dataset) -> Summary:
     gain, ends = result["gain"].values, result["start_objective"].dropna("start").values
-    answer = toll_saving(result, "objective", "time's worth")
+    answer = toll_saving(result, "objective", "that time is worth")
     answer += f" Before any refund, about {(gain > 0).mean():.0%} of travellers gain."
     figures = [*traffic_figures(result), ("Without tolls", amount(result, "total_time_untolled"))]
     if len(ends) > 1:

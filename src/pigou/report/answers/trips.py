@@ -65,5 +65,5 @@ def _directions(result: xr.Dataset) -> Listing:
             )
             listed.append([node, "any" if np.isnan(time) else time, "; else ".join(list(ways)[:6])])
     return Listing(
-        "The main decisions; `pigou export` writes all", ["at node", "at time", "take link"], listed
+        "The main decisions (the export has all)", ["at node", "at time", "take link"], listed
     )

@@ -59,7 +59,7 @@
     const marks = colour.signed ? [-top, 0, top] : [0, top / 2, top];
     marks.forEach((value, place) => element("span", figure(value) + (place === 2 && most > 1.05 * top ? " or more" : ""), ends));
     const width = layers[0], largest = figure(data.scales[width.name].most);
-    key(`Width: ${width.name} of ${largest} ${width.units}`, { height: `${widest}px`, background: "#8793a0" });
+    key(`Width: ${largest} ${width.units} (${width.name})`, { height: `${widest}px`, background: "#8793a0" });
     if (sheet.marked?.[1].length) key(sheet.marked[0], { height: "10px", background: MARK, borderRadius: "5px" });
     sheet.signs.forEach(([words, nodes], kind) => {
       if (nodes.length) key(words, { background: SIGNS[kind] }).className = "sign";
