@@ -16,6 +16,7 @@ SETS = 200_000_000  # of signs, to enumerate
 CONGESTED_SETS = 200_000
 STEPS = 20_000  # of departure
 COUNTS = 500_000_000  # of a dynamic loading: links of paths times ticks; 8 bytes each
+INCREMENTS = 1_000_000_000  # of capacity, within a budget
 DAYS = 65_536  # enumerated or sampled
 DAY_CELLS = 100_000_000  # days times links
 CORRELATED_LINKS = 1_000

@@ -77,3 +77,17 @@ def test_stopping_short_is_said(sioux_falls):
     assert result.history_exact[-1]
     with pytest.raises(pigou.InputError, match="needs 'target'"):
         pigou.assign_reliable(sioux_falls, disutility="deviance")
+
+
+def test_a_rare_long_delay_counts_in_full():
+    network = parallel_links(1, (10, 0), (16, 0)).with_states([0.98, 0.02], time=[1, 10], links=[1])
+    result = pigou.assign_reliable(network, informed="none", disutility="power")
+    assert result.expected_disutility.item() == approx(256, 1e-3)
+
+
+def test_links_shorter_than_the_default_step_keep_their_time(networks):
+    anaheim = pigou.read_network(networks / "Anaheim").with_states([0.9, 0.1], [1, 0.5])
+    result, exact = pigou.assign_reliable(anaheim), pigou.assign(anaheim).total_time.item()
+    assert (result.total_time, result["mean"].item() * result.total_trips) == approx(
+        (exact, exact), 1e-3
+    )

@@ -215,3 +215,17 @@ def test_annealing_finds_the_nominal_peak_with_more_equilibria():
 def test_bad_input(options, words):
     with pytest.raises(pigou.InputError, match=words):
         pigou.price_dynamic(parallel(150, (0.2, 0.1)), **R1 | options)
+
+
+def test_a_closed_link_stays_closed_beside_a_random_one():
+    network = parallel(150, (2, 0.1), (5, 0.1)).with_states([1], [0], links=[1])
+    with pytest.warns(pigou.InputWarning, match="no random states"):
+        result = pigou.assign_dynamic(network.with_states([0.9, 0.1], [1, 0.5], links=[2]), **HOUR)
+    assert result.flow.values == approx([0, 150])
+
+
+def test_the_worst_demand_lies_in_the_box():
+    result = pigou.price_dynamic(
+        parallel(150, (2, 0.1), (5, 0.1)), demand_box=[0.5, 0.8], samples=2, **R1
+    )
+    assert result.worst_trips.item() == approx(120)

@@ -8,7 +8,7 @@ import pigou
 from pigou.graph.slots import link_states
 from pigou.models.common.times import fixed_times
 from pigou.models.route.trip import Trip
-from pigou.solvers.timed import Labels, hard_timing, in_steps
+from pigou.solvers.timed import Labels, hard_timing
 
 TRIPLE = {"probability": [0.9, 0.1], "time": [1, 3]}
 DEVIANCE = {"kind": "deviance", "target": 70}
@@ -62,11 +62,17 @@ def test_seattle(seattle):
 def test_seattles_labels(seattle):
     states, place = link_states(seattle), list(seattle.nodes.id).index
     trip = Trip(
-        seattle, states, fixed_times(seattle, states), place("E"), place("T"), np.ones(14, bool)
+        seattle,
+        states,
+        fixed_times(seattle, states),
+        place("E"),
+        place("T"),
+        np.ones(14, bool),
+        1.0,
     )
     graph, demand, _ = trip.traffic
     table = (5.0 * np.arange(24) - 70) ** 2
-    labels = Labels.of(graph, hard_timing(graph, in_steps(trip.time, 5), demand.target[0], table))
+    labels = Labels.of(graph, hard_timing(graph, trip.legs(5), demand.target[0], table))
     printed = {("8", 90): 1230.45, ("7", 85): 1122.09, ("2", 30): 97.2685, ("4", 35): 15.8237}
     for (node, time), value in (printed | {("E", 15): np.inf}).items():
         assert labels.at(time // 5, trip.choices.start[place(node)]) == approx(value, 1e-5)
@@ -215,8 +221,11 @@ def test_times_of_an_equilibrium(incidents, sioux_falls):
     solved = pigou.assign(incidents, skims=True)
     result = pigou.route(incidents, origin=1, destination=20, times=solved)
     assert result["mean"] == approx(float(solved.skim_time.sel(origin=1, destination=20)))
+    assert (
+        pigou.route(sioux_falls, origin=1, destination=20, times=solved)["mean"] == result["mean"]
+    )
     with pytest.raises(pigou.InputError, match="other link states"):
-        pigou.route(sioux_falls, origin=1, destination=20, times=solved)
+        pigou.route(sioux_falls.with_states(**TRIPLE), origin=1, destination=20, times=solved)
 
 
 @pytest.mark.parametrize(
@@ -232,3 +241,35 @@ def test_times_of_an_equilibrium(incidents, sioux_falls):
 def test_bad_input(loop, options, words):
     with pytest.raises(pigou.InputError, match=words):
         pigou.route(loop, **{"origin": 1, "destination": 4} | options)
+
+
+def gamble(sure, chance, factor):
+    """A link of 10 that is slower now and then, beside a sure one."""
+    links = [Link(1, 2, 10, states=[(1 - chance, 1, 1), (chance, 1, factor)]), Link(1, 2, sure)]
+    return Small(links, {(1, 2): 1}).network()
+
+
+@pytest.mark.parametrize(
+    ("network", "options", "least"),
+    [
+        (gamble(18, 0.01, 20), {"step": 1}, 11.9),
+        (gamble(12, 1e-4, 200), {"disutility": "power"}, 144),
+        (gamble(12, 0.1, 1.8), {"disutility": np.exp}, np.exp(12)),
+        (gamble(12, 0.1, 1.8), {"horizon": 14}, 12),
+    ],
+)
+def test_a_rare_long_delay_counts_in_full(network, options, least):
+    result = pigou.route(network, origin=1, destination=2, informed="none", **options)
+    assert (result.expected_disutility, result.fixed_expected_disutility) == approx((least, least))
+
+
+def test_a_sure_trip_is_on_time(networks):
+    anaheim, ends = pigou.read_network(networks / "Anaheim"), {"origin": 1, "destination": 20}
+    exact = pigou.route(anaheim, **ends)
+    assert (exact.on_time, exact.fixed_on_time) == (1, 1)
+    late = {"kind": "late", "target": exact["mean"].item() + 0.15}
+    assert pigou.route(anaheim, disutility=late, **ends).on_time > 0.99
+    connected = Small([Link(1, 2, 0), Link(2, 3, 10), Link(3, 4, 0)], {(1, 4): 1}).network()
+    for horizon in (None, 11):
+        result = pigou.route(connected, origin=1, destination=4, disutility="late", horizon=horizon)
+        assert (result["mean"], result.on_time, result.fixed_on_time) == approx((10, 1, 1))

@@ -1,7 +1,9 @@
 """The commands that read a store."""
 
+import json
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -28,6 +30,14 @@ def _add_store(parser: flags.Parser, name: str = "store", flag: str = "--select"
     )
 
 
+def _value(label: object) -> object:
+    """A swept table or list is labelled in JSON, and a user may write it in TOML."""
+    for read in (json.loads, flags.value):
+        with suppress(ValueError):
+            return read(str(label))
+    return label
+
+
 def _selected(path: Path, choices: list[str]) -> xr.Dataset:
     result = open_store(path)
     for key, text in map(flags.setting, choices):
@@ -35,7 +45,11 @@ def _selected(path: Path, choices: list[str]) -> xr.Dataset:
         if dim not in sweep_of(result):
             raise InputError(f"{path}: it does not sweep '{key}'. {suggest(dim, sweep_of(result))}")
         labels = result[dim].values.tolist()
-        same = [i for i, label in enumerate(labels) if flags.value(str(label)) == flags.value(text)]
+        same = [
+            i
+            for i, label in enumerate(labels)
+            if str(label) == text or _value(label) == _value(text)
+        ]
         if not same:
             raise InputError(f"{path}: {key} is never {text}. {suggest(text, labels)}")
         result = result.isel({dim: same[0]})

@@ -48,8 +48,10 @@ def describe_stranded(setup: Setup, arrives: list[NDArray[np.bool_]]) -> str:
         f"{origin} -> {end} ({count(trips, 'trip')}{whose})"
         for trips, origin, end, whose in rows[:5]
     ]
+    shut = int((setup.states.slot < 0).all(axis=1).sum())
+    hint = f" ({count(shut, 'link')} with infinite time or no capacity never open)" * bool(shut)
     closures = ((setup.states.slot < 0) & (setup.network.states.probability > 0)).any()
-    cause = "there is no path" + " or a closure can strand them" * bool(closures)
+    cause = "there is no path" + " or a closure can strand them" * bool(closures) + hint
     return (
         f"{count(sum(row[0] for row in rows), 'trip')} of {count(len(rows), 'pair')} "
         f"cannot be sure to arrive, as {cause}: "

@@ -1,7 +1,7 @@
 """NL-OSP and its loading (Boyles 2009, algorithms 1 and 2), on a choice graph in steps of time.
 
-An arrival between two steps counts towards both, so means are kept. A link takes at least one
-step. Options without a link lead to later nodes, so each step runs through its nodes in order.
+An arrival between two steps counts towards both, so means are kept. An option that takes less
+than a step leads to an earlier node of `Timing.order`, so one sweep settles each step.
 """
 
 import math
@@ -17,6 +17,7 @@ class Timing(NamedTuple):
 
     offset: Indices  # option -> the whole steps that it takes
     weight: Floats  # option -> the chance of one more
+    order: Indices  # of the nodes
     first: Indices
     last: Indices
     rest: Floats  # 0 at the destination
@@ -30,7 +31,7 @@ class Trace(NamedTuple):
     step: Indices
     option: Indices
     flow: Floats
-    leftover: Floats  # by node: trips that came after its last step
+    leftover: Floats  # by node: trips that came after its last step, or after the table's
     arrival: Floats  # by step
 
 
@@ -82,7 +83,7 @@ def backward(
     `work.label` must be zero.
     """
     for step in range(stop - 1, start - 1, -1):
-        for node in range(len(timing.last) - 1, -1, -1):
+        for node in timing.order:
             if step < timing.first[node] or step >= timing.last[node]:
                 continue
             _price(graph, timing, labels, step, node, work)
@@ -105,7 +106,7 @@ def _reach(timing: Timing, visits: Floats, trace: Trace, step: int, node: int, f
     whole = int(min(end, len(trace.arrival) - 2.0))
     trace.arrival[whole] += flow * (1.0 - (end - whole))
     trace.arrival[whole + 1] += flow * (end - whole)
-    trace.leftover[node] += flow if timing.rest[node] > 0.0 else 0.0
+    trace.leftover[node] += flow if timing.rest[node] > 0.0 or step > end else 0.0
 
 
 @kernel
@@ -125,7 +126,8 @@ def forward(
     for pair in range(len(origin)):
         _reach(timing, visits, trace, rows, origin[pair], trips[pair])
     for step in range(len(visits)):
-        for node in range(len(timing.last)):
+        for place in range(len(timing.order) - 1, -1, -1):
+            node = timing.order[place]
             if visits[step, node] < 1e-30:
                 continue
             total, count = _used(graph, usage, step, node), 0

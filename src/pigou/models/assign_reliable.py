@@ -69,6 +69,7 @@ def _by_class(setup: Setup, minds: list[Disutility], found: Found) -> label.Vari
     excess = np.maximum([audit.disutility - audit.least for audit in audits], 0)
     return {
         "step": found.step,
+        "overdue": found.overdue,
         "reloading_error": found.settled.reloading_error,
         "expected_disutility": ("user_class", own),
         "absolute_gap": ("user_class", excess / trips),

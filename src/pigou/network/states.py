@@ -119,6 +119,15 @@ class States(Frozen):
         """By link: whether it has more than one state."""
         return np.asarray((self.probability > 0).sum(axis=1) > 1)
 
+    def without_chance(self) -> "States":
+        """The uncertain links as their own columns have them, and the others in their one state."""
+        arrays, state = _blank(len(self.probability), 1), self.probability.argmax(axis=1)[:, None]
+        for name, values in arrays.items():
+            values[~self.uncertain] = np.take_along_axis(getattr(self, name), state, 1)[
+                ~self.uncertain
+            ]
+        return States(**arrays | {"probability": np.ones(state.shape)})
+
     def under(self, rule: StateRule, links: Links) -> "States":
         """These states, replaced on the links that a rule selects."""
         if hasattr(rule.file, "data_vars"):
@@ -162,7 +171,12 @@ class States(Frozen):
         arrays["probability"][link, state] = probability
         arrays["function"][link, state] = delay.read_functions(table, delay.INHERITED)
         for name in ("capacity", "time", "added_time", "free_time", "alpha", "beta"):
-            arrays[name][link, state] = table.numbers(_SPELLINGS.get(name, name), _BLANK[name])
+            column = table.find(_SPELLINGS.get(name, name)) or name
+            values = table.numbers(column, np.nan)
+            if column in table.columns and table.columns[column].dtype == object:
+                wrong = np.isnan(values) & (table.columns[column] != "")
+                table.refuse(wrong, f"{column} is not a number. Give one, or leave the cell empty.")
+            arrays[name][link, state] = np.where(np.isnan(values), _BLANK[name], values)
         return _finished(arrays)
 
     def _cleared(self, chosen: NDArray[np.bool_], width: int) -> dict[str, NDArray[Any]]:

@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pigou.errors import InputError, suggest
+from pigou.errors import InputError, count, suggest, warn
 from pigou.io import geojson, omx
 from pigou.io.files import replacing
 from pigou.report.links import link_table
-from pigou.report.scenarios import one_scenario
+from pigou.report.scenarios import one_scenario, trimmed
 from pigou.report.summary import sweep_of
 from pigou.tables.labels import labels, locate
 
 _PAIR = ("origin", "destination")
-_NAMES = {(): "totals", ("link", "state"): "link_states", ("iteration",): "history", _PAIR: "pairs"}
+_NAMES = {
+    (): "totals",
+    ("link", "state"): "link_states",
+    ("iteration",): "history",
+    _PAIR: "pairs",
+    ("user_class",): "classes",
+}
 _FORMULA = re.compile(r"\s*[=+\-@\t\r＝＋－＠]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
@@ -26,6 +32,10 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path]:
     """Write one file, by its suffix, or a folder of all that the result has."""
     result = result.drop_vars("policy", errors="ignore")
+    if not sweep_of(result):
+        result = one_scenario(result, "the store")
+    elif missing := int((~result["finished"]).sum()):
+        warn(f"only the totals list the {count(missing, 'unsolved scenario')}.")
     suffix = out.suffix.lower()
     if suffix in _WRITERS:
         _WRITERS[suffix](result, out, table)
@@ -83,7 +93,7 @@ def _csv(result: xr.Dataset, path: Path, table: str | None) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
         for keys, one in _scenarios(result):
             if table == "totals" or one.get("finished", True):
-                frame = _frame(one, table, tables[table])
+                frame = _frame(one if table == "totals" else trimmed(one), table, tables[table])
                 frame = frame.assign(**keys)[[*keys, *frame]]
                 for name in frame.columns[[dtype.kind not in "iufb" for dtype in frame.dtypes]]:
                     frame[name] = frame[name].map(_inert)
@@ -101,6 +111,11 @@ def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
     points = np.column_stack([result["x"], result["y"]])
     if not np.isfinite(points).any():
         raise InputError(f"{path}: the network has no coordinates. Solve it with --nodes FILE.")
+    if (np.abs(points) > (180, 90)).any():
+        warn(
+            f"{path}: its coordinates are the network's own, not degrees. Tell your GIS "
+            "their system."
+        )
     table = link_table(result)
     for name in ("flow", "time", "toll"):
         if name in result and result[name].sizes.get("state", 0) > 1:

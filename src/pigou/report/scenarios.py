@@ -5,6 +5,19 @@ import xarray as xr
 from pigou.errors import InputError
 from pigou.report.summary import sweep_of
 
+_NEVER_NAN = {
+    "iteration": "history_gap",
+    "evaluation": "search_best",
+    "day": "day_probability",
+    "leg": "fixed_leg_time",
+    "direction": "direction_chance",
+    "runner_up": "runner_up_total_time",
+    "pair": "pair_cost",
+    "path": "path_departures",
+    "clock": "volume",
+    "departure_time": "departures",
+}
+
 
 def one_scenario(
     result: xr.Dataset, place: object = "this result", flag: str = "--select"
@@ -14,7 +27,15 @@ def one_scenario(
         raise InputError(f"{place} is a sweep. Pick one scenario, as in {flag} {first}.")
     if not result.get("finished", True):
         raise InputError(f"{place} lacks this scenario, which is not solved. Run the study again.")
-    result = result.drop_vars("policy", errors="ignore").load()
+    return trimmed(result.drop_vars("policy", errors="ignore").load())
+
+
+def trimmed(result: xr.Dataset) -> xr.Dataset:
+    if "finished" not in result:
+        return result
     tail, head = result["from_node"].values, result["to_node"].values
-    absent = (tail == head) & (tail == ("" if tail.dtype == object else 0))
-    return result.isel(link=~absent) if absent.any() and "finished" in result else result
+    kept = {"link": (tail != head) | (tail != ("" if tail.dtype == object else 0))}
+    for dim, name in _NEVER_NAN.items():
+        if name in result:
+            kept[dim] = result[name].notnull().any(set(result[name].dims) - {dim}).values
+    return result.isel({dim: mask for dim, mask in kept.items() if not mask.all()})

@@ -64,11 +64,12 @@ def _of_sweep(result: xr.Dataset) -> Summary:
     solved = status.size - sum(counts.values())
     summary = Summary(f"{solved:,} of {count(status.size, 'scenario')} solved.")
     if rest := ", ".join(f"{size:,} {word}" for word, size in counts.items() if size):
-        summary.alerts.append(f"PARTIAL: {rest}. Run the study again to take these up.")
+        summary.alerts.append(f"PARTIAL: {rest}. Mend any cause, and run the study again.")
     for point in np.argwhere(status == "failed")[:3]:
-        summary.alerts.append(
-            f"{', '.join(_labels(result, point))} failed: {result['error'][tuple(point)].item()}"
+        keys = ", ".join(
+            map(" = ".join, zip(sweep_of(result), _labels(result, point), strict=True))
         )
+        summary.alerts.append(f"{keys} failed: {result['error'][tuple(point)].item()}")
     if (names := totals_of(result)) and np.isfinite(
         first := result[names[0]].where(result["finished"])
     ).any():

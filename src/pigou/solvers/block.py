@@ -73,7 +73,8 @@ class Block:
         """By TD-OSP, or None as soon as the excess cost is plainly past the allowance."""
         live, least = self.problem.live(flow), 0.0
         for batch in self.batches:
-            part = batch.least_cost(live, allowance * self.crowd**0.5)
+            # One block may hold nearly all of the excess.
+            part = batch.least_cost(live, allowance * max(self.crowd - 0.5, 1.0))
             if part is None:
                 return None
             least += part

@@ -10,6 +10,7 @@ from pigou.solvers.search import Evaluate, Search
 
 _KIND = "gradient"
 _TRIAL = 0.04  # of the limits
+_FEW, _SHAKE = 16, 0.03
 
 
 def descend(
@@ -18,14 +19,15 @@ def descend(
     """L-BFGS-B from several starts. `step` is the size of a first move.
 
     The first two starts get a short trial, and the better goes on to its end. The others
-    follow if the limits leave room, as they do on small networks.
+    follow if the limits leave room. Among many tolls a distant start is hopeless, so there
+    each only shakes the best point a little.
     """
     for number, start in enumerate(starts[:2], 1):
         _lbfgs(search, evaluate, start, cap, step, _TRIAL * number)
     _polish(search, evaluate, cap, step)
     for start in starts[2:]:
-        before = search.value
-        _lbfgs(search, evaluate, start, cap, step, np.inf)
+        before, pull = search.value, 1.0 if len(cap) <= _FEW else _SHAKE
+        _lbfgs(search, evaluate, (1 - pull) * search.best + pull * start, cap, step, np.inf)
         if search.value < before - 1e-8 * abs(before):
             _polish(search, evaluate, cap, step)
 

@@ -10,7 +10,7 @@ from pigou.kernels.layout import Floats, Indices, new_scratch
 from pigou.kernels.timed import Timing
 from pigou.solvers.problem import Traffic
 from pigou.solvers.remaining import Remaining
-from pigou.solvers.timed import BEST, Labels, open_timing, split
+from pigou.solvers.timed import BEST, Labels, legs_of, open_timing
 
 
 class Attitude(NamedTuple):
@@ -46,10 +46,12 @@ class Journeys:
 
     def trips(self, steps: Floats) -> Iterator[tuple[Timing, Indices, Floats]]:
         """By commodity: its timing at link times in `steps`, its origins and their trips."""
-        legs, (traffic, disutility, lengths) = split(self.graph, steps), self.attitude
+        traffic, disutility, lengths = self.attitude
         for one, rest in zip(self.chosen, self.remaining.at(steps), strict=True):
             pairs = slice(*traffic.demand.first[one : one + 2])
-            timing = open_timing(legs, rest, disutility, lengths[one])
+            timing = open_timing(
+                legs_of(self.graph, steps, rest.copy), rest, disutility, lengths[one]
+            )
             yield timing, traffic.demand.origin[pairs], traffic.demand.trips[pairs]
 
     def add(self, steps: Floats, weight: float, shares: Floats | None = None) -> Floats:

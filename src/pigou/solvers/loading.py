@@ -53,7 +53,10 @@ class Loader:
     def _allot(self, steps: float) -> None:
         day, width = self.day, len(self.entries.onward) + 1
         cells = steps * day.ticks_a_step * (width + 2 * len(day.free))
-        cure = "Use a longer step or fewer trips, and check that capacities are for an hour."
+        cure = (
+            "The shortest link sets the ticks, so give very short ones a time of 0. Or use fewer "
+            "pairs or a shorter window, and check that capacities are for an hour."
+        )
         limits.check(cells, limits.COUNTS, "counts of vehicles by path, link and time", cure)
         ticks = int(steps * day.ticks_a_step)
         leaving, self.volume = np.empty((2, len(day.free), ticks))

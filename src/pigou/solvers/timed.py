@@ -1,5 +1,6 @@
 """The trips to one destination in steps of time: their best policy, and its loading."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,13 @@ from pigou.kernels.timed import Timing, Trace, backward, forward
 BEST = np.zeros((0, 0))  # in place of a usage: always make the best choice
 
 _CELLS_PER_CALL = 20_000_000  # Ctrl-C waits for the running kernel
-_TIE_BREAK = 1e-9  # of the disutility's range. Without it, a late traveller would wander.
+_TIE_BREAK = 1e-9  # of the disutility's size. Without it, a late traveller would wander.
+INSTANT = 1e-7  # steps of a link of zero time, so that it still leads downhill
+
+Legs = tuple[Indices, Floats, Indices]
 
 
-def in_steps(time: Floats, step: float, least: float = 1.0) -> Floats:
+def in_steps(time: Floats, step: float, least: float = INSTANT) -> Floats:
     """By slot: the steps that a time takes. The last slot is no link, and takes none."""
     steps = np.clip(time / step, least, 1e12)
     steps = np.where(np.abs(steps - np.round(steps)) < 1e-9, np.round(steps), steps)
@@ -24,32 +28,51 @@ def in_steps(time: Floats, step: float, least: float = 1.0) -> Floats:
     return steps
 
 
-def split(graph: Graph, steps: Floats) -> tuple[Indices, Floats]:
-    """By option: its whole steps, and the chance of one more."""
-    later, whole = np.modf(steps[graph.slot[0]])
-    return whole.astype(np.int64), later
+def legs_of(graph: Graph, steps: Floats, rest: Callable[[], Floats]) -> Legs:
+    """By option, its whole steps and the chance of one more; and the order of the nodes.
+
+    A link shorter than a step keeps its time if it leads nearer to the destination, by the
+    `rest` of the trip. Any other takes a whole step, so that no loop is instant.
+    """
+    own, nodes = steps[graph.slot[0]], np.arange(len(graph.first) - 1)
+    order = nodes[::-1].copy()
+    if (short := (own > 0) & (own < 1)).any():
+        owner, inward = nodes.copy(), own == 0
+        for _ in range(2):  # a node's inner nodes lie at most two deep, and go just before it
+            owner[graph.head[inward]] = owner[graph.tail[inward]]
+        order = np.lexsort((-nodes, owner, rest()[owner]))
+        rank = np.argsort(order)
+        uphill = (rank[graph.head] >= rank[graph.tail]) | (owner[graph.head] == owner[graph.tail])
+        own = np.where(short & uphill, 1.0, np.where(own <= INSTANT, 0.0, own))
+    later, whole = np.modf(own)
+    return whole.astype(np.int64), later, order
 
 
-def tie_broken(disutility: Floats, steps: int) -> Floats:
-    slope = _TIE_BREAK * (float(np.abs(disutility[:steps]).max()) or 1.0) / steps
+def table_length(steps: float, longest: Floats, most: int) -> int:
+    """Room for the disutility of a trip that meets the `longest` link in its last step."""
+    return int(2 * steps + min(longest.max(), most)) + 16
+
+
+def tie_broken(disutility: Floats, usual: float) -> Floats:
+    """With a slight slope, which suits its size up to the `usual` steps of a trip."""
+    steps = int(usual) + 2
+    slope = _TIE_BREAK * (float(np.abs(disutility[1:steps]).max()) or 1.0) / steps
     return np.asarray(disutility + slope * np.arange(len(disutility)))
 
 
-def open_timing(
-    legs: tuple[Indices, Floats], rest: Floats, disutility: Floats, steps: int
-) -> Timing:
+def open_timing(legs: Legs, rest: Floats, disutility: Floats, steps: int) -> Timing:
     """A trip that cannot expect to arrive within `steps` goes on by least expected time."""
     last = np.where(rest > 0, np.clip(np.ceil(steps - rest), 0, steps), 0).astype(np.int64)
     return Timing(*legs, np.zeros_like(last), last, rest, disutility, False)
 
 
-def hard_timing(graph: Graph, steps: Floats, target: Indices, disutility: Floats) -> Timing:
+def hard_timing(graph: Graph, legs: Legs, target: Indices, disutility: Floats) -> Timing:
     """A trip must be sure to arrive at one of the steps that have a disutility."""
-    offset, weight = split(graph, steps)
-    least = fewest_steps(graph, offset, np.arange(*target), back=True)
-    rest = np.where(least > 0, np.inf, 0.0)
-    last = np.where(least > 0, np.maximum(len(disutility) - least, 0), 0)
-    return Timing(offset, weight, np.zeros_like(last), last, rest, disutility, True)
+    ends = np.arange(*target)
+    last = np.maximum(len(disutility) - fewest_steps(graph, legs[0], ends, back=True), 0)
+    rest = np.full(len(last), np.inf)
+    rest[ends] = last[ends] = 0
+    return Timing(*legs, np.zeros_like(last), last, rest, disutility, True)
 
 
 def fewest_steps(graph: Graph, offset: Indices, ends: Indices, back: bool = False) -> Indices:
@@ -66,9 +89,9 @@ def fewest_steps(graph: Graph, offset: Indices, ends: Indices, back: bool = Fals
     return np.asarray(np.minimum(found, 1e15)).astype(np.int64)
 
 
-def surest_steps(graph: Graph, steps: Floats, target: Indices) -> Floats:
+def surest_steps(graph: Graph, legs: Legs, target: Indices) -> Floats:
     """By node: the fewest steps within which arrival is certain."""
-    longest = np.ceil(steps[graph.slot[0]])
+    longest = legs[0] + (legs[1] > 0)
     groups = np.unique(graph.group)
     certain = graph.ends[graph.ends > 0] == CERTAIN
     sure = np.full(len(graph.first) - 1, np.inf)

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.tables import numbers
-
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from the end of 1899
 _ZONE = re.compile(
     r"(?i)(?<=:\d\d)((?:\.\d+)?(?: ?[AP]M)?) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?|[A-Z]{2,3}T)$"
 )
-_NUMBER = re.compile(r"\d+([.,]\d+)?")
+_PLAUSIBLE = re.compile(r"\w.*\d")  # pandas raises on a negative year, whatever it is told
+_NUMBER = re.compile(r"(?!(19|20)\d{6}(\d{4}|\d{6})?$)\d{1,20}([.,]\d+)?", re.ASCII)  # not 20260314
 
 
 def parse(cells: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
@@ -26,16 +25,14 @@ def parse(cells: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.object_]
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = np.array([str(cell).strip() for cell in distinct], object)
     zones = np.array([found[2] if (found := _ZONE.search(text)) else "" for text in texts], object)
-    counted = np.array([bool(_NUMBER.fullmatch(text)) and len(text) != 14 for text in texts], bool)
-    counted |= np.array([bool(re.fullmatch(r"\d+[.,]\d+", text)) for text in texts], bool)
+    counted = np.array([bool(_NUMBER.fullmatch(text)) for text in texts], bool)
     seconds = np.full(len(texts), np.nan)
-    count = numbers.parse(np.array([text.replace(",", ".") for text in texts[counted]], object))
-    seconds[counted] = np.select(
-        [count < 1e6, count > 1e11],
-        [np.round((count - _SERIAL_OF_1970) * _DAY), count / 1000],
-        count,
-    )
-    local = pd.Index([_ZONE.sub(r"\1", text) for text in texts[~counted]], dtype=object)
+    count = np.array([float(text.replace(",", ".")) for text in texts[counted]])
+    with np.errstate(all="ignore"):  # Unix time may count thousandths, millionths or billionths
+        unix = count / 1000 ** np.maximum(np.ceil(np.log10(count / 1e11) / 3), 0)
+        seconds[counted] = np.where(count < 1e6, np.round((count - _SERIAL_OF_1970) * _DAY), unix)
+    cleaned = (_ZONE.sub(r"\1", text) for text in texts[~counted])
+    local = pd.Index([text if _PLAUSIBLE.match(text) else "" for text in cleaned], dtype=object)
     dated = np.full(len(local), np.nan)
     # The first form is quick. The others take what it left, the last one cell at a time.
     for form in ({}, {"dayfirst": True}, {"format": "mixed"}):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
+from pigou import limits
 from pigou.errors import InputError, some, within
 from pigou.graph.setup import Setup
 from pigou.kernels import delay
@@ -71,6 +72,9 @@ def add_capacity(
         increment * costs_of(costs, "link", network.links.id),
     )
     links = links[within_budget(cost[links], budget, f"increment of {increment:g}")]
+    limits.check(
+        budget / cost[links].min(), limits.INCREMENTS, "increments", "Use a larger increment."
+    )
     setup = ready(asked, stranded)
     works, nothing = (
         Works(setup, links, cost[links], increment, budget),

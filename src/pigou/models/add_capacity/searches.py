@@ -98,7 +98,8 @@ def by_annealing(
         moved[taker] += 1
         while works.left(moved) < 0:
             givers = np.flatnonzero(moved - (np.arange(len(moved)) == taker))
-            moved[rng.choice(givers)] -= 1
+            giver = rng.choice(givers)
+            moved[giver] -= min(moved[giver], int(np.ceil(-works.left(moved) / works.cost[giver])))
         return moved
 
     width = 1 if current().size == 1 else 4 * current().size

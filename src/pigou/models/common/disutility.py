@@ -1,6 +1,7 @@
 """What a traveller minds about the time of arrival (Boyles 2009, section 3.2.2)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -88,17 +89,18 @@ class Disutility(Spec):
         return self.model_copy(update={self.lacks: default[self.lacks]}) if self.lacks else self
 
     def table(self, step: float, steps: int) -> Floats:
-        """Its values on a grid from 0."""
+        """Its values on a grid from 0, or from just after: a logarithm has no value at 0."""
+        return self.checked(step * np.maximum(np.arange(steps, dtype=np.float64), 1e-9))
+
+    def checked(self, time: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            values = np.append(0.0, self.at(step * np.arange(1, steps, dtype=np.float64)))
-        if not np.isfinite(values).all():
+            values = self.at(time)
+        if np.isnan(values).any():
             raise InputError(
-                "disutility: it is not finite at the time "
-                f"{step * np.argmin(np.isfinite(values)):g}. "
-                "Give a function with a finite value at every time above 0."
+                f"disutility: it is not a number at the time {time[np.isnan(values)][0]:g}. "
+                "Give a function with a value at every time above 0."
             )
-        values[0] = values[1]  # no trip arrives at once, and a logarithm has no value there
-        return values
+        return np.clip(values, -1e200, 1e200)
 
     def at(self, time: Floats) -> Floats:
         late = time - (self.target or 0.0)
@@ -135,7 +137,11 @@ class Disutility(Spec):
         try:
             return np.array(self.function(time.copy()), float).reshape(time.shape)
         except (TypeError, ValueError):  # it takes one time at a time
-            return np.array([self.function(one) for one in time.tolist()], float)
+            values = np.full(len(time), np.inf)
+            for place, one in enumerate(time.tolist()):
+                with suppress(OverflowError):
+                    values[place] = self.function(one)
+            return values
 
 
 def grid_step(wanted: float, time: Floats | None = None) -> float:
@@ -144,6 +150,6 @@ def grid_step(wanted: float, time: Floats | None = None) -> float:
     first = max(int(np.searchsorted(ladder, wanted, "right")) - 1, 0)
     if time is not None:
         for step in ladder[first : first + 9][::-1]:
-            if np.all((np.abs(time / step - np.round(time / step)) < 1e-9) & (time > step / 2)):
+            if time.any() and (np.abs(time / step - np.round(time / step)) < 1e-9).all():
                 return float(f"{step:.2g}")
     return float(f"{ladder[first]:.2g}")

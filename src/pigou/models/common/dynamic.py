@@ -20,7 +20,6 @@ from pigou.models.common.reliable import by_time_alone
 from pigou.models.common.solving import ready
 from pigou.models.common.times import fixed_times
 from pigou.network.network import Network
-from pigou.network.states import States
 from pigou.options import Amount, Id, Number, Spec, doc, file_of
 from pigou.solvers.departures import Outcome, Plan
 from pigou.solvers.loading import Day, Loader
@@ -111,9 +110,9 @@ class Morning:
         start, span = window[0], window[1] - window[0]
         if span <= 0:
             raise InputError(f"window is {window}. Give its start, and then a later end.")
-        if not np.array_equal(network.states.probability[:, 0], np.ones(len(network.links))):
+        if network.states.uncertain.any():
             warn("the dynamic models have no random states, so those of the links are ignored.")
-            network = replace(network, states=States.certain(len(network.links)), joints=())
+        network = replace(network, states=network.states.without_chance(), joints=())
         asked = by_time_alone(Setup(network, (everyone(network),)))
         setup = ready(asked, stranded)
         links, pairs = setup.states.link, ByOrigin.of(network, setup.classes[0].pairs)
@@ -128,18 +127,14 @@ class Morning:
         )
         step, steps, ticks = _grid(network, span, step, free, links)
 
+        ends = pairs.origin, pairs.destination
         with within("target"):
-            targets = values_by_pair(network, target, ("target",), pairs.origin, pairs.destination)[
-                0
-            ]
-        if (
-            outside := (targets < start)
-            | (targets > window[1] + _longest(network, links, pairs, free))
-        ).any():
+            (targets,) = values_by_pair(network, target, ("target",), *ends)
+        latest = window[1] + _free_flow(network, links, pairs, free)
+        if (outside := (targets < start) | (targets > latest)).any():
             raise InputError(
-                f"the window {window} misses the target {targets[outside][0]:g}: no trip "
-                "that leaves "
-                "in it can arrive then. Give both on the same clock, or widen the window."
+                f"the window {window} misses the target {targets[outside][0]:g}: on empty roads, "
+                "no trip that leaves in it arrives then. Use one clock for both, or widen it."
             )
         with within("tolls"):
             on = positions(network.links.id[links], [one.link for one in tolls], "open link")
@@ -233,7 +228,7 @@ class Morning:
         )
 
 
-def _longest(network: Network, links: Indices, pairs: ByOrigin, free: Floats) -> Floats:
+def _free_flow(network: Network, links: Indices, pairs: ByOrigin, free: Floats) -> Floats:
     """By pair: the time of its trip on the empty network."""
     paths = cheapest(roads_of(network, links), pairs.pairs, free)[0]
     return np.asarray(np.bincount(paths.pair, paths.total(free), len(pairs.trips)), float)

@@ -15,17 +15,19 @@ from pigou.solvers.journeys import Attitude
 from pigou.solvers.problem import measure
 from pigou.solvers.remaining import Remaining
 from pigou.solvers.stopping import Run
-from pigou.solvers.timed import in_steps, tie_broken
+from pigou.solvers.timed import in_steps, table_length, tie_broken
 
 _STEPS_A_TRIP = 30  # of the mean trip, by default
 _ROOM = 2.0  # the first horizon, over a destination's longest expected trip
 _MOST_LEFTOVER = 1e-4  # of all trips
+_USUAL_CELLS, _LONGEST_TABLE = 100_000_000, 200_000
 _SMITH_PAIRS = 100
 
 
 class Found(NamedTuple):
     settled: Settled
     step: float
+    overdue: float  # the share of trips that outlast the grid
 
 
 def by_time_alone(setup: Setup) -> Setup:
@@ -60,32 +62,28 @@ def solve_reliable(
     time = measure(static.delays, flow)[0]
     trips = sum(one.demand.trips.sum() for one in static.classes)
     mean = float(flow @ time) / trips
-    step = step or grid_step((mean or 1.0) / _STEPS_A_TRIP)
 
-    longest = []
+    longest = []  # by class and destination: the time of its longest trip, or near its target
     for traffic, disutility in zip(static.classes, disutilities, strict=True):
         demand, ends = traffic.demand, np.arange(len(traffic.demand.target))
-        rest = Remaining(traffic, ends).at(in_steps(time, step)) if len(ends) else np.zeros((0, 1))
+        rest = Remaining(traffic, ends).at(time) if len(ends) else np.zeros((0, 1))
         own = rest[np.repeat(ends, np.diff(demand.first)), demand.origin]
         most = np.maximum.reduceat(own, demand.first[:-1]) if len(ends) else np.zeros(0)
-        longest.append(np.maximum(most, (disutility.target or 0) / step * 0.75))
+        longest.append(np.maximum(most, 0.75 * (disutility.target or 0)))
+    size = sum(
+        most.sum() * len(one.graph.head) for one, most in zip(static.classes, longest, strict=True)
+    )
+    step = step or grid_step(max(mean / _STEPS_A_TRIP, _ROOM * size / _USUAL_CELLS) or 1.0)
+    what = f"options times steps of {step:g} times destinations"
+    limits.check(_ROOM * size / step, limits.TIMED_CELLS, what, "Use a longer step.")
 
-    room = _ROOM
+    room = _ROOM / step
     while True:
-        cells = sum(
-            room * most.sum() * len(one.graph.head)
-            for one, most in zip(static.classes, longest, strict=True)
-        )
-        limits.check(
-            cells,
-            limits.TIMED_CELLS,
-            f"options times steps of {step:g} times destinations",
-            "Use a longer step.",
-        )
-        length = int(2 * room * max(most.max(initial=0) for most in longest)) + 16
+        steps = room * max(most.max(initial=0) for most in longest)
+        length = table_length(steps, 2 * in_steps(time, step), _LONGEST_TABLE)
         classes = []
         for traffic, disutility, most in zip(static.classes, disutilities, longest, strict=True):
-            table = tie_broken(disutility.table(step, length), length // 2)
+            table = tie_broken(disutility.table(step, length), mean / step)
             classes.append(Attitude(traffic, table, (room * most).astype(np.int64) + 4))
         problem = Reliable(static.delays, step, classes)
         run.history.clear()
@@ -95,6 +93,11 @@ def solve_reliable(
             settled = averaging.solve(
                 problem, run, linear.flow, [one.share for one in start.policies]
             )
-        if sum(audit.leftover for audit in settled.audits) <= _MOST_LEFTOVER * trips or room > 30:
-            return Found(settled, step)
-        room *= 2
+        left, room = sum(audit.leftover for audit in settled.audits) / trips, 2 * room
+        if (
+            left <= _MOST_LEFTOVER
+            or run.spent()
+            or room * step > 100
+            or room * size > limits.TIMED_CELLS
+        ):
+            return Found(settled, step, left)

@@ -43,7 +43,9 @@ def fit_states(
         file_of(read_table, readings.COLUMNS),
         doc("A table with link, state, and speed or time; perhaps a timestamp too."),
     ] = None,
-    normal: Annotated[Id | None, doc("The normal state; by default the most frequent.")] = None,
+    normal: Annotated[
+        Id | None, doc("By default 'normal', or else the most frequent state.")
+    ] = None,
     hours: Annotated[Hours | None, doc("Use only readings from this hour to that.")] = None,
     upper: Annotated[
         Positive | None, doc("The highest possible reading, where the beta family ends.")

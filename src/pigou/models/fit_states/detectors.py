@@ -155,7 +155,7 @@ class Detectors:
                 else mean / links.free_time[:, None]
             )
         if (
-            odd := np.isfinite(mean[:, 0]) & ~((slowness[:, 0] > 0.4) & (slowness[:, 0] < 20))
+            odd := np.isfinite(mean[:, 0]) & ~((slowness[:, 0] > 0.7) & (slowness[:, 0] < 20))
         ).any():
             if self.readings.is_speed and odd.sum() > len(self.links) / 2:
                 raise InputError(

@@ -1,5 +1,6 @@
 """Detector readings by link and state, less those that are missing or impossible."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,7 +25,6 @@ _STAMP = ("timestamp", "datetime", "date_time", "time", "date")
 COLUMNS = (*_LINK, *_STATE, *_SPEED, *_TIME, *_STAMP)
 
 _FASTEST = 250.0  # in mph or km/h. Detectors write 255 for no reading.
-_USUAL = ("normal", "ordinary", "clear", "none", "0")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def read(
     table.need(_LINK)
     value = _numbers(table, metric)
     state = table.text(table.need(_STATE))
-    seconds, zone = _stamps(table, metric)
+    seconds, zone, dated = _stamps(table, metric)
     if hours and seconds is None:
         raise InputError(f"{table.source}: `hours` needs a column 'timestamp'. Add it.")
 
@@ -54,8 +54,10 @@ def read(
     reasons["impossible"] = (value <= 0) | (value > (upper or (_FASTEST if is_speed else 1e300)))
     reasons["outside_hours"] = reasons["repeated"] = np.zeros(len(table), bool)
     if seconds is not None:
-        stamps = pd.DataFrame({"link": table.text(_LINK), "seconds": seconds, "zone": zone})
-        if (seconds[~np.isnan(seconds)] % 86_400).any():  # dates alone repeat by right
+        stamps = pd.DataFrame(
+            {"link": table.text(_LINK), "seconds": seconds, "zone": zone, "value": value}
+        )
+        if dated and (seconds[~np.isnan(seconds)] % 86_400).any():  # else they repeat by right
             valid = ~(reasons["missing"] | reasons["impossible"] | np.isnan(seconds))
             reasons["repeated"] = (
                 stamps[valid].duplicated().reindex(stamps.index, fill_value=False).to_numpy(bool)
@@ -72,14 +74,19 @@ def read(
             said.append(f"{left_out[reason]:,} {reason} ({table.unit} {lines})")
         kept &= ~wrong
     if not kept.any():
-        found = ", ".join(said) or "none lies within `hours`" * bool(hours) or "it has no rows"
-        raise InputError(f"{table.source}: no reading is usable: {found}. Check '{metric}'.")
+        found = ", ".join(said) or ("none lies within `hours`" if len(table) else "it has no rows")
+        raise InputError(
+            f"{table.source}: no reading is usable: {found}. Give rows with a link, a state "
+            f"and a {metric} above 0."
+        )
     if said:
         warn(
             f"{table.source}: of {count(len(table), 'reading')}, these are left out: "
             f"{'; '.join(said)}."
         )
-    codes, names = _states(labels(state[kept]), normal, table)
+    codes, names = _states(
+        labels(state[kept]), value[kept] * (1 if is_speed else -1), normal, table
+    )
     link = table.take(kept).positions(_LINK, network.links.id, "link")
     return Readings(is_speed, names, link, codes, value[kept], left_out)
 
@@ -92,25 +99,29 @@ def _numbers(table: Table, name: str) -> Floats:
     return replace(table, columns={name: column}).numbers(name, np.nan, signed=True, infinite=True)
 
 
-def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any]:
+def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any, bool]:
+    """The timestamps, their zones, and whether they have dates."""
     name = table.find([name for name in _STAMP if name != metric])
     if not name:
-        return None, None
+        return None, None, False
     cells = table.columns[name]
-    if name == "time" and table.find("date"):
-        cells = table.text("date") + " " + table.text("time")
-    return timestamps.parse(cells)
+    if name == "time" and table.find(("date", "day")):
+        both = table.text(("date", "day")) + " " + table.text("time")
+        cells = both if np.isfinite(timestamps.parse(both[:50])[0]).any() else cells
+    return *timestamps.parse(cells), not any(re.match(r"\d\d?:", str(cell)) for cell in cells[:50])
 
 
-def _states(state: Any, normal: Any, table: Table) -> tuple[NDArray[np.int64], NDArray[np.object_]]:
+def _states(
+    state: Any, pace: Floats, normal: Any, table: Table
+) -> tuple[NDArray[np.int64], NDArray[np.object_]]:
     names, codes, sizes = np.unique(state, return_inverse=True, return_counts=True)
     limits.check(len(names), 50, f"states in {table.source}", "Merge similar states.")
     known = as_text(names).tolist()
     if normal is not None and str(normal).lower() not in known:
         raise InputError(f"normal: no reading has the state '{normal}'. {suggest(normal, known)}")
-    usual = (
-        name for name in (str(normal).lower() * (normal is not None), *_USUAL) if name in known
+    named = "normal" if normal is None else str(normal).lower()
+    first = (
+        known.index(named) if named in known else np.lexsort((np.bincount(codes, pace), sizes))[-1]
     )
-    first = known.index(next(usual, known[int(sizes.argmax())]))
     order = np.array([first, *(place for place in range(len(known)) if place != first)])
     return np.argsort(order)[codes], as_text(names)[order]

@@ -17,7 +17,7 @@ from pigou.models.common.classes import everyone
 from pigou.models.common.declare import model
 from pigou.models.common.reliable import by_time_alone
 from pigou.models.common.solving import ready, trip_ends
-from pigou.models.common.times import fixed_times
+from pigou.models.common.times import fixed_times, with_states_of
 from pigou.models.place_signs.contracted import Contraction
 from pigou.models.place_signs.heuristics import Heuristics
 from pigou.models.place_signs.scene import Scene
@@ -65,6 +65,10 @@ def place_signs(
     """Choose the nodes that show the states of their links, so that total time is least."""
     if (count is None) == (budget is None) or (count is not None and costs is not None):
         raise InputError("give either `count`, or `budget` with any `costs`.")
+    if count == 0:
+        raise InputError(
+            "a count of 0 buys nothing. Raise it; `total_time_before` has no new sign."
+        )
     congested, budget = scope == "congested", float(count if budget is None else budget)  # type: ignore[arg-type]
     if congested and (method == "exact" or times is not None):
         raise InputError(
@@ -74,7 +78,7 @@ def place_signs(
     search = options.search(
         max_seconds, max_evaluations, None if method == "enumerate" else _MOST_EVALUATIONS
     )
-    network = _with_trips(network, scope, origin, destination)
+    network = _with_trips(with_states_of(network, times), scope, origin, destination)
     with within("standing"):
         stands = network.nodes.id[positions(network.nodes.id, standing or [], "node")].tolist()
     asked = Setup(network, (everyone(network, stands),))

@@ -101,13 +101,16 @@ def price_dynamic(
 
     nominal = modest([best(guess, [0], 0.5 if corners else 1.0), none + low], [0])
     tried, cuts, every = [nominal, none + low], [1], list(range(len(trips)))
+    # The nominal demand can be the worst only if it lies in the box.
+    inside = not corners or ((trips[1:].min(axis=0) <= trips[0]) & (trips[0] <= trips[1])).all()
+    box = every[not inside :]
     while corners:  # cutting planes: the best peaks for the worst demands so far
         tried.append(best(tried[-1] if len(cuts) > 1 else nominal, cuts, 1.0))
-        costs = cases.costs(tried[-1:], every)[0]
-        if costs.max() <= costs[cuts].max() * (1 + 3 * gap) or search.spent >= 1:
+        costs = cases.costs(tried[-1:], box)[0]
+        if costs.max() <= cases.costs(tried[-1:], cuts).max() * (1 + 3 * gap) or search.spent >= 1:
             break
-        cuts = [*cuts, int(costs.argmax())]
-    robust = modest(tried, every)
+        cuts = [*cuts, box[costs.argmax()]]
+    robust = modest(tried, box)
     designs = np.array([none, nominal, robust])
     costs = cases.costs(list(designs), every)
 
@@ -125,11 +128,11 @@ def price_dynamic(
         "design": np.array(_DESIGNS, object),
         "design_peak": (("design", "timed_toll"), designs),
         "design_nominal_cost": ("design", costs[:, 0]),
-        "design_worst_cost": ("design", costs.max(axis=1)),
+        "design_worst_cost": ("design", costs[:, box].max(axis=1)),
         "total_cost_untolled": untolled.total_cost,
         "nominal_cost": costs[2, 0],
-        "worst_cost": costs[2].max(),
-        "worst_trips": ("pair", trips[costs[2].argmax()]),
+        "worst_cost": costs[2, box].max(),
+        "worst_trips": ("pair", trips[box[costs[2, box].argmax()]]),
         "worst_search": np.array(
             how + f"; {count(len(cuts), 'cutting plane')}" * bool(corners), object
         ),
@@ -179,8 +182,12 @@ def _cases(morning: Morning, box: Any, samples: int, seed: int) -> tuple[Floats,
     pairs = morning.pairs
     if box is None:
         return pairs.trips[None], 0, "there is no demand box"
-    if isinstance(box, list | tuple):
-        if len(box) != 2 or not all(isinstance(end, int | float) for end in box):
+    if isinstance(box, list | tuple | float | int):
+        if (
+            isinstance(box, float | int)
+            or len(box) != 2
+            or not all(isinstance(end, int | float) for end in box)
+        ):
             raise InputError("give two factors on the trips, such as [0.9, 1.1], or a table.")
         low, high = np.outer(box, pairs.trips)
     else:

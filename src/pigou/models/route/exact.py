@@ -3,15 +3,17 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spsolve
 
+from pigou import progress
+from pigou.graph.memory import ranges
+from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.timed import Trace
 from pigou.models.common.disutility import grid_step
 from pigou.models.route.trip import Drive, Trip
-from pigou.solvers.timed import in_steps, split
 
 _STEPS = 1000  # up to the mean, in the distribution of arrivals
-_MOST_STEPS = 100_000
+_MOST_HOPS = 100_000
 
 
 def least_time(trip: Trip) -> tuple[Trace, Drive, float]:
@@ -24,41 +26,59 @@ def least_time(trip: Trip) -> tuple[Trace, Drive, float]:
     place = np.full(len(rest), -1)
     place[nodes] = np.arange(size := len(nodes))
     used = used[place[graph.tail[used]] >= 0]
-    tail, head, share = place[graph.tail[used]], place[graph.head[used]], share[used]
     time, rest = trip.time[graph.slot[0][used]], rest[nodes]
+    tail, head = place[graph.tail[used]], place[graph.head[used]]
+    # Of equal options, the one that is taken whenever it is shown comes first.
+    order = np.lexsort(
+        (-share[used] / graph.probability[used], (time + rest[head]).round(12), tail)
+    )
+    used, time, tail, head, share = (
+        used[order],
+        time[order],
+        tail[order],
+        head[order],
+        share[used[order]],
+    )
 
-    def factored(chance: np.ndarray) -> sparse.linalg.SuperLU:
-        moves = sparse.csc_array((chance, (head, tail)), (size, size))
-        return splu(sparse.eye_array(size, format="csc") - moves)
-
-    first = np.eye(1, size)[0]
-    flow = factored(share).solve(first)[tail] * share
+    moves = sparse.eye_array(size, format="csc") - sparse.csc_array(
+        (share, (head, tail)), (size, size)
+    )
+    flow = spsolve(moves, np.eye(1, size)[0])[tail] * share
     # Each choice adds its own surprise to the variance, as the surprises are uncorrelated.
     variance = float(flow @ (time + rest[head] - rest[tail]) ** 2)
-    wanted = max(rest[0] / _STEPS, variance**0.5 / 500) or 1.0
-    step = grid_step(wanted, time[time > 0])
-
-    offset, later = (one[used] for one in split(graph, in_steps(trip.time, step, 0.0)))
-    at_once, ended = (
-        factored(share * (1 - later) * (offset == 0)),
-        np.bincount(tail, minlength=size) == 0,
-    )
-    span = int(min(offset.max(), _MOST_STEPS)) + 2
-    offset = np.minimum(offset, span - 2)
-    ahead, arrival, left = np.zeros((span, size)), list[float](), 1.0
-    ahead[0] = first
-    while left > 1e-12 and len(arrival) < _MOST_STEPS:
-        now = len(arrival)
-        visits = at_once.solve(ahead[now % span])
-        moved = visits[tail] * share
-        np.add.at(ahead.reshape(-1), (now + offset) % span * size + head, moved * (1 - later))
-        np.add.at(ahead.reshape(-1), (now + offset + 1) % span * size + head, moved * later)
-        ahead[now % span] = 0.0
-        arrival.append(max(visits[ended].sum(), 0.0))
-        left -= arrival[-1]
-
-    # Of equal options, the one that is taken whenever it is shown comes first.
-    order = np.lexsort((-share / graph.probability[used], (time + rest[head]).round(12), tail))
+    step = grid_step(max(rest[0] / _STEPS, variance**0.5 / 50) or 1.0, time)
+    arrivals = outcomes(tail, head, share, time, step)
     none = np.zeros(0)
-    trace = Trace(np.zeros(len(used), np.int32), used[order], flow[order], none, none)
-    return trace, Drive(np.array(arrival), float(rest[0]), variance), step
+    trace = Trace(np.zeros(len(used), np.int32), used, flow, none, none)
+    return trace, Drive(*arrivals, float(rest[0]), variance), step
+
+
+def outcomes(
+    tail: Indices, head: Indices, chance: Floats, time: Floats, step: float
+) -> tuple[Floats, Floats]:
+    """The times that a trip from node 0 can take, and their chances. Moves are sorted by tail.
+
+    Times that lie within a step merge at their mean. None is ever split, so a sure time stays sure.
+    """
+    first = np.searchsorted(tail, np.arange(head.max() + 2))
+    node, spent, mass, ended = np.zeros(1, np.int64), np.zeros(1), np.ones(1), []
+    for _ in range(_MOST_HOPS):
+        progress.check_stop()
+        there = first[node] == first[node + 1]
+        ended.append((spent[there], mass[there]))
+        if mass[~there].sum() < 1e-12:
+            break
+        row, move = ranges(first, node)
+        spent, mass = spent[row] + time[move], mass[row] * chance[move]
+        keys, merged = np.unique(
+            np.minimum(spent / step + 0.5, 1e11).astype(np.int64) * len(first) + head[move],
+            return_inverse=True,
+        )
+        spent, mass = (
+            np.bincount(merged, mass * spent).astype(float),
+            np.bincount(merged, mass).astype(float),
+        )
+        kept = mass > 1e-16
+        node, spent, mass = keys[kept] % len(first), spent[kept] / mass[kept], mass[kept]
+    times, chances = (np.concatenate(part) for part in zip(*ended, strict=True))
+    return np.sort(times), chances[np.argsort(times)]

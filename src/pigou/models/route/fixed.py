@@ -8,9 +8,10 @@ import numpy as np
 from pigou.graph.plain import leaving_places, roads_of
 from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.parametric import Pairs
+from pigou.models.route.exact import outcomes
 from pigou.models.route.trip import Drive, Grid, Trip
 from pigou.solvers.paths import cheapest
-from pigou.solvers.timed import in_steps
+from pigou.solvers.timed import INSTANT
 
 _WORK = 40_000_000  # the search tries about this many routes, over the number of links
 _MOST_STEPS = 1_000_000
@@ -46,6 +47,7 @@ class _Roads:
     def after(self, arrival: Floats, link: int) -> Floats:
         """The distribution of time after one more link."""
         steps = np.minimum(self.steps[self.slot[link]], _MOST_STEPS)
+        steps[steps <= INSTANT] = 0.0
         out = np.zeros(len(arrival) + int(steps.max()) + 1)
         for chance, (whole, later) in zip(
             self.chance[link], (divmod(one, 1) for one in steps), strict=True
@@ -62,21 +64,23 @@ class _Roads:
 
 
 def least_mean(trip: Trip, step: float, exact: bool) -> Fixed | None:
-    roads = _Roads(trip, in_steps(trip.time, step, 0.0 if exact else 1.0))
+    roads = _Roads(trip, trip.steps(step))
     if not len(roads.links) or not (links := roads.shortest()):
         return None
-    drive = Drive.of(roads.along(links), step)
-    if exact:
-        mean, square = (roads.mean(trip.time**power)[links] for power in (1, 2))
-        drive = Drive(
-            drive.arrival, float(mean.sum()), float(np.maximum(square - mean**2, 0).sum())
-        )
-    return Fixed(np.array(links), drive, True)
+    if not exact:
+        return Fixed(np.array(links), Drive.of(roads.along(links), step), True)
+    leg, state = np.nonzero(roads.chance[links])
+    chance, time = roads.chance[links][leg, state], trip.time[roads.slot[links][leg, state]]
+    mean = np.bincount(leg, chance * time)
+    moments = float(mean.sum()), float(chance @ (time - mean[leg]) ** 2)
+    return Fixed(
+        np.array(links), Drive(*outcomes(leg, leg + 1, chance, time, step), *moments), True
+    )
 
 
 def least_disutility(trip: Trip, grid: Grid) -> Fixed | None:
     """Branch and bound over routes without loops. A driver with only a clock gives the bound."""
-    roads = _Roads(trip, in_steps(trip.time, grid.step))
+    roads = _Roads(trip, trip.steps(grid.step))
     if not len(roads.links) or not (best := roads.shortest()):
         return None
     blind = trip.uninformed()
@@ -102,6 +106,7 @@ def least_disutility(trip: Trip, grid: Grid) -> Fixed | None:
             if head[link] not in passed:
                 after = roads.after(arrival, link)
                 onward.append((bound(after, head[link]), [*links, link], after))
-        tries -= len(onward)
+        tries -= len(onward) * (1 + len(arrival) // 2000)
         stack += sorted((one for one in onward if one[0] < least), key=lambda one: -one[0])
-    return Fixed(np.array(best), Drive.of(roads.along(best), grid.step), not stack)
+    drive = Drive.of(roads.along(best), grid.step)
+    return Fixed(np.array(best), drive, not stack) if least < np.inf else None

@@ -15,7 +15,15 @@ from pigou.kernels.timed import Trace
 from pigou.network.network import Network
 from pigou.solvers.problem import Traffic
 from pigou.solvers.remaining import Remaining
-from pigou.solvers.timed import Labels, fewest_steps, hard_timing, in_steps, open_timing, split
+from pigou.solvers.timed import (
+    Labels,
+    Legs,
+    fewest_steps,
+    hard_timing,
+    in_steps,
+    legs_of,
+    open_timing,
+)
 
 
 class Grid(NamedTuple):
@@ -26,14 +34,17 @@ class Grid(NamedTuple):
 
 
 class Drive(NamedTuple):
-    arrival: Floats  # by step
+    """The times that a trip can take, in rising order, and their chances."""
+
+    time: Floats
+    chance: Floats
     mean: float
     variance: float
 
     @classmethod
     def of(cls, arrival: Floats, step: float) -> "Drive":
-        time = step * np.arange(len(arrival))
-        return cls(arrival, mean := float(arrival @ time), float(arrival @ (time - mean) ** 2))
+        time, chance = (step * np.flatnonzero(arrival)).astype(float), arrival[arrival != 0]
+        return cls(time, chance, mean := float(chance @ time), float(chance @ (time - mean) ** 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,7 @@ class Trip:
     origin: int
     destination: int
     informed: NDArray[np.bool_]
+    shortest: float  # the least steps that a link takes
 
     @cached_property
     def choices(self) -> Choices:
@@ -71,18 +83,25 @@ class Trip:
     def least(self, cost: Floats) -> float:
         return float(self.remaining.at(cost)[0, self.start[0]])
 
+    def steps(self, step: float) -> Floats:
+        return in_steps(self.time, step, self.shortest)
+
+    def legs(self, step: float) -> Legs:
+        steps = self.steps(step)
+        return legs_of(self.traffic.graph, steps, lambda: self.remaining.at(steps)[0])
+
     def labels(self, grid: Grid) -> Labels:
         """NL-OSP, for the steps and nodes that the trip can reach."""
-        graph, steps = self.traffic.graph, in_steps(self.time, grid.step)
+        graph, legs = self.traffic.graph, self.legs(grid.step)
         cells = grid.steps * len(graph.first)
         limits.check(
             cells, limits.LABELS, f"nodes times steps of {grid.step:g}", "Use a longer step."
         )
         if grid.hard:
-            timing = hard_timing(graph, steps, self.traffic.demand.target[0], grid.disutility)
+            timing = hard_timing(graph, legs, self.traffic.demand.target[0], grid.disutility)
         else:
-            rest = self.remaining.at(steps)[0]
-            timing = open_timing(split(graph, steps), rest, grid.disutility, grid.steps)
+            rest = self.remaining.at(self.steps(grid.step))[0]
+            timing = open_timing(legs, rest, grid.disutility, grid.steps)
         return Labels.of(
             graph, timing._replace(first=fewest_steps(graph, timing.offset, self.start))
         )

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pigou.report.answers.parts import (
+    options_of,
     search_figures,
     toll_saving,
     top_links,
@@ -35,13 +36,14 @@ def assign_dynamic(result: xr.Dataset) -> Summary:
 
 def price_dynamic(result: xr.Dataset) -> Summary:
     summary, worst = assign_dynamic(result), result["design_worst_cost"].values.tolist()
+    boxed = "demand_box" in options_of(result)
     peaks = ", ".join(map(number, result["peak"].values.tolist()))
     summary.answer = (
         f"Peaks of {peaks} {units(result['peak'])}. {toll_saving(result, 'total_cost', 'cost')}"
     )
     if not result["peak"].any():
         summary.answer = "No toll that was tried does better than none."
-    elif worst[0] != result["design_nominal_cost"][0]:
+    elif boxed:
         summary.answer += (
             f" At the worst demand, they save {percent(worst[0] - worst[2], worst[0])}."
         )
@@ -52,12 +54,12 @@ def price_dynamic(result: xr.Dataset) -> Summary:
     names = [
         name
         for name in ("nominal_cost", "worst_cost", "mean_cost", "cost_sd")
-        if f"design_{name}" in result
+        if np.isfinite(result.get(f"design_{name}", np.nan)).any()
     ]
     rows = [
         [design, ", ".join(map(number, one["design_peak"].values.tolist()))]
         + [number(float(one[f"design_{name}"]), 6) for name in names]
-        for design in result["design"].values
+        for design in result["design"].values[: 3 if boxed else 2]
         for one in [result.sel(design=design)]
     ]
     summary.listings.insert(

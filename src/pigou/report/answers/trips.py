@@ -29,7 +29,7 @@ def route(result: xr.Dataset) -> Summary:
         times = result[f"{prefix}percentile_time"].sel(percentile=[50, 95]).values.tolist()
         rows.append([name, *figures[:2], figures[2] ** 0.5, *times, percent(figures[3], 1)])
     header = ["", "disutility", "mean", "deviation", "median", "95th percentile", "on time"]
-    legs = [link for link in result["fixed_route"].values.tolist() if link not in ("", 0)]
+    legs = result["fixed_route"].values[np.isfinite(result["fixed_leg_time"].values)].tolist()
     figures_ = [
         ("Disutility", options.get("disutility", {}).get("kind", "linear").replace("_", " "))
     ]
@@ -43,27 +43,31 @@ def route(result: xr.Dataset) -> Summary:
     listing = Listing(
         f"Times in {unit}", header, rows[: 1 + bool(np.isfinite(result["fixed_mean"]))]
     )
-    return Summary(answer, figures_, [listing, _directions(result)])
+    summary = Summary(answer, figures_, [listing, *_directions(result)])
+    if result["step_bias"] > 0.02 * result["mean"]:
+        added = amount(result, "step_bias", 2)
+        summary.alerts.append(
+            f"Each link takes at least one step, which adds {added}. Leave `step` out."
+        )
+    return summary
 
 
-def _directions(result: xr.Dataset) -> Listing:
-    """The likeliest places where what is seen changes the way."""
+def _directions(result: xr.Dataset) -> list[Listing]:
+    """The likeliest nodes where what is seen changes the way, each at its likeliest time."""
     names = ("node", "time", "message", "state", "link", "chance")
     rows = pd.DataFrame({name: result[f"direction_{name}"].values for name in names})
-    places = rows[rows["chance"] > 0].groupby(["node", "time"], dropna=False, sort=False)
-    weight = places["chance"].sum() * np.where(places["link"].nunique() > 1, 1, 1e-20)
+    places = rows[rows["chance"] > 0].fillna({"time": -1}).groupby(["node", "time"], sort=False)
+    weight = places["chance"].sum()[places["link"].nunique() > 1].sort_values(ascending=False)
     listed = []
-    for number_, ((node, time), part) in enumerate(places):
-        if number_ in np.argsort(-weight.to_numpy(), kind="stable")[:ROWS]:
-            ways = (
-                f"on '{message}', " * bool(message)
-                + f"{link}"
-                + f" if in state {state}" * (state >= 0)
-                for message, state, link in part[["message", "state", "link"]].itertuples(
-                    index=False
-                )
-            )
-            listed.append([node, "any" if np.isnan(time) else time, "; else ".join(list(ways)[:6])])
-    return Listing(
-        "The main decisions (the export has all)", ["at node", "at time", "take link"], listed
-    )
+    for node, time in weight.groupby("node", sort=False).head(1).index[:ROWS]:
+        ways = (
+            f"on '{message}', " * bool(message)
+            + f"[{link}]"
+            + f" if in state {state}" * (state >= 0)
+            for _, _, message, state, link, _ in places.get_group((node, time))
+            .head(6)
+            .itertuples(index=False)
+        )
+        listed.append([node, "any" if time < 0 else time, "; else ".join(ways)])
+    header = ["at node", "at time", "take link"]
+    return [Listing("The main decisions (the export has all)", header, listed)] * bool(listed)
