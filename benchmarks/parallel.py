@@ -41,6 +41,14 @@ def two_cores() -> None:
         ]
         one, two = alternate(*sides, repeats=1)
         row(f"200 Anaheim scenarios to {gap:.0e}, {where}", one, two, one / two)
+    study["network"] = {"path": NETWORKS / "ChicagoSketch", "distance_factor": 0.04}
+    study["sweep"] = {"network.demand_scale": {"from": 0.8, "to": 1.19, "step": 0.01}}
+    sides = [
+        lambda n=n: timed(lambda: pigou.run_study(study | {"assign": {}}, threads=n))
+        for n in (1, 2)
+    ]
+    one, two = alternate(*sides, repeats=1)
+    row("40 Chicago Sketch scenarios to 1e-06, threads", one, two, one / two)
     for states in (1, 2):
         network = read("ChicagoSketch", states)
         sides = [

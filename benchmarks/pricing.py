@@ -19,9 +19,9 @@ def searches() -> None:
         result = pigou.price(network, scheme="flat", method=method, max_seconds=20)
         row(method, f"{float(result.total_time):,.0f}", int(result.evaluations))
     network, days = FREEWAYS, {"together": BOTH_WAYS, "responsive": False, "days": "all"}
-    header("One toll for 64 days, 30 s each", "Total time, vehicle hours", "Candidates")
+    header("One toll for 64 days, 40 s each", "Total time, vehicle hours", "Candidates")
     for method in ("gradient", "h1", "h2", "anneal"):
-        result = pigou.price_daily(network, **days, method=method, max_seconds=30)
+        result = pigou.price_daily(network, **days, method=method, max_seconds=40)
         row(method, f"{float(result.total_time) / 60:,.0f}", int(result.evaluations))
 
 
@@ -55,7 +55,9 @@ def larger() -> None:
         "price, expected_capacity": lambda name: pigou.price(
             read(name, 2), scheme="expected_capacity"
         ),
-        "price, least_revenue": lambda name: pigou.price(read(name, 2), scheme="least_revenue"),
+        "price, least_revenue": lambda name: pigou.price(
+            read(name, 2), scheme="least_revenue", max_seconds=150
+        ),
         "price, flat": lambda name: pigou.price(read(name, 2), scheme="flat", max_seconds=15),
         "price_daily, 50 days": lambda name: pigou.price_daily(read(name, 2), days=50),
         "price_daily, one toll, 20 days": lambda name: pigou.price_daily(

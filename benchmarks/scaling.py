@@ -62,6 +62,7 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         scratch = Path(folder)
+        measure("Chicago Sketch", NETWORKS / "ChicagoSketch", scratch)
         measure("Austin", NETWORKS / "Austin", scratch)
         measure("Grid", grid(scratch / "small", 69, 1900), scratch)
         measure("Grid x 10", grid(scratch / "large", 217, 19_000), scratch)

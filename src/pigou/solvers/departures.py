@@ -11,6 +11,7 @@ from pigou.solvers.paths import Paths
 from pigou.solvers.problem import relative_gap
 from pigou.solvers.stopping import Run
 
+_DAMPING = 0.5  # of the second step. With a full one, departures can cycle for ever.
 _PATIENCE = 4000  # iterations without a gain of a tenth, after which a run has stalled
 
 
@@ -117,4 +118,4 @@ class _Extragradient:
             )
             size, self.size = self.size, self.size * min(1.2, 0.7 / (ratio + 1e-9))
             if ratio <= 0.9:
-                return loader.projected(here - size * there)
+                return loader.projected(here - _DAMPING * size * there)
