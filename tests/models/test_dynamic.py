@@ -5,7 +5,8 @@ from support.places import DATA
 from support.small import random_small, trips_table
 
 import pigou
-from pigou.models.common.dynamic import Morning, Penalty
+from pigou.models.common.dynamic import Penalty
+from pigou.models.common.morning import Morning
 from pigou.solvers.loading import Loader
 
 HOUR = {"window": [0, 60], "target": 30, "gap": 1e-7}

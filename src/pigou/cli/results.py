@@ -112,6 +112,7 @@ def compare(parser: flags.Parser) -> Action:
 
     def action(options: Namespace) -> bool:
         from pigou.report import compare, page
+        from pigou.report.atlas import Atlas
 
         results, names = [], []
         for side in "ab":
@@ -119,7 +120,7 @@ def compare(parser: flags.Parser) -> Action:
             results.append(one_scenario(_selected(path, choices), path, f"--select-{side}"))
             names.append(", ".join([str(path), *choices]))
         summary, places, sheet = compare.compare(results[0], results[1], (names[0], names[1]))
-        (atlas := page.Atlas()).add("", "", places, sheet)
+        (atlas := Atlas()).add("", "", places, sheet)
         out = options.out or Path(f"{options.a.resolve().stem}-vs-{options.b.resolve().stem}.html")
         page.write_page(out, summary, atlas)
         print(as_text(summary), printable(f"Wrote {out}."), sep="\n\n")

@@ -8,7 +8,8 @@ from pigou.errors import InputError
 from pigou.models.common import dynamic, options
 from pigou.models.common import equilibrium as label
 from pigou.models.common.declare import model
-from pigou.models.common.dynamic import Morning, TimedToll
+from pigou.models.common.dynamic import TimedToll
+from pigou.models.common.morning import Morning
 from pigou.network.network import Network
 from pigou.options import Positive, doc
 from pigou.solvers import departures

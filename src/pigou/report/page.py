@@ -13,101 +13,22 @@ import xarray as xr
 
 from pigou import __version__
 from pigou.errors import InputError
-from pigou.fingerprint import fingerprint
 from pigou.io.files import replacing
 from pigou.report.answers.parts import options_of
+from pigou.report.atlas import MOST_VALUES, Atlas
 from pigou.report.charts import Chart, charts_of
 from pigou.report.curves import curves_of
-from pigou.report.layers import DIVERGING, RISING, Sheet, sheet_of, top_of
-from pigou.report.layout import Layout
+from pigou.report.layers import sheet_of
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import scenario_listing, summarize, sweep_of
 from pigou.report.words import Summary, number
 
-_VALUES = 1_000_000  # in all maps of a page; each takes a little over 5 bytes
 _MOST_MAPS = 100
-_PLACES = ("node", "x", "y", "link", "from_node", "to_node")
 
 
 def _asset(name: str) -> str:
     return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
-
-
-def _packed(values: Any, dtype: str = "<f4") -> str:
-    with np.errstate(over="ignore"):
-        return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
-
-
-class Atlas:
-    """The maps of a page. Equal layouts and equal arrays are stored once."""
-
-    def __init__(self) -> None:
-        self.layouts: dict[str, dict[str, Any]] = {}
-        self.arrays: dict[str, int] = {}
-        self.maps: list[dict[str, Any]] = []
-        self.seen: dict[str, list[Any]] = {}
-        self.size = 0
-
-    def add(self, name: str, note: str, places: xr.Dataset, sheet: Sheet) -> None:
-        key = fingerprint([places[one].values for one in _PLACES])
-        if key not in self.layouts:
-            layout = Layout.of(places)
-            self.size += 5 * len(layout.links)
-            self.layouts[key] = {
-                "nodes": layout.nodes.astype(str).tolist(),
-                "links": layout.links.astype(str).tolist(),
-                "points": _packed(layout.points),
-                "ends": _packed(np.column_stack([layout.tail, layout.head]), "<u4"),
-                "schematic": layout.schematic,
-            }
-        views: list[dict[str, Any]] = []
-        for view, layers in sheet.views.items():
-            if views and self.size > _VALUES:
-                break
-            views.append({"name": view, "layers": [self._layer(*item) for item in layers.items()]})
-        signs = [(words, np.flatnonzero(mask).tolist()) for words, mask in sheet.signs.items()]
-        marked = sheet.marked and (sheet.marked[0], np.flatnonzero(sheet.marked[1]).tolist())
-        self.maps.append(
-            {
-                "name": name,
-                "note": note,
-                "layout": key,
-                "views": views,
-                "colour": sheet.colour,
-                "signs": signs,
-                "marked": marked,
-            }
-        )
-
-    def _layer(self, name: str, layer: Any) -> dict[str, Any]:
-        text = _packed(layer.values)
-        self.size += len(layer.values) * (text not in self.arrays)
-        self.seen.setdefault(name, []).append(layer.values)
-        return {
-            "name": name,
-            "units": layer.units,
-            "signed": bool(layer.signed),
-            "array": self.arrays.setdefault(text, len(self.arrays)),
-        }
-
-    def data(self) -> dict[str, Any]:
-        """Each kind of layer has one scale, so that maps can be compared."""
-        scales = {}
-        for name, values in self.seen.items():
-            sizes = np.abs(np.concatenate(values))
-            scales[name] = {
-                "top": top_of(values),
-                "most": float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0,
-            }
-        return {
-            "layouts": self.layouts,
-            "arrays": list(self.arrays),
-            "maps": self.maps,
-            "scales": scales,
-            "rising": RISING,
-            "diverging": DIVERGING,
-        }
 
 
 def write_report(result: xr.Dataset, path: Path) -> None:
@@ -165,9 +86,9 @@ def _sweep_maps(result: xr.Dataset, atlas: Atlas) -> tuple[xr.Dataset | None, st
     dims, points = sweep_of(result), np.argwhere(result["finished"].values)
     if not len(points):
         return None, ""
-    room = int(np.clip(_VALUES // (5 * result.sizes["link"]), 1, _MOST_MAPS))
+    room = int(np.clip(MOST_VALUES // (5 * result.sizes["link"]), 1, _MOST_MAPS))
     chosen = points[np.unique(np.linspace(0, len(points) - 1, room).round().astype(int))]
-    first, brief = None, 15 * len(chosen) * result.sizes["link"] > _VALUES
+    first, brief = None, 15 * len(chosen) * result.sizes["link"] > MOST_VALUES
     for point in chosen:
         one = one_scenario(result.isel(dict(zip(dims, point, strict=True))))
         first, own = one if first is None else first, summarize(one)

@@ -6,7 +6,8 @@ import numpy as np
 
 from pigou import limits, progress
 from pigou.kernels import dynamic
-from pigou.kernels.dynamic import Charges, Clock, Entries, Hunt
+from pigou.kernels.cheaper import Hunt, cheaper, deadlines
+from pigou.kernels.dynamic import Charges, Clock, Entries
 from pigou.kernels.layout import INDEX, Floats, Indices
 from pigou.kernels.parametric import Roads
 from pigou.solvers.paths import Paths
@@ -116,11 +117,9 @@ class Loader:
         for pair in np.argsort(day.destination, kind="stable"):
             if day.destination[pair] != end:
                 progress.check_stop()
-                dynamic.deadlines(
-                    self.clock, self.ticks, day.roads, end := day.destination[pair], hunt
-                )
+                deadlines(self.clock, self.ticks, day.roads, end := day.destination[pair], hunt)
             trip = day.origin[pair], end, day.target[pair], day.steps, least[pair]
-            length, least[pair] = dynamic.cheaper(
+            length, least[pair] = cheaper(
                 self.clock,
                 self.ticks,
                 charges,

@@ -159,9 +159,8 @@ class Detectors:
         ).any():
             if self.readings.is_speed and odd.sum() > len(self.links) / 2:
                 raise InputError(
-                    f"link {links.id[odd][0]} has a free speed of {free_speed[odd][0]:.4g}, "
-                    "but its "
-                    f"readings have the mean {mean[odd, 0][0]:.4g}. Give `free_speed` in "
+                    f"link {links.id[odd][0]} has a free speed of {free_speed[odd][0]:.4g}, but "
+                    f"its readings have the mean {mean[odd, 0][0]:.4g}. Give `free_speed` in "
                     "their unit."
                 )
             warn(

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou import limits
 from pigou.errors import InputError, within
 from pigou.graph.setup import Setup
-from pigou.kernels.layout import Floats, Indices
+from pigou.kernels.layout import Indices
 from pigou.models.common import equilibrium as label
 from pigou.models.common import options
 from pigou.models.common.budget import costs_of, within_budget
@@ -18,19 +17,15 @@ from pigou.models.common.declare import model
 from pigou.models.common.reliable import by_time_alone
 from pigou.models.common.solving import ready, trip_ends
 from pigou.models.common.times import fixed_times, with_states_of
-from pigou.models.place_signs.contracted import Contraction
-from pigou.models.place_signs.heuristics import Heuristics
+from pigou.models.place_signs.methods import check_size, search_sets
 from pigou.models.place_signs.scene import Scene
 from pigou.network.network import Network
 from pigou.options import Amount, Count, Id, Ids, doc
 from pigou.parallel import fan
-from pigou.solvers.search import Search
-from pigou.solvers.subsets import SLACK, Bound, Tree, how_many, padded
+from pigou.solvers.subsets import padded
 from pigou.tables.labels import positions
 
 _SCREENING = 30, 1e-4  # congested sets are first solved to this many times the gap, at most that
-_FEW_SETS = 1000  # with congestion, these are enumerated by default
-_SHORTLIST = 40  # sites that the default search with congestion swaps in
 _MOST_EVALUATIONS = 5_000_000
 
 
@@ -86,14 +81,14 @@ def place_signs(
     sites, cost = _sites(asked, candidates), costs_of(costs, "node", network.nodes.id)
     sites = sites[within_budget(cost[sites], budget, "sign")]
     if method == "enumerate":
-        _check_size(cost[sites], budget, congested)
+        check_size(cost[sites], budget, congested)
     setup = ready(asked, stranded)
     time = None if congested else fixed_times(network, setup.states, times)
     loose = max(gap, min(_SCREENING[0] * gap, _SCREENING[1])) if congested else min(gap, 1e-12)
     scene = replace(Scene.solved(setup, sites, time, gap if congested else 1e-10), gap=loose)
     gap = gap if congested else min(gap, 1e-9)
 
-    scene, found, unseen = _search(scene, search, cost, budget, congested, method, seed)
+    scene, found, unseen = search_sets(scene, search, cost, budget, congested, method, seed)
     sets = [
         np.array(one, np.int64)
         for one in dict.fromkeys([*found.leaders.values, tuple(search.best), ()])
@@ -176,61 +171,3 @@ def _sites(setup: Setup, candidates: Any) -> Indices:
     if not allowed.any():
         raise InputError("candidates: no node is left without a sign. Name some others.")
     return np.flatnonzero(allowed & useful if (allowed & useful).any() else allowed)
-
-
-def _check_size(cost: Floats, budget: float, congested: bool) -> None:
-    most = limits.CONGESTED_SETS if congested else limits.SETS
-    better = "'greedy' or 'local'" if congested else "'exact', which proves the best set too"
-    limits.check(
-        how_many(cost, budget, most), most, "sets to enumerate", f"Use the method {better}."
-    )
-
-
-def _search(
-    scene: Scene,
-    search: Search,
-    cost: Floats,
-    budget: float,
-    congested: bool,
-    method: str | None,
-    seed: int,
-) -> tuple[Scene, Heuristics, float]:
-    """The scene with the sites that were searched, the search, and a bound on the unseen sets."""
-    found = Heuristics(search, scene, 1, cost[scene.sites], budget)
-    bound: Bound | None = None
-    if (
-        not congested
-        and not scene.setup.network.joints
-        and (contraction := Contraction(scene)).applies
-    ):
-        most = int(budget * (1 + SLACK) / cost[scene.sites].min())
-        scene = replace(scene, sites=contraction.within_reach(most))
-        contracted, places = contraction.of(scene.sites)
-        found = Heuristics(search, contracted, contracted.batch, cost[scene.sites], budget)
-        bound = contraction.bound(contracted, places) if method in (None, "exact") else None
-    if method is None and congested and how_many(found.cost, budget, _FEW_SETS) <= _FEW_SETS:
-        method = "enumerate"
-    with search.until_spent():
-        if method == "local":
-            for start in found.starts(scene, seed):
-                found.improve(start)
-        elif method == "anneal":
-            found.anneal(seed)
-        else:
-            found.greedy()
-            search.reason = "the budget is spent"
-        if method in (None, "exact"):
-            shortlist = np.argsort(-np.nan_to_num(found.alone) / found.cost)[:_SHORTLIST]
-            found.improve(search.best, shortlist if congested else None)
-            search.reason = "no better candidate was found"
-    if method == "enumerate" or (method in (None, "exact") and not congested):
-        found.leaders.offer(padded([search.best]), np.array([search.value]))
-        tree = Tree(found.cost, budget, not congested, bound)
-        return (
-            scene,
-            found,
-            tree.search(
-                search, found.values, found.leaders, max(found.batch // (8 if bound else 1), 1)
-            ),
-        )
-    return scene, found, -np.inf
