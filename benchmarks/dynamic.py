@@ -9,7 +9,7 @@ import pigou
 MORNING = {"window": [0, 120], "target": 90, "step": 1}
 
 header("Sioux Falls, share of trips", "Gap", "Iterations", "Seconds", "Total cost")
-for share, gap in ((0.1, 1e-5), (0.3, 1e-3), (0.3, 1e-4)):
+for share, gap in ((0.1, 1e-5), (0.3, 1e-3), (0.3, 1e-4), (0.3, 1e-5)):
     result = pigou.assign_dynamic(read("SiouxFalls").with_demand(scale=share), gap=gap, **MORNING)
     figures = f"{float(result.gap):.1e}", int(result.iterations), float(result.solve_seconds)
     row(share, *figures, f"{float(result.total_cost):,.0f}")

@@ -1,12 +1,16 @@
 """NL-OSP against scipy's Dijkstra trees, and NL-UER with the square of time."""
 
 import re
+from functools import partial
 
 import numpy as np
 from common import NETWORKS, alternate, command, header, row, timed
 from scipy.sparse import csgraph, csr_array
 
 import pigou
+from pigou.graph.slots import link_states
+from pigou.models.common.times import fixed_times
+from pigou.models.route.trip import Grid, Trip
 
 network = pigou.read_network(NETWORKS / "ChicagoRegional").with_states([0.9, 0.1], time=[1, 3])
 links = network.links
@@ -19,12 +23,25 @@ def route(steps: int) -> float:
     return float(pigou.route(network, step=60 / steps, **trip).solve_seconds)
 
 
+def nl_osp(steps: int) -> float:
+    """The labels alone, with the searches that bound each node's steps."""
+    states = link_states(network)
+    trip = Trip(
+        network, states, fixed_times(network, states), 237, 465, np.ones(roads.shape[0], bool), 1.0
+    )
+    grid = Grid(60 / steps, steps, (np.arange(steps) * 60 / steps - 16.3) ** 2, True)
+    assert trip.traffic
+    return timed(lambda: trip.labels(grid))
+
+
+def trees(count: int) -> float:
+    return timed(lambda: csgraph.dijkstra(roads, indices=np.arange(count)))
+
+
 route(120)
-header("Chicago Regional, steps", "route, s", "As many trees, s", "Ratio")
+header("Chicago Regional, steps", "As many trees, s", "NL-OSP, s", "All of route, s")
 for steps in (120, 480, 1920):
-    trees = lambda n=steps: timed(lambda: csgraph.dijkstra(roads, indices=np.arange(n)))  # noqa: E731
-    ours, theirs = alternate(lambda n=steps: route(n), trees)
-    row(steps, ours, theirs, ours / theirs)
+    row(steps, *alternate(*(partial(side, steps) for side in (trees, nl_osp, route))))
 
 header("NL-UER with t²", "Whole run, s", "Peak, MB", "Solve")
 for name, gap in (("SiouxFalls", 1e-4), ("Anaheim", 1e-3), ("Anaheim", 1e-4)):

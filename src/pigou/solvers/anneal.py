@@ -25,14 +25,14 @@ def anneal(
     *,
     stage: int,
     seed: int,
-    width: int = 1,
+    workers: int = 1,
     adapt: Callable[[list[Candidate]], None] | None = None,
     kind: str = "",
 ) -> None:
     """Simulated annealing, which cools after each `stage` moves.
 
-    The next `width` moves are evaluated at once, as most are refused, and those after an
-    accepted one are dropped. Each move has a seed of its own, so `width` changes no result.
+    Several next moves are evaluated at once, the more as fewer are accepted, and those after an
+    accepted one are dropped. Each move has a seed of its own, so `workers` changes no result.
     `adapt` hears where the search has been in each stage, and may change the moves.
     """
     present, value = start, search.one(evaluate, start, kind)[0]
@@ -43,12 +43,13 @@ def anneal(
         if value < answer[0] < np.inf
     ]
     heat = float(np.median(rises)) / -math.log(_FIRST_ACCEPTANCE) if rises else 0.0
-    step, moved, visited = 0, 0, list[Candidate]()
+    step, moved, rate, visited = 0, 0, 0.2, list[Candidate]()
     while step - moved < _COLD_STAGES * stage and step < _MOST_STAGES * stage:
         if visited and step % stage == 0:
             if adapt:
                 adapt(visited)
             visited = []
+        width = workers * int(np.clip(0.2 / (rate * workers), 1, 8)) if workers > 1 else 1
         ahead = range(step, step + min(width, stage - step % stage))
         draws = [np.random.default_rng([seed, 1, number]) for number in ahead]
         moves = [move(present, rng) for rng in draws]
@@ -56,7 +57,7 @@ def anneal(
             draws, moves, search.ask(evaluate, moves, kind), strict=False
         ):
             allowed = heat * _COOLING ** (step // stage) * rng.exponential()
-            step += 1
+            step, rate = step + 1, 0.97 * rate + 0.03 * (answer[0] - value < allowed) + 1e-6
             if answer[0] - value < allowed:
                 moved = step if answer[0] != value else moved
                 present, value = candidate, answer[0]

@@ -149,7 +149,9 @@ class Labels:
         while True:
             ends = np.zeros(len(self.timing.last)), np.zeros(len(self.timing.disutility))
             trace = Trace(np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows), *ends)
-            visits = np.full(self.values.shape, everywhere)
+            visits = np.zeros(self.values.shape)  # whose pages cost nothing until they are reached
+            if everywhere:
+                visits += everywhere
             used = forward(
                 self.graph,
                 self.timing,

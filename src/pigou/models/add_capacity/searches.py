@@ -102,5 +102,12 @@ def by_annealing(
             moved[giver] -= min(moved[giver], int(np.ceil(-works.left(moved) / works.cost[giver])))
         return moved
 
-    width = 1 if current().size == 1 else 4 * current().size
-    anneal(search, _values(value), start, move, stage=max(len(start), 10), seed=seed, width=width)
+    anneal(
+        search,
+        _values(value),
+        start,
+        move,
+        stage=max(len(start), 10),
+        seed=seed,
+        workers=current().size,
+    )

@@ -75,7 +75,7 @@ class TollSearch:
     gradients: Evaluate  # the value, and then the gradient
     cap: Floats
     minute: float  # in the network's unit of time
-    width: int = 1  # how many values can be found at once
+    workers: int = 1  # that can find values at once
 
     def run(
         self, search: Search, method: str, guess: Floats, starts: int | None, seed: int
@@ -105,7 +105,7 @@ class TollSearch:
                     move,
                     stage=max(len(first) // 2, 10),
                     seed=seed,
-                    width=self.width,
+                    workers=self.workers,
                 )
             else:
                 search.one(self.values, first)

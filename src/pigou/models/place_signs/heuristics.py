@@ -105,8 +105,8 @@ class Heuristics:
 
         start = self._filled(np.random.default_rng(seed).permutation(len(self.cost)))
         stage = max(len(self.cost) * len(start) // 2, 10)
-        width = 1 if current().size == 1 or self.batch > 1 else 4 * current().size
-        anneal(self.search, self.evaluate, start, move, stage=stage, seed=seed, width=width)
+        workers = 1 if self.batch > 1 else current().size  # one contracted set is no task
+        anneal(self.search, self.evaluate, start, move, stage=stage, seed=seed, workers=workers)
 
 
 def _values(values: Values, rows: Indices) -> Floats:

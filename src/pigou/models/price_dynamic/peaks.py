@@ -59,7 +59,7 @@ def by_annealing(
     high: float,
     kind: str,
     seed: int,
-    width: int,
+    workers: int,
 ) -> None:
     """The adaptive annealing of Friesz and Yao (2010): moves spread as the last stage did."""
     spread = np.eye(len(start)) * (high - low) / 4
@@ -80,7 +80,7 @@ def by_annealing(
         move,
         stage=10 * len(start),
         seed=seed,
-        width=width,
+        workers=workers,
         adapt=adapt,
         kind=kind,
     )
