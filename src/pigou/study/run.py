@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou import checkpoint, progress
+from pigou import checkpoint, models, progress
 from pigou.errors import ConvergenceWarning, InputError, count, duration
 from pigou.io import store
 from pigou.io.sweeps import SweepStore
@@ -25,7 +25,7 @@ from pigou.models.common.warm import Memo, remembering
 from pigou.network.network import Network
 from pigou.parallel import fan
 from pigou.parallel.choice import Machines
-from pigou.parallel.workers import ALONE, Lost, current, using
+from pigou.parallel.workers import Lost, current
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study
 from pigou.tables.text import PathLike
@@ -169,11 +169,7 @@ def _run_sweep(study: Study, hashes: xr.DataArray, path: Path, machines: Machine
     with _checkpoints(path) as folder, machines.in_use() as workers:
         if len(todo) > max(1, workers.size // 2):
             if workers.remote and not is_cached():  # once here, and not on every worker
-                point = todo.pop(0)
-                with using(ALONE):
-                    receive(
-                        point, _solve(None, study.scenario(point), study.scenario(point).base)[1]
-                    )
+                _compile()
             fan.stream(_solve, _chains(study, todo, workers.size), receive)
             return
         memo = None
@@ -182,6 +178,14 @@ def _run_sweep(study: Study, hashes: xr.DataArray, path: Path, machines: Machine
             with checkpoint.kept_in(folder, scenario.inputs_hash):
                 memo, result = _solve(memo, scenario, scenario.base)
             receive(point, result)
+
+
+def _compile() -> None:
+    """Solve a tiny network. A scenario of the study would change which ones start from which."""
+    links = {"tail": 1, "head": 2, "free_time": [1, 1.1], "capacity": 1}
+    network = Network.from_tables(links, {"origin": [1], "destination": [2], "trips": [3]})
+    with progress.watched_by(None):
+        models.load("assign")(network)
 
 
 def _chains(study: Study, points: list[Point], workers: int) -> Iterator[list[Any]]:
