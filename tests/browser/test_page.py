@@ -91,7 +91,7 @@ def test_zoom_pan_selectors_and_sorting(visit, tmp_path):
 
     page.select_option("#view", "all traffic")
     flow, first = result.flow.sum("state"), page.locator("#links tbody td").first
-    assert first.inner_text() == str(flow.idxmax().item())
+    assert first.inner_text() == str(int(flow.idxmax()))
     page.click("#links th >> nth=0")
     assert first.inner_text() == str(result.link.max().item())
     page.click("#links th >> nth=0")

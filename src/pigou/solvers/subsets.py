@@ -127,11 +127,12 @@ class Tree:
                 yield from self._blocks([*prefix, site], leaders, done)
 
     def _batches(
-        self, leaders: Leaders, done: list[int] | None, size: int
+        self, search: Search, leaders: Leaders, done: list[int] | None, size: int
     ) -> Iterator[tuple[list[int] | None, Indices]]:
         """Rows of sites, each with the last prefix that is finished once they are."""
         rows, waiting = [np.zeros((0, self.width), np.int64)], 0
         for prefix, last in self._blocks([], leaders, done):
+            search.check()  # a good bound can rule out sets for long without a batch
             block = np.full((len(last), self.width), -1)
             block[:, : len(prefix)], block[:, len(prefix)] = self.order[prefix], self.order[last]
             rows, waiting = [*rows, block] if len(last) else rows, waiting + len(last)
@@ -152,7 +153,7 @@ class Tree:
         with search.until_spent():
             search.check()
             for finished, rows, found in fan.each(
-                _values, self._batches(leaders, done, size), values
+                _values, self._batches(search, leaders, done, size), values
             ):
                 done = finished
                 leaders.offer(rows, found)

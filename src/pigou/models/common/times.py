@@ -34,8 +34,9 @@ def _stored(network: Network, times: Any) -> tuple[Floats, Floats, Floats]:
 
 
 def with_states_of(network: Network, times: Any) -> Network:
-    """A network without random states takes those of the result."""
-    if times is None or network.states.uncertain.any():
+    """A network without states of its own takes those of the result."""
+    own = network.states
+    if times is None or own.uncertain.any() or (own.capacity != 1).any() or (own.time != 1).any():
         return network
     chance, time, factor = _stored(network, times)
     link, state = np.nonzero(chance)
