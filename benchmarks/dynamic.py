@@ -18,20 +18,17 @@ links = {"tail": 1, "head": 2, "free_time": [2, 5], "capacity": 600}
 arcs = pigou.Network.from_tables(links, {"origin": [1], "destination": [2], "trips": [150]})
 options = {"window": [0, 60], "target": 30, "step": 0.5, "peak_bounds": [0, 10]}
 options["tolls"] = [{"link": 1, "times": [14, 24, 34]}]
-header("Two parallel links", "Total cost", "Equilibria", "Until within 0.01% of the scan")
+header("Two parallel links", "Total cost", "Equilibria", "Until its best", "Scan, to match it")
 scan = pigou.price_dynamic(arcs, **options)
 annealed = [pigou.price_dynamic(arcs, method="anneal", seed=seed, **options) for seed in range(3)]
 for name, result in (
     ("scan", scan),
     *((f"anneal, seed {n}", one) for n, one in enumerate(annealed)),
 ):
-    near = np.flatnonzero(result.search_best <= 1.0001 * scan.total_cost) + 1
-    row(
-        name,
-        f"{float(result.total_cost):.2f}",
-        int(result.equilibria),
-        near[0] if len(near) else "never",
-    )
+    best = result.search_best.values[-1]
+    reached = (np.flatnonzero(one.search_best <= best) + 1 for one in (result, scan))
+    counts = (at[0] if len(at) else "never" for at in reached)
+    row(name, f"{float(result.total_cost):.2f}", int(result.equilibria), *counts)
 
 tolls = [{"link": link, "times": [55, 80, 95]} for link in (29, 48, 49)]
 with dask.config.set(num_workers=2):
