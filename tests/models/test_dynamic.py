@@ -198,7 +198,7 @@ def test_annealing_finds_the_nominal_peak_with_more_equilibria():
         pigou.price_dynamic(network, method=one, **options) for one in ("scan", "anneal")
     )
     assert scan.total_cost == approx(anneal.total_cost.item(), 1e-3)
-    assert 3 * scan.equilibria <= anneal.equilibria
+    assert 5 * scan.equilibria <= anneal.equilibria
 
 
 @pytest.mark.parametrize(
