@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -19,8 +20,28 @@ class ConvergenceWarning(UserWarning):
     """A solve stopped short of its gap."""
 
 
+_records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("warnings", default=())
+
+
+@contextmanager
+def recorded(silent: bool = False) -> Iterator[list[str]]:
+    """Collect the distinct messages of `warn`, so that a result can keep them."""
+    messages: list[str] = []
+    token = _records.set((*_records.get(), (messages, silent)))
+    try:
+        yield messages
+    finally:
+        _records.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn of an input, at the line of the caller's own code."""
+    for messages, silent in reversed(_records.get()):
+        if message in messages:
+            return
+        messages.append(message)
+        if silent:
+            return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pigou.", "pydantic")):
         frame, level = frame.f_back, level + 1

@@ -8,6 +8,7 @@ STATES = 1_000  # of one link
 LINK_STATES = 50_000_000  # links times the most states of any link
 JOINT_ROWS = 100_000  # of one node's joint table
 OPTIONS = 10_000_000  # in the choice graph of one class
+JUNCTION_ARCS = 500_000  # free links of junctions times their ways out
 POLICY_CELLS = 2_000_000_000  # options times destinations, over all classes; 8 bytes each
 MATRIX_CELLS = 500_000_000  # in one result by origin and destination
 LABELS = 500_000_000  # nodes times steps, of one trip

@@ -47,26 +47,64 @@ def _matrix(entries, shape):
     return sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
 
 
+def free_paths(small, node, group, path=()):
+    """Every path of free links without a loop, as its last node and its links."""
+    yield node, path
+    passed = {node, *(small.links[i].tail for i in path)}
+    for i, link in enumerate(small.links if not path or node not in small.closed else ()):
+        if link.tail == node and link.free and link.head not in passed and i not in group.banned:
+            yield from free_paths(small, link.head, group, (*path, i))
+
+
+def junction_of(small, node, group):
+    """The nodes that free links join with this one both ways."""
+    others = {other for other, _ in free_paths(small, node, group)} - small.closed
+    both = (o for o in others if node in dict(free_paths(small, o, group)))
+    return {node} if node in small.closed else {node, *both}
+
+
+def ways_on(small, place, group, destination, memory, joints):
+    """For each message of a junction: its chance, and each way on as odds by link, and a place."""
+    *history, node = place
+    junction = junction_of(small, node, group)
+    inside = [
+        i
+        for i, a in enumerate(small.links)
+        if a.free and {a.tail, a.head} <= junction - small.closed
+    ]
+    paths = [
+        (end, {i: {s: state[0] for s, state in enumerate(small.links[i].states)} for i in path})
+        for end, path in free_paths(small, node, group)
+        if end in junction and not {small.links[i].head for i in path} & set(history)
+    ]
+    for parts in itertools.product(*(messages(small, one, group, joints) for one in junction)):
+        given = {i: odds for _, shown in parts for i, odds in shown.items()}
+        ways = [(path, (end,)) for end, path in paths if end == destination]
+        for (end, path), (i, odds) in itertools.product(paths, given.items()):
+            link = small.links[i]
+            barred = i in inside or i in group.banned or link.head in small.closed - {destination}
+            barred |= any(link.states[state][1] == 0 for state in odds)
+            if link.tail == end and not barred and not (memory and link.head in (*history, end)):
+                ways.append((path | {i: odds}, (*history, end, link.head)[-memory - 1 :]))
+        yield math.prod(chance for chance, _ in parts), ways
+
+
 def policies(small, group, destination, memory=0, joints=None):
     """Flows `y >= 0` with `balance @ y = starts @ trips`; `use @ y` is the flow by link-state."""
     width = max(len(link.states) for link in small.links)
     places = [(node,) for node in small.nodes if node != destination]
-    balance, use, rows, size = [], [], {place: i for i, place in enumerate(places)}, 0
+    balance, use, rows, size = [], [(0, 0, 0.0)], {place: i for i, place in enumerate(places)}, 0
     for place in places:  # grows as histories are found
         visits, size = size, size + 1
         balance.append((rows[place], visits, 1.0))
-        for number, (chance, given) in enumerate(messages(small, place[-1], group, joints or {})):
+        shown = ways_on(small, place, group, destination, memory, joints or {})
+        for number, (chance, ways) in enumerate(shown):
             row = rows.setdefault(("message", place, number), len(rows))
             balance.append((row, visits, -chance))
-            for i, odds in given.items():
-                link = small.links[i]
-                closed = any(link.states[state][1] == 0 for state in odds)
-                if closed or i in group.banned or (memory and link.head in place):
-                    continue
+            for links, onward in ways:
                 balance.append((row, size, 1.0))
-                use += [(i * width + state, size, odd) for state, odd in odds.items()]
-                if link.head != destination:
-                    onward = (*place, link.head)[-memory - 1 :]
+                use += [(i * width + s, size, odd) for i in links for s, odd in links[i].items()]
+                if onward[-1] != destination:
                     if onward not in rows:
                         rows[onward] = len(rows)
                         places.append(onward)

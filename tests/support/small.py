@@ -19,11 +19,17 @@ class Link:
     beta: float = 4.0
     length: float = 0.0
 
+    @property
+    def free(self):
+        """Whether it is always open, and never takes time."""
+        return all(capacity > 0 and not self.free_time * time for _, capacity, time in self.states)
+
 
 @dataclass
 class Small:
     links: list
     trips: dict  # by (origin, destination)
+    closed: frozenset = frozenset()  # nodes that trips do not pass through
 
     @property
     def nodes(self):
@@ -33,7 +39,9 @@ class Small:
         table = pd.DataFrame([vars(link) for link in self.links]).drop(columns="states")
         states = [(i + 1, *state) for i, link in enumerate(self.links) for state in link.states]
         states = pd.DataFrame(states, columns=["link", "probability", "capacity", "time"])
-        return pigou.Network.from_tables(table, trips_table(self.trips)).with_states(file=states)
+        nodes = {"node": self.nodes, "through": [node not in self.closed for node in self.nodes]}
+        network = pigou.Network.from_tables(table, trips_table(self.trips), nodes)
+        return network.with_states(file=states)
 
 
 def trips_table(trips):

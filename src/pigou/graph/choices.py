@@ -7,11 +7,21 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from pigou import limits
-from pigou.graph.memory import copies, ranges
-from pigou.graph.plain import leaving_places
+from pigou.graph.junctions import NONE, Integers, arcs_of
+from pigou.graph.memory import with_memory, without_instant_loops
 from pigou.graph.slots import LinkStates
-from pigou.graph.views import FREE, Integers, views
-from pigou.kernels.layout import CERTAIN, INDEX, UNCERTAIN, Commodities, Floats, Graph, Indices
+from pigou.graph.views import views
+from pigou.kernels.layout import (
+    CERTAIN,
+    FREE_CHOICE,
+    INDEX,
+    NO_CHOICE,
+    UNCERTAIN,
+    Commodities,
+    Floats,
+    Graph,
+    Indices,
+)
 from pigou.network.network import Network
 
 
@@ -25,15 +35,18 @@ class Choices:
     opens: NDArray[np.bool_]  # whether an option is the first of its group
     certain: NDArray[np.bool_]
     probability: Floats
-    slot: Integers  # FREE for none
-    link: Integers  # that the option uses or commits to, or FREE
+    slot: Integers  # NONE for none
+    link: Integers  # that the option uses or commits to, or NONE
+    decides: NDArray[np.bool_]  # whether to take it is to choose its link, and not to follow one
+    message: Integers  # by option: what a joint table has shown the driver before, or NONE
+    moves: Integers  # by option: the node of the network that it is at, and any that it enters
     start: Integers  # by node of the network: where its trips start
     target: Integers  # by node of the network: the range of graph nodes where its trips end
 
     def graph(self, fixed: Floats, slot: Indices | None = None) -> Graph:
         """The kernels' form. `fixed` is the cost of each slot that flow does not change."""
         slot = self.slot[None] if slot is None else slot
-        slot = np.where(slot == FREE, len(fixed) - 1, slot)
+        slot = np.where(slot == NONE, len(fixed) - 1, slot)
         closes = np.append(self.opens[1:], True)[: len(self.opens)]
         entry = np.argsort(self.head, kind="stable")
         nodes = np.arange(self.size + 2)
@@ -48,7 +61,21 @@ class Choices:
             slot=slot.astype(INDEX),
             first_entry=np.searchsorted(self.head[entry], nodes).astype(INDEX),
             entry=entry.astype(INDEX),
+            blind=self._blind(),
+            moves=self.moves.astype(np.int32),
         )
+
+    def _blind(self) -> NDArray[np.uint8]:
+        """By node: whether, and how, its shares can do without any state that it shows."""
+        same = self.head == self.head[np.searchsorted(self.tail, self.tail)]
+        groups, shown, apart = (
+            np.bincount(self.tail, mask, self.size + 1)
+            for mask in (self.opens, self.probability < 1, ~(same & self.certain))
+        )
+        kind = np.where(
+            shown == 0, FREE_CHOICE, np.where((groups == 1) & (apart == 0), NO_CHOICE, 0)
+        )
+        return kind.astype(np.uint8)
 
     def with_staying(self, origins: Integers) -> "Choices":
         """Let trips from `origins` stay at home. Those options are every second one at the end."""
@@ -67,8 +94,11 @@ class Choices:
             opens=np.append(self.opens, sure),
             certain=np.append(self.certain, sure),
             probability=np.append(self.probability, sure),
-            slot=np.append(self.slot, np.full(len(sure), FREE)),
-            link=np.append(self.link, np.full(len(sure), FREE)),
+            slot=np.append(self.slot, np.full(len(sure), NONE)),
+            link=np.append(self.link, np.full(len(sure), NONE)),
+            decides=np.append(self.decides, ~sure),
+            message=np.append(self.message, np.full(len(sure), NONE)),
+            moves=np.vstack([self.moves, np.full((len(sure), 2), NONE)]),
             start=start,
         )
 
@@ -92,54 +122,38 @@ def choices(
     origins: Integers,
 ) -> Choices:
     """The graph for travellers who start at `origins` and see the links at `informed` nodes."""
-    options = views(network, states, informed, allowed)
-
-    leaving, count = leaving_places(network), len(network.nodes)
-    places = count + int((~network.nodes.through).sum())
-    order = np.argsort(leaving[options.node], kind="stable")
-    first = np.searchsorted(leaving[options.node][order], np.arange(places + 1))
-    inner = np.zeros(places, np.int64)
-    np.maximum.at(inner, leaving[options.node], options.head)
-
-    links = network.links
-    usable = allowed & (states.slot >= 0).any(axis=1)
-    expanded = copies(leaving[links.tail[usable]], links.head[usable], np.diff(first), memory)
+    places, options = views(network, states, *arcs_of(network, states, informed, allowed))
     limits.check(
-        np.diff(first)[expanded.place].sum(),
+        len(options.tail),
         limits.OPTIONS,
         "options in the choice graph",
-        "Use fewer states, smaller joint tables or less memory.",
+        "Use fewer states or smaller joint tables.",
     )
-    copy, index = ranges(first, expanded.place)
-    index = order[index]
-    link = options.link[index]
-    onward = np.where(link == FREE, 0, expanded.after(copy, links.head[link]))
-    copy, index, onward = copy[onward >= 0], index[onward >= 0], onward[onward >= 0]
+    places, options = with_memory(*without_instant_loops(network, states, places, options), memory)
 
-    # Copies of one place stand together, so that a destination is a range. Inner nodes follow.
-    by_place = np.argsort(expanded.place, kind="stable")
-    number = np.argsort(by_place)
-    before = len(number) - 1 + np.cumsum(inner[expanded.place]) - inner[expanded.place]
-    size = len(number) + int(inner[expanded.place].sum())
-    tail = np.where(options.tail[index] > 0, before[copy] + options.tail[index], number[copy])
-    head = np.where(options.head[index] > 0, before[copy] + options.head[index], number[onward])
-
-    kept = _reachable(size, tail, head, number[leaving[origins]])
-    renumber = np.append(0, np.cumsum(kept))
-    order = np.flatnonzero(kept[tail])
-    order = order[np.argsort(tail[order], kind="stable")]
-    tail, head, index = renumber[tail[order]], renumber[head[order]], index[order]
-    bounds = renumber[np.searchsorted(expanded.place[by_place], np.arange(count + 1))]
+    # The places where trips to one node end stand together, so that a destination is a range.
+    count = len(network.nodes)
+    ending = np.where(places.ends, places.node, count)
+    kept = _reachable(len(ending), options.tail, options.head, places.start[origins])
+    order = np.argsort(ending, kind="stable")
+    before = np.append(0, np.cumsum(kept[order]))
+    number = before[np.argsort(order)]
+    bounds = before[np.searchsorted(ending[order], np.arange(count + 1))]
+    options = options.take(kept[options.tail])
+    options = options.take(np.argsort(number[options.tail], kind="stable"))
     return Choices(
-        size=int(renumber[-1]),
-        tail=tail,
-        head=head,
-        opens=(np.diff(tail, prepend=-1) != 0) | (np.diff(options.group[index], prepend=-2) != 0),
-        certain=options.certain[index],
-        probability=options.probability[index],
-        slot=options.slot[index],
-        link=options.link[index],
-        start=renumber[number[leaving]],
+        size=int(before[-1]),
+        tail=number[options.tail],
+        head=number[options.head],
+        opens=options.opens,
+        certain=options.certain,
+        probability=options.probability,
+        slot=options.slot,
+        link=options.link,
+        decides=options.decides,
+        message=options.message,
+        moves=np.column_stack([places.node[options.tail], options.enters]),
+        start=number[places.start],
         target=np.column_stack([bounds[:-1], bounds[1:]]),
     )
 

@@ -43,10 +43,12 @@ class Setup:
     classes: tuple[Travellers, ...]
     memory: int = 0
     elastic: Elastic | None = None
+    time: Floats | None = None  # by slot, if no trip changes it
 
     @cached_property
     def states(self) -> LinkStates:
-        return link_states(self.network)
+        states = link_states(self.network)
+        return states if self.time is None else states.at_times(self.time)
 
     @cached_property
     def stays(self) -> list[slice]:

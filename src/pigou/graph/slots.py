@@ -1,6 +1,6 @@
 """Link-states as slots: which ones are open, and the delay function of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,20 @@ class LinkStates:
     state: NDArray[np.int64]
     delays: Floats  # by slot, as `kernels.delay` describes
     has_capacity: NDArray[np.bool_]  # by slot: whether its flow counts against one
+    instant: NDArray[np.bool_]  # by slot: whether it takes no time, whatever its flow
 
     def __len__(self) -> int:
         return len(self.link)
+
+    def at_times(self, time: Floats) -> "LinkStates":
+        """For travellers who meet fixed times by slot."""
+        return replace(self, instant=time[: len(self)] == 0)
 
     def gather(self, values: NDArray[Any]) -> Floats:
         """From values by link and state to values by slot."""
         return np.asarray(values[self.link, self.state], np.float64)
 
-    def spread(self, values: Floats, other: Any = 0.0) -> Floats:
+    def spread(self, values: NDArray[Any], other: Any = 0.0) -> Floats:
         """From values by slot, along the last axis, to values by link and state."""
         out = np.empty((*values.shape[:-1], *self.slot.shape))
         out[...] = other
@@ -99,4 +104,5 @@ def link_states(network: Network) -> LinkStates:
         akcelik & (delays[:, kernel.B] > 4),
         "Akcelik's function is not convex here. Keep alpha below half of capacity times beta.",
     )
-    return LinkStates(slot, link, state, delays, function != delay.POWER)
+    instant = (delays[:, kernel.BASE] == 0) & (conical | (delays[:, kernel.A] == 0))
+    return LinkStates(slot, link, state, delays, function != delay.POWER, instant)

@@ -28,6 +28,7 @@ from pigou.kernels.layout import (
     Policies,
     Scratch,
 )
+from pigou.kernels.loops import cancel_cycles
 from pigou.kernels.markov import DONE, TRAPPED, count_visits, evaluate, factor, sort_by_label
 from pigou.kernels.policy import add_flows, price_options, restart
 
@@ -361,6 +362,8 @@ def reload(
         if status == TRAPPED:  # steps at different nodes closed a loop between them
             for option in range(len(share)):
                 share[option] = before[option]
+            status = factor(graph, share, order, factors, work)
+        if status == DONE and cancel_cycles(graph, demand, commodity, share, factors, work):
             status = factor(graph, share, order, factors, work)
         if status == TRAPPED:
             price_options(graph, commodity, live, work)

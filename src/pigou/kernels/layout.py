@@ -18,6 +18,9 @@ INDEX = np.uint32
 # Graph.ends: an option is the last of a group that always shows one, or of one that may not.
 CERTAIN, UNCERTAIN = 1, 2
 
+# Graph.blind: a node's options are all certain, or it has one group, which leads to one node.
+FREE_CHOICE, NO_CHOICE = 1, 2
+
 # Columns of the live table, which has a row per slot. ANCHOR is the flow at which the cost
 # was last exact.
 FLOW, COST, SLOPE, ANCHOR = range(4)
@@ -39,6 +42,8 @@ class Graph(NamedTuple):
     slot: Indices  # [row, option] -> slot; one row for all commodities, or one for each
     first_entry: Indices  # node -> its first place in `entry`
     entry: Indices  # options, sorted by head
+    blind: Indices  # node -> FREE_CHOICE, NO_CHOICE, or 0 if what it shows can matter
+    moves: Indices  # [option, 2]: the node of the network that it is at, and any that it enters
 
 
 class Commodities(NamedTuple):

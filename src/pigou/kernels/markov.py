@@ -159,6 +159,12 @@ def count_visits(demand: Commodities, commodity: int, factors: Factors, visits: 
         visits[node] = 0.0
     for pair in range(demand.first[commodity], demand.first[commodity + 1]):
         visits[demand.origin[pair]] += demand.trips[pair]
+    spread(factors, visits)
+
+
+@inline
+def spread(factors: Factors, visits: Floats) -> None:
+    """Turn the trips that start at each node into the visits to it."""
     lower, upper = factors.lower, factors.upper
     for entry in range(factors.filled[2]):
         visits[upper[entry, 1]] += factors.upper_weight[entry] * visits[upper[entry, 0]]

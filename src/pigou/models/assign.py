@@ -102,7 +102,7 @@ def assign(
         toll = worth[0] * measure(problem.delays, solution.flow.sum(axis=0))[1][: len(toll)]
     variables = label.flow_variables(setup, problem, solution, toll)
     variables |= label.convergence(solution.history, solution.gap, gap)
-    variables |= label.dropped_variables(asked, setup)
+    variables |= label.dropped_variables(asked, setup) | label.u_turn_variables(setup, solution)
     variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
     if keep_policy and (policies := solution.start()):
         variables["policy"] = Routing(setup.shape, policies).variable()

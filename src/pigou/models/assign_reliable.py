@@ -52,10 +52,13 @@ def assign_reliable(
     setup = ready(asked, stranded)
     minds = [one.disutility or disutility or Disutility() for one in classes or [ReliableClass()]]
     found = solve_reliable(setup, minds, step, run, method)
-    solution = Solution(found.settled.flow, found.settled.gap, run.history)
+    solution = Solution(
+        found.settled.flow, found.settled.gap, run.history, u_turns=found.settled.u_turns
+    )
     variables = label.flow_variables(setup, setup.problem(), solution, np.zeros(len(setup.states)))
     variables |= label.convergence(run.history, solution.gap, gap)
     variables |= label.dropped_variables(asked, setup) | label.class_variables(setup, solution)
+    variables |= label.u_turn_variables(setup, solution)
     return label.dataset(network, variables | _by_class(setup, minds, found))
 
 

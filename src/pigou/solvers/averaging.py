@@ -1,5 +1,6 @@
 """NL-UER by averaging. No function is minimized here, and convergence is only observed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,6 +52,7 @@ class Settled(NamedTuple):
     flow: Floats  # by class and slot
     audits: list[Audit]  # by class, at that flow
     gap: float
+    u_turns: Callable[[], Floats]  # counts them by class
 
     @property
     def reloading_error(self) -> float:
@@ -86,6 +88,17 @@ def _audit(block: _Block, steps: Floats) -> list[tuple[int, Audit]]:
     return [(number, part.audit(steps)) for number, part in block.parts]
 
 
+def u_turns_of(parts: list[tuple[int, Journeys]], classes: int, steps: Floats) -> Floats:
+    u_turns = np.zeros(classes)
+    for number, part in parts:
+        u_turns[number] += part.u_turns(steps)
+    return u_turns
+
+
+def _u_turns(block: _Block, classes: int, steps: Floats) -> Floats:
+    return u_turns_of(block.parts, classes, steps)
+
+
 def solve(problem: Reliable, run: Run, flow: Floats, shares: list[Floats]) -> Settled:
     """Start from static `shares` by class, commodity and option, whose flow is `flow`.
 
@@ -101,13 +114,17 @@ def solve(problem: Reliable, run: Run, flow: Floats, shares: list[Floats]) -> Se
         arguments = len(classes), problem.steps(flow), weight, given
         return np.sum(blocks.call(_add, *arguments, changes=["parts"]), axis=0)  # type: ignore[no-any-return]
 
+    def u_turns() -> Floats:
+        counts = blocks.call(_u_turns, len(classes), problem.steps(flow), changes=["parts"])
+        return np.asarray(sum(counts))
+
     flow, due = add(_HEAD_START * (_HEAD_START + 1) / 2, shares), 0
     while True:
         done, last = len(run.history), run.spent()
         if last or done >= due:
             found = blocks.call(_audit, problem.steps(flow), changes=["parts"])
             audits = problem.totals([part for parts in found for part in parts])
-            settled = Settled(flow, audits, problem.gap(audits))
+            settled = Settled(flow, audits, problem.gap(audits), u_turns)
         run.record(settled.gap, exact=last or done >= due)
         if last or settled.gap <= run.gap:
             return settled

@@ -24,6 +24,7 @@ from pigou.kernels.layout import (
     new_factors,
     new_scratch,
 )
+from pigou.kernels.loops import count_u_turns
 from pigou.kernels.markov import FULL, TRAPPED
 from pigou.solvers.problem import NegativeLoop, Traffic
 
@@ -145,6 +146,12 @@ class Batch:
         flow = np.zeros(len(self.traffic.fixed))
         self._run(policy.load, flow)
         return flow
+
+    def u_turns(self) -> float:
+        """How often all trips go straight back to the node that they came from."""
+        u_turns = np.zeros(len(self))
+        self._run(count_u_turns, u_turns)
+        return float(u_turns.sum())
 
     def accumulate(self, measures: Floats) -> Floats:
         """By measure and pair: the expected sum, over a trip, of a measure of each slot."""

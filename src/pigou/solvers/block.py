@@ -69,6 +69,9 @@ class Block:
     def accumulate(self, watched: Floats) -> list[Floats]:
         return [batch.accumulate(watched) for batch in self.batches]
 
+    def u_turns(self) -> Floats:
+        return np.array([batch.u_turns() for batch in self.batches]) / self.crowd
+
     def least_cost(self, flow: Floats, allowance: float) -> float | None:
         """By TD-OSP, or None as soon as the excess cost is plainly past the allowance."""
         live, least = self.problem.live(flow), 0.0

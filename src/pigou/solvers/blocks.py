@@ -67,6 +67,12 @@ class Blocks:
             return [np.zeros((0, len(one.demand.trips))) for one in self.problem.classes]
         return self._by_pair(self.resident.call(Block.accumulate, watched))
 
+    def u_turns(self) -> Floats:
+        """By class. Nobody turns back who has nothing to see."""
+        if all(one.graph.blind.all() for one in self.problem.classes):
+            return np.zeros(len(self.problem.classes))
+        return np.asarray(sum(self.resident.call(Block.u_turns)))
+
     def least_cost(self, flow: Floats, allowance: float) -> float | None:
         parts = self.resident.call(Block.least_cost, flow, allowance)
         return None if None in parts else float(sum(parts))

@@ -11,6 +11,7 @@ from pigou.solvers.stopping import Run
 
 _PATIENCE = 200  # passes without a new best gap, after which the method has stalled
 _INNER_GOAL = 0.03  # of the excess cost that the pass met
+_CREEP = 12  # passes that should halve the gap
 _INNER_WORK = 70  # entries swept for each option and destination, at most
 _ENTRIES_PER_CALL = 100_000_000  # Ctrl-C waits for the running kernel
 
@@ -24,7 +25,8 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
     while True:
         excess, flow, kept = blocks.exchange(flow, _limits(flow, best, cutoff))
         if waited % 8 < 6:  # plain passes now and then, in case the inner ones do harm
-            flow = _relax(blocks, kept, flow, max(_INNER_GOAL * excess, enough))
+            goal = 0.0 if _creeping(run) else max(_INNER_GOAL * excess, enough)
+            flow = _relax(blocks, kept, flow, goal)
         flows = blocks.reload(flow, kept)
         del kept
         flow = flows.sum(axis=0)
@@ -44,8 +46,15 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
         gap = estimate if least is None else relative_gap(cost, least)
         run.record(gap, exact=least is not None)
         if least is not None and (last or gap <= run.gap):
-            return Solution(flows, gap, run.history, blocks.accumulate(watched), blocks.start)
+            uses = blocks.accumulate(watched)
+            return Solution(flows, gap, run.history, uses, blocks.start, blocks.u_turns)
         run.checkpoint(blocks.start)
+
+
+def _creeping(run: Run) -> bool:
+    """Where two directions nearly cancel, the excess is small long before the flows are right."""
+    recent = [step.gap for step in run.history[-_CREEP:]]
+    return len(recent) == _CREEP and min(recent) > 0.5 * recent[0]
 
 
 def _limits(flow: Floats, gap: float, cutoff: float) -> Limits:

@@ -17,7 +17,8 @@ from pigou.solvers.stopping import Run
 def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
     """Iterate from the blocks' policies.
 
-    A point is one vector: the flows of each class, then each pair's uses of what is watched.
+    A point is one vector: the flows of each class, each pair's uses of what is watched, and
+    the U-turns of each class.
     """
     problem = blocks.problem
     slots = problem.slots
@@ -26,7 +27,7 @@ def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
 
     def loading() -> Floats:
         flows, uses = blocks.load(watched)
-        return np.concatenate([part.ravel() for part in (flows, *uses)])
+        return np.concatenate([part.ravel() for part in (flows, *uses, blocks.u_turns())])
 
     def total(point: Floats) -> Floats:
         return np.asarray(point[:size].reshape(-1, slots).sum(axis=0))
@@ -62,9 +63,9 @@ def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
         point = point + step * (target - point)
 
     pairs = [len(traffic.demand.trips) for traffic in problem.classes]
-    parts = np.split(point[size:], len(watched) * np.cumsum(pairs)[:-1])
+    *parts, u_turns = np.split(point[size:], len(watched) * np.cumsum(pairs))
     uses = [part.reshape(len(watched), count) for part, count in zip(parts, pairs, strict=True)]
-    return Solution(point[:size].reshape(-1, slots), gap, run.history, uses)
+    return Solution(point[:size].reshape(-1, slots), gap, run.history, uses, u_turns=u_turns.copy)
 
 
 def _conjugate_weights(ways: list[Floats], slope: Floats, step: float) -> list[float]:

@@ -10,7 +10,7 @@ from pigou.kernels.layout import Floats, Indices, new_scratch
 from pigou.kernels.timed import Timing
 from pigou.solvers.problem import Traffic
 from pigou.solvers.remaining import Remaining
-from pigou.solvers.timed import BEST, Labels, legs_of, open_timing
+from pigou.solvers.timed import BEST, Labels, legs_of, open_timing, u_turns_in
 
 
 class Attitude(NamedTuple):
@@ -82,6 +82,13 @@ class Journeys:
             arrival += trace.arrival
             leftover.append(trace.leftover)
         return Audit(own, least, self.flow(options, leftover), arrival, float(np.sum(leftover)))
+
+    def u_turns(self, steps: Floats) -> float:
+        total = 0.0
+        for usage, (timing, origin, trips) in zip(self.usage, self.trips(steps), strict=True):
+            trace = Labels.of(self.graph, timing, usage).load(origin, trips)
+            total += u_turns_in(self.graph, trace, timing.offset, timing.weight)
+        return total
 
     def flow(self, options: Any, leftover: list[Floats]) -> Floats:
         """By slot, from flows by option and the trips left over by commodity and node."""

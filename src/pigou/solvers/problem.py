@@ -85,6 +85,7 @@ class Solution:
     history: list[Step]
     uses: list[Floats] = field(default_factory=list)  # by class: [watched measure, pair]
     start: Callable[[], Start | None] = lambda: None  # fetches the policies from the workers
+    u_turns: Callable[[], Floats] = lambda: np.zeros(1)  # counts them by class, in car equivalents
 
 
 def relative_gap(cost: float, least: float) -> float:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from pigou.kernels.layout import Floats, Indices
-from pigou.solvers.averaging import Reliable, Settled
+from pigou.solvers.averaging import Reliable, Settled, u_turns_of
 from pigou.solvers.journeys import Journeys
 from pigou.solvers.stopping import Run
 from pigou.solvers.timed import Labels
@@ -127,10 +128,10 @@ def solve(problem: Reliable, run: Run, flow: Floats) -> Settled:
     while True:
         sets.extend()
         steps, last = problem.steps(sets.flow), run.spent()
-        parts = [(n, part.audit(steps)) for n, part in enumerate(sets.parts) if len(part.chosen)]
-        audits = problem.totals(parts)
+        parts = [(number, part) for number, part in enumerate(sets.parts) if len(part.chosen)]
+        audits = problem.totals([(number, part.audit(steps)) for number, part in parts])
         run.record(gap := problem.gap(audits))
         if last or gap <= run.gap:
-            return Settled(sets.flow, audits, gap)
+            return Settled(sets.flow, audits, gap, partial(u_turns_of, parts, len(audits), steps))
         sets.amount = shift(sets.pair, sets.amount, sets.cost_at)
         sets.flow = sets.flow_of(sets.amount)

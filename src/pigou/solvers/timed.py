@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pigou import progress
+from pigou.arrays import ranges
 from pigou.kernels.layout import CERTAIN, Floats, Graph, Indices, Scratch, new_scratch
 from pigou.kernels.timed import Timing, Trace, backward, forward
 
@@ -31,21 +32,56 @@ def in_steps(time: Floats, step: float, least: float = INSTANT) -> Floats:
 def legs_of(graph: Graph, steps: Floats, rest: Callable[[], Floats]) -> Legs:
     """By option, its whole steps and the chance of one more; and the order of the nodes.
 
-    A link shorter than a step keeps its time if it leads nearer to the destination, by the
-    `rest` of the trip. Any other takes a whole step, so that no loop is instant.
+    On a loop of links shorter than a step, those that lead away from the destination, by the
+    `rest` of the trip, take a whole step. So no loop is instant.
     """
-    own, nodes = steps[graph.slot[0]], np.arange(len(graph.first) - 1)
-    order = nodes[::-1].copy()
-    if (short := (own > 0) & (own < 1)).any():
-        owner, inward = nodes.copy(), own == 0
-        for _ in range(2):  # a node's inner nodes lie at most two deep, and go just before it
-            owner[graph.head[inward]] = owner[graph.tail[inward]]
-        order = np.lexsort((-nodes, owner, rest()[owner]))
+    own, nodes = steps[graph.slot[0]], len(graph.first) - 1
+    short = (own > 0) & (own < 1)
+    # An option that uses no link takes no step, so its head must come before its tail.
+    tail, head = graph.tail[own == 0], graph.head[own == 0]
+    key, height = rest().copy() if short.any() else np.zeros(nodes), np.zeros(nodes)
+    while (height[tail] <= height[head]).any() or (key[head] > key[tail]).any():
+        np.minimum.at(key, head, key[tail])
+        np.maximum.at(height, tail, height[head] + 1)
+    order = np.lexsort((height, key, _layers(graph, own < 1) if short.any() else 0 * key))
+    if short.any():
         rank = np.argsort(order)
-        uphill = (rank[graph.head] >= rank[graph.tail]) | (owner[graph.head] == owner[graph.tail])
+        uphill = rank[graph.head] >= rank[graph.tail]
         own = np.where(short & uphill, 1.0, np.where(own <= INSTANT, 0.0, own))
     later, whole = np.modf(own)
     return whole.astype(np.int64), later, order
+
+
+def _layers(graph: Graph, among: Indices) -> Indices:
+    """By node: a number that never rises along some options, and is equal only round their loops."""
+    tail, head, size = graph.tail[among], graph.head[among], len(graph.first) - 1
+    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), (size, size))
+    part = csgraph.connected_components(matrix, connection="strong")[1]
+    # SciPy numbers the parts as its search leaves them, but does not promise to.
+    return np.asarray(part * (part[tail] >= part[head]).all())
+
+
+def u_turns_in(graph: Graph, trace: Trace, offset: Indices, later: Floats) -> float:
+    """How often the trips of a trace go straight back to the node that they came from."""
+    nodes, option, step = len(graph.first), trace.option, trace.step.astype(np.int64)
+    stops, stop = np.unique(step * nodes + graph.tail[option], return_inverse=True)
+    share = trace.flow / np.bincount(stop, trace.flow)[stop]
+    rows, first = np.argsort(stop, kind="stable"), np.append(0, np.bincount(stop).cumsum())
+    at, enters = graph.moves[option].T
+    row = np.flatnonzero((enters >= 0) & (enters != at))
+    total, flow, back = trace.flow[enters == at].sum(), trace.flow[row], at[row]
+    while len(row):  # through the options that move nobody, to the next move
+        reached, late = (step[row] + offset[option[row]]) * nodes, later[option[row]]
+        wanted = np.append(reached, reached + nodes) + np.tile(graph.head[option[row]], 2)
+        flow, back = np.append(flow * (1 - late), flow * late), np.tile(back, 2)
+        place = np.searchsorted(stops, wanted).clip(max=len(stops) - 1)
+        known = (stops[place] == wanted) & (flow > 0)
+        owner, entry = ranges(first, place[known])
+        row, back = rows[entry], back[known][owner]
+        flow = flow[known][owner] * share[row]
+        total += flow[enters[row] == back].sum()
+        row, flow, back = (values[enters[row] < 0] for values in (row, flow, back))
+    return float(total)
 
 
 def table_length(steps: float, longest: Floats, most: int) -> int:

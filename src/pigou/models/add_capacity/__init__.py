@@ -24,7 +24,6 @@ from pigou.models.common.reliable import by_time_alone, solve_reliable
 from pigou.models.common.solving import main_solve, ready
 from pigou.network.network import Network
 from pigou.options import Amount, Ids, Positive, doc
-from pigou.parallel import fan
 from pigou.solvers.problem import Solution, measure
 from pigou.solvers.response import Drivers
 from pigou.solvers.stopping import Run
@@ -98,7 +97,7 @@ def add_capacity(
             value = designs.total_time if linear else replace(judge, gap=10 * gap).total_time
             by_annealing(search, works, value, greedy, seed)
     finalists = [nothing, greedy] + [search.best] * (method != "greedy")
-    solutions = list(fan.each(_Judge.solve, finalists, judge))
+    solutions = [judge.solve(design) for design in finalists]
     totals = [judge.total_time(*pair) for pair in zip(finalists, solutions, strict=True)]
     best = int(np.argmin(totals))
     built, solution = works.built(finalists[best]), solutions[best]
@@ -110,6 +109,7 @@ def add_capacity(
         "flow_before": (label.BY_STATE, setup.states.spread(solutions[0].flow[0])),
         "lower_bound": bound,
     }
+    variables |= label.u_turn_variables(built, solution)
     variables["converged"] &= solutions[0].gap <= gap
     return label.dataset(
         network, variables | label.dropped_variables(asked, setup) | label.search_variables(search)
@@ -131,7 +131,7 @@ class _Judge:
             return main_solve(setup, setup.problem(), Run(0.01 * self.gap, quiet=True))
         run = Run(self.gap, max_iterations=20_000, quiet=True)
         settled = solve_reliable(setup, [self.disutility], self.step, run).settled
-        return Solution(settled.flow, settled.gap, run.history)
+        return Solution(settled.flow, settled.gap, run.history, u_turns=settled.u_turns)
 
     def total_time(self, design: Indices, solution: Solution | None = None) -> float:
         flow = (solution or self.solve(design)).flow[0]

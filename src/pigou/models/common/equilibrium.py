@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pigou import limits
+from pigou.errors import warn
 from pigou.graph.setup import Setup
 from pigou.kernels.layout import Floats
 from pigou.network.demand import Demand
@@ -17,6 +18,9 @@ BY_STATE = ("link", "state")
 BY_PAIR = ("origin", "destination")
 
 Variables = dict[str, Any]
+
+# Below both, forbidding U-turns raised the cost of incidents on public networks by 8% at most.
+_MANY_U_TURNS, _U_TURNS_AN_INCIDENT = 0.02, 0.1
 
 
 def coordinates(network: Network) -> Variables:
@@ -92,6 +96,26 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
         "objective": objective,
         **trip_variables(setup, staying),
     }
+
+
+def u_turn_variables(setup: Setup, solution: Solution) -> Variables:
+    by_class, roads = vehicles(setup, solution), len(setup.states)
+    trips = trip_variables(setup, by_class[:, roads:-1].sum())["total_trips"] or np.inf
+    u_turns = np.sum(solution.u_turns() / [one.pce for one in setup.classes])
+    flow = setup.states.spread(by_class.sum(axis=0))
+    return checked_u_turns(setup.network, flow / trips, float(u_turns / trips), setup.memory)
+
+
+def checked_u_turns(network: Network, flow: Floats, u_turns: float, memory: int) -> Variables:
+    """Warn if a result rests on U-turns. They, and the flow by link and state, are of one trip."""
+    incidents = flow.sum(axis=1) @ (1 - network.states.probability.max(axis=1))
+    if not memory and u_turns > min(_MANY_U_TURNS, _U_TURNS_AN_INCIDENT * incidents) > 0:
+        warn(
+            f"this result rests on U-turns: a trip makes {u_turns:.2g} on average, to wait for a "
+            "better state. Incidents may cost much more if drivers cannot. Set `memory` to 1 "
+            "(--memory 1) to forbid U-turns."
+        )
+    return {"u_turns": u_turns}
 
 
 def class_variables(setup: Setup, solution: Solution) -> Variables:

@@ -39,6 +39,7 @@ VARIABLES = {
     "intrazonal_trips": ("trips", "trips within one zone, which use no link"),
     "dropped_trips": ("trips", "stranded trips that were dropped"),
     "dropped": ("trips", "stranded trips that were dropped, by pair"),
+    "u_turns": ("1", "expected times that a trip goes straight back to the node it came from"),
     "trips": ("trips", "trips that are made under elastic demand"),
     "selected_flow": ("vehicles", "flow of each pair on the selected link"),
     "skim_time": ("{time}", "expected time of a trip by the best policy"),

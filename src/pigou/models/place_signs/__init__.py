@@ -8,6 +8,7 @@ import xarray as xr
 
 from pigou.errors import InputError, within
 from pigou.graph.setup import Setup
+from pigou.graph.slots import link_states
 from pigou.kernels.layout import Indices
 from pigou.models.common import equilibrium as label
 from pigou.models.common import options
@@ -76,14 +77,14 @@ def place_signs(
     network = _with_trips(with_states_of(network, times), scope, origin, destination)
     with within("standing"):
         stands = network.nodes.id[positions(network.nodes.id, standing or [], "node")].tolist()
-    asked = Setup(network, (everyone(network, stands),))
+    time = None if congested else fixed_times(network, link_states(network), times)
+    asked = Setup(network, (everyone(network, stands),), time=time)
     asked = asked if congested else by_time_alone(asked)
     sites, cost = _sites(asked, candidates), costs_of(costs, "node", network.nodes.id)
     sites = sites[within_budget(cost[sites], budget, "sign")]
     if method == "enumerate":
         check_size(cost[sites], budget, congested)
     setup = ready(asked, stranded)
-    time = None if congested else fixed_times(network, setup.states, times)
     loose = max(gap, min(_SCREENING[0] * gap, _SCREENING[1])) if congested else min(gap, 1e-12)
     scene = replace(Scene.solved(setup, sites, time, gap if congested else 1e-10), gap=loose)
     gap = gap if congested else min(gap, 1e-9)
@@ -134,6 +135,7 @@ def place_signs(
         "runner_up_sign": (("runner_up", "node"), signs[1:]),
         "runner_up_total_time": ("runner_up", totals[order[1:]]),
     }
+    variables |= label.u_turn_variables(final, solution)
     return label.dataset(
         network, variables | label.dropped_variables(asked, setup) | label.search_variables(search)
     )

@@ -7,7 +7,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pigou import limits, progress
+from pigou.arrays import Mask, ranges
 from pigou.graph.choices import Choices
+from pigou.graph.junctions import free_links, free_loops, joined_by
 from pigou.graph.plain import leaving_places
 from pigou.kernels.contraction import FAR, Distances, prices, savings
 from pigou.kernels.layout import Floats, Graph, Indices, Scratch, new_scratch
@@ -29,11 +31,14 @@ class Contracted:
     distances: Distances
     standing: Indices
     untold: float  # the total time with no sign at all
+    inside: Mask  # by option: whether it is a free link in a junction, which shows nothing new
+    junction: Indices  # by site: a label that the sites of one junction share
+    scene: Scene | None  # judges sets with two signs in one junction, if there can be any
 
     def work(self) -> Scratch:
         places = self.distances.to_end.shape[1]
         work = new_scratch(self.graph._replace(first=np.zeros(places + 1)), 1)
-        work.cost[: len(self.time)] = self.time
+        work.cost[: len(self.time)] = self.time + FAR * self.inside
         return work
 
     def __call__(self, rows: Indices) -> Floats:
@@ -41,7 +46,12 @@ class Contracted:
         sets = np.hstack([np.tile(self.standing, (len(rows), 1)), rows])
         saved = np.empty(len(rows))
         savings(self.graph, self.distances, sets, self.work(), saved)
-        return self.untold - saved
+        totals = self.untold - saved
+        if self.scene:
+            junction = np.sort(np.where(sets < 0, -1, self.junction[sets]), axis=1)
+            shared = ((np.diff(junction) == 0) & (junction[:, 1:] >= 0)).any(axis=1)
+            totals[shared] = self.scene(rows[shared])
+        return totals
 
     @property
     def batch(self) -> int:
@@ -59,7 +69,11 @@ class Contraction:
         self.leaving = leaving_places(network)
         size = max(int(self.leaving.max()) + 1, len(self.leaving))
         self.sure = ((slot >= 0) | (chance == 0)).all(axis=1)
-        mean = (chance * scene.time[slot]).sum(axis=1)
+        states = scene.setup.states
+        free = free_links(network, states)
+        self.junction, self.inside = joined_by(network, free), free_loops(network, free)
+        self.redraws = (free_loops(network, states.link[states.instant]) & ~free).any()
+        self.mean = mean = (chance * scene.time[slot]).sum(axis=1)
         links = np.flatnonzero(self.sure)[np.argsort(mean[self.sure], kind="stable")]
         tail, head = self.leaving[network.links.tail[links]], network.links.head[links]
         first = np.unique(tail * size + head, return_index=True)[1]  # the best of parallel links
@@ -82,8 +96,8 @@ class Contraction:
 
     @property
     def applies(self) -> bool:
-        """Whether every trip could do without signs."""
-        return bool((self.to_end[:, self.origins][self.trips > 0] < FAR).all())
+        """Whether every trip could do without signs, and none can circle in no time by luck."""
+        return bool((self.to_end[:, self.origins][self.trips > 0] < FAR).all() and not self.redraws)
 
     def within_reach(self, signs: int) -> Indices:
         """The sites that a trip could want to pass, if it passes at most so many signs."""
@@ -119,7 +133,18 @@ class Contraction:
         number[nodes] = np.arange(len(nodes))
         tail = number[network.links.tail[states.link]]
         slot = np.flatnonzero(tail >= 0)[np.argsort(tail[tail >= 0], kind="stable")]
-        link = states.link[slot]
+        # A sign in a junction also offers the ways out of its other nodes, at their mean times.
+        ways = np.flatnonzero(self.sure & ~self.inside)
+        ways = ways[np.argsort(self.junction[network.links.tail[ways]], kind="stable")]
+        first = np.searchsorted(
+            self.junction[network.links.tail[ways]], np.arange(self.junction.max() + 2)
+        )
+        site, way = ranges(first, self.junction[nodes])
+        site, way = (a[network.links.tail[ways[way]] != nodes[site]] for a in (site, ways[way]))
+        order = np.argsort(tail := np.append(tail[slot], site), kind="stable")
+        tail, link = tail[order], np.append(states.link[slot], way)[order]
+        chance = np.append(states.gather(network.states.probability)[slot], np.ones(len(way)))
+        time = np.append(self.scene.time[slot], self.mean[way])[order]
         others = np.setdiff1d(
             np.append(network.links.head[link], self.leaving[nodes]), self.origins
         )
@@ -135,13 +160,16 @@ class Contraction:
         none = np.zeros(0, np.int64)
         shown = Choices(
             size=len(places),
-            tail=tail[slot],
+            tail=tail,
             head=place[network.links.head[link]],
-            opens=np.diff(link, prepend=-1) != 0,
+            opens=(np.diff(link, prepend=-1) != 0) | (np.diff(tail, prepend=-1) != 0),
             certain=self.sure[link],
-            probability=states.gather(network.states.probability)[slot],
-            slot=slot,
+            probability=chance[order],
+            slot=np.arange(len(time)),
             link=link,
+            decides=np.zeros(0, bool),
+            message=none,
+            moves=np.zeros((0, 2), np.int64),
             start=none,
             target=none,
         )
@@ -150,8 +178,10 @@ class Contraction:
         distances = Distances(to_site, to_end, place[self.leaving[nodes]], self.trips)
         untold = float((self.trips * to_end[:, : len(self.origins)]).sum())
         standing = np.arange(len(sites), len(nodes))
+        junction = self.junction[nodes]
+        scene = self.scene if len(np.unique(junction)) < len(nodes) else None
         return Contracted(
-            shown.graph(self.scene.time), self.scene.time[slot], distances, standing, untold
+            shown.graph(time), time, distances, standing, untold, self.inside[link], junction, scene
         ), places
 
     def bound(self, contracted: Contracted, places: Indices) -> Bound:
@@ -161,6 +191,8 @@ class Contraction:
         most as many visits as one over the chance of that.
         """
         graph, distances, work = contracted.graph, contracted.distances, contracted.work()
+        # With its free links, the prices of a junction's signs cover what they save together.
+        work.cost[: len(contracted.time)] = contracted.time
         price = np.zeros((len(_WEIGHTS), len(distances.site)))
         from_origin = _trees(self.roads, self.origins, places)
         for end, informed in enumerate(self.informed):

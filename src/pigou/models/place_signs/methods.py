@@ -43,6 +43,7 @@ def search_sets(
     ):
         most = int(budget * (1 + SLACK) / cost[scene.sites].min())
         scene = replace(scene, sites=contraction.within_reach(most))
+        contraction.scene = scene
         contracted, places = contraction.of(scene.sites)
         found = Heuristics(search, contracted, contracted.batch, cost[scene.sites], budget)
         bound = contraction.bound(contracted, places) if method in (None, "exact") else None

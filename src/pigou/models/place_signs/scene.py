@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pigou.graph.choices import Choices
+from pigou.graph.junctions import NONE
 from pigou.graph.plain import leaving_places
 from pigou.graph.setup import Setup
-from pigou.graph.views import FREE
 from pigou.kernels import delay
 from pigou.kernels.layout import Floats, Indices
 from pigou.solvers import equilibrium
@@ -64,7 +64,8 @@ class Scene:
     def under(self, informed: NDArray[np.bool_], gap: float) -> tuple[Setup, Problem, Solution]:
         setup = self.with_signs(informed)
         problem = Problem(self.delays, setup.traffic)
-        start = None if self.share is None or setup.network.joints else self._start(setup, problem)
+        known = self.share is not None and not setup.network.joints
+        start = self._start(setup, problem) if known else None
         return setup, problem, equilibrium.solve(problem, Run(gap, quiet=True), start=start)
 
     def total(self, solution: Solution) -> float:
@@ -84,17 +85,19 @@ class Scene:
         nodes = np.append(graph.target[:, 0], graph.start[~setup.network.nodes.through])
         return Remaining(traffic, np.arange(len(demand.target))).at(self.time)[:, nodes[places]]
 
-    def _start(self, setup: Setup, problem: Problem) -> Start:
+    def _start(self, setup: Setup, problem: Problem) -> Start | None:
         """The first equilibrium on another graph: its drivers ignore the new signs."""
         assert self.share is not None
         old, new = self.setup.graphs[0], setup.graphs[0]
         traffic, slots = problem.classes[0], setup.slots
-        batch = Batch(traffic, np.arange(len(self.share)))
-        batch.begin(problem.live(self.flow), self.delays, 0.0)
 
         def keys(graph: Choices) -> Indices:
-            return np.where(graph.slot == FREE, slots + graph.link, graph.slot)
+            return np.where(graph.slot == NONE, slots + graph.link, graph.slot)
 
+        if any(len(np.unique(keys(graph))) < len(graph.slot) for graph in (old, new)):
+            return None  # junctions hold copies of links
+        batch = Batch(traffic, np.arange(len(self.share)))
+        batch.begin(problem.live(self.flow), self.delays, 0.0)
         place = np.full(slots + len(setup.network.links), -1)
         place[keys(old)] = np.arange(len(old.slot))
         share = np.take(self.share, place[keys(new)], axis=1)

@@ -98,6 +98,7 @@ def price(
     solution = drivers.under(toll) if toll.any() else untolled
     variables = label.flow_variables(setup, drivers.costs(toll), solution, worth * toll)
     variables |= label.convergence(solution.history, solution.gap, gap)
+    variables |= label.u_turn_variables(setup, solution)
     variables["converged"] &= untolled.gap <= gap and optimum.gap <= gap
     for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", optimum)):
         own = label.flow_variables(setup, drivers.problem, other, toll)

@@ -23,7 +23,7 @@ from pigou.models.route.directions import directions
 from pigou.models.route.trip import Drive, Grid, Trip
 from pigou.network.network import Network
 from pigou.options import Amount, Id, Positive, doc
-from pigou.solvers.timed import INSTANT, surest_steps, table_length, tie_broken
+from pigou.solvers.timed import INSTANT, surest_steps, table_length, tie_broken, u_turns_in
 
 _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
 _LONGEST_TABLE = 2_000_000
@@ -55,7 +55,7 @@ def route(
     states, minds = link_states(network), disutility or Disutility()
     start, end = trip_ends(network, origin, destination).tolist()
     time, sees = fixed_times(network, states, times), informed_nodes(network, informed)
-    trip = Trip(network, states, time, start, end, sees, 1.0 if step else INSTANT)
+    trip = Trip(network, states.at_times(time), time, start, end, sees, 1.0 if step else INSTANT)
     if (mean := trip.least(time)) == np.inf:
         raise InputError(
             f"a trip from {origin} to {destination} cannot be sure to arrive, as there is no path "
@@ -65,6 +65,7 @@ def route(
     if is_exact := minds.kind == "linear" and step is None and horizon is None:
         trace, drive, step = exact.least_time(trip)
         other = fixed.least_mean(trip, step, exact=True)
+        offset, later = np.zeros(len(trip.choices.slot), np.int64), np.zeros(len(trip.choices.slot))
     else:
         steps = np.clip(_WORK / len(time), *_STEPS)
         step = step or grid_step((max(mean, (horizon or 0) / 10) or 1.0) / steps, time)
@@ -75,7 +76,7 @@ def route(
         grid, trace = (
             _hard(trip, minds, step, mean, horizon) if horizon else _open(trip, minds, step, mean)
         )
-        drive = Drive.of(trace.arrival, step)
+        drive, (offset, later, _) = Drive.of(trace.arrival, step), trip.legs(step)
         other = (
             fixed.least_mean(trip, step, exact=False)
             if minds.kind == "linear" and not horizon
@@ -86,6 +87,8 @@ def route(
 
     legs = other.links if other else np.zeros(0, np.int64)
     variables = _link_variables(network, states, time, trip.flow(trace))
+    u_turns = u_turns_in(trip.traffic.graph, trace, offset, later)
+    variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, 0)
     variables |= _figures({"": drive, "fixed_": other and other.drive}, minds, step, deadline)
     variables |= directions(trip, trace, np.nan if is_exact else step) | {
         "fixed_route": ("leg", network.links.id[legs]),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.graph.views import FREE
+from pigou.graph.junctions import NONE
 from pigou.kernels.timed import Trace
 from pigou.models.common.equilibrium import Variables
 from pigou.models.route.trip import Trip
@@ -13,25 +13,19 @@ _RAREST = 1e-12
 def directions(trip: Trip, trace: Trace, step: float) -> Variables:
     """Rows of one node, time and message stand in the order of preference."""
     network, graph = trip.network, trip.choices
-    committed = np.zeros(graph.size + 1, bool)
-    committed[graph.head[(graph.slot == FREE) & (graph.link != FREE)]] = True
-    kept = (graph.link[trace.option] != FREE) & ~committed[graph.tail[trace.option]]
+    kept = graph.decides[trace.option]
     kept &= np.bincount(key := _places(trace, graph.tail), trace.flow)[key] > _RAREST
     option = trace.option[kept]
 
-    message = np.full(graph.size + 1, "", object)
+    link, message = graph.link[option], np.full(len(option), "", object)
     for joint in network.joints:
-        own = np.flatnonzero((graph.link == FREE) & (graph.tail == graph.start[joint.node]))
-        possible = joint.probability(network.links, network.states) > 0
-        words = [joint.words[code] for code in np.unique(joint.message[possible])]
-        if len(own) == len(words):
-            message[graph.head[own]] = words
-    link = graph.link[option]
-    seen = (graph.slot[option] != FREE) & (graph.probability[option] < 1)
+        told = np.isin(link, joint.links) & (graph.message[option] != NONE)
+        message[told] = joint.words[graph.message[option][told]]
+    seen = (graph.slot[option] != NONE) & (graph.probability[option] < 1)
     columns = {
-        "node": network.nodes.id[network.links.tail[link]],
+        "node": network.nodes.id[graph.moves[option, 0]],
         "time": (step * trace.step[kept]).round(12),
-        "message": message[graph.tail[option]],
+        "message": message,
         "state": np.where(seen, trip.states.state[graph.slot[option]], -1),
         "link": network.links.id[link],
         "chance": trace.flow[kept],

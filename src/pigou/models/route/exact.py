@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from pigou import progress
-from pigou.graph.memory import ranges
+from pigou.arrays import ranges
 from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.timed import Trace
 from pigou.models.common.disutility import grid_step
