@@ -4,6 +4,7 @@ A scenario's flag in `finished` is written last. A store that has to change its 
 anew beside the old one, from links to the old chunks, and then renamed into place.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,18 +25,28 @@ _OWN = {
     "converged": Column((), np.dtype(bool), {"units": "1", "long_name": "whether the gap was met"}),
     "error": Column((), np.dtype(object), {"units": "1", "long_name": "why it failed, if it did"}),
 }
-_OPTIONS = {"units": "1", "long_name": "the options of the model, as JSON"}
-_BY_SCENARIO = ("options", "inputs_hash", "distance_factor", "toll_factor")  # attributes
+_KEPT = {  # attributes of a result that become variables of a sweep
+    "options": "the options of the model, as JSON",
+    "warnings": "what the model warned of, a line each",
+    "revision": "how many of pigou's corrections the result has had",
+}
+_BY_SCENARIO = (*_KEPT, "inputs_hash", "distance_factor", "toll_factor")
 
 
 class SweepStore:
     def __init__(
-        self, path: Path, hashes: xr.DataArray, attributes: dict[str, Any], one_network: bool
+        self,
+        path: Path,
+        hashes: xr.DataArray,
+        attributes: dict[str, Any],
+        one_network: bool,
+        outdated: Callable[[Point, int], bool],
     ) -> None:
         """Open a claimed path for the scenarios whose inputs have `hashes`.
 
-        Stored scenarios with the same inputs are kept, wherever they stood. If any others are
-        there, the old store is kept as `previous`. With `one_network`, coordinates are shared.
+        Stored scenarios with the same inputs are kept, wherever they stood, unless their revision
+        is `outdated`. If any others are there, the old store is kept as `previous`. With
+        `one_network`, coordinates are shared.
         """
         self.path, self.hashes, self.one_network = path, hashes, one_network
         self.attributes = attributes | {"sweep": list(hashes.dims)} | store.stamp()
@@ -45,10 +56,12 @@ class SweepStore:
         moves: dict[Point, Point] = {}
         obsolete = store.attributes(path) is not None
         if "sweep" in (store.attributes(path) or {}):
-            moves, obsolete = self._adopt(store.open_store(path))
+            moves, obsolete = self._adopt(store.open_store(path), outdated)
         self.previous = self._rebuild(self.schema, moves, keep_old=obsolete)
 
-    def _adopt(self, old: xr.Dataset) -> tuple[dict[Point, Point], bool]:
+    def _adopt(
+        self, old: xr.Dataset, outdated: Callable[[Point, int], bool]
+    ) -> tuple[dict[Point, Point], bool]:
         """Where each scenario stands in the old store, and whether that holds any others."""
         finished, converged, hashes = (
             old[key].values for key in ("finished", "converged", "inputs_hash")
@@ -58,6 +71,8 @@ class SweepStore:
         moves = {
             here: there[wanted[here]] for here in np.ndindex(wanted.shape) if wanted[here] in there
         }
+        revision = old["revision"].values if "revision" in old else np.zeros(finished.shape, int)
+        moves = {here: at for here, at in moves.items() if not outdated(here, int(revision[at]))}
         shared = {str(name) for name in old.coords if name not in old.dims}
         if moves:
             self.attributes = {k: v for k, v in old.attrs.items() if k != "title"} | self.attributes
@@ -114,10 +129,11 @@ class SweepStore:
         return kept
 
     def save(self, point: Point, result: xr.Dataset) -> None:
-        options = xr.Variable((), np.array(result.attrs["options"], object), _OPTIONS)
-        variables = {**result.variables, "options": options}
-        given = Schema.of(result)
-        given.columns["options"] = Column((), options.dtype, _OPTIONS)
+        variables, given = dict(result.variables), Schema.of(result)
+        for name, meaning in _KEPT.items():
+            value = np.array(result.attrs[name], int if name == "revision" else object)
+            variables[name] = xr.Variable((), value)
+            given.columns[name] = Column((), value.dtype, {"units": "1", "long_name": meaning})
         schema = self.schema.holding(given)
         if schema is not self.schema:
             if self.one_network and len(self.schema.columns) == len(_OWN):

@@ -1,5 +1,6 @@
 """The summary of any result: one scenario of some model, or a sweep."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _MOST_ROWS = 24
 
 def summarize(result: xr.Dataset) -> Summary:
     summary = _of_sweep(result) if sweep_of(result) else _of_one(result)
+    summary.alerts += [f"Warning: {message}" for message in warnings_of(result)]
     names = (result.attrs.get(key) for key in ("title", "network"))
     summary.title = f"{next(filter(None, names), 'A study')}: {result.attrs['model']}"
     return summary
@@ -26,6 +28,17 @@ def summarize(result: xr.Dataset) -> Summary:
 def sweep_of(result: xr.Dataset) -> list[str]:
     """The dimensions of a sweep that have not been selected."""
     return [dim for dim in result.attrs.get("sweep", ()) if dim in result.dims]
+
+
+def warnings_of(result: xr.Dataset) -> list[str]:
+    """What the model warned of. Of a sweep's warnings that differ only in numbers, the first."""
+    texts = np.ravel(result.get("warnings", result.attrs.get("warnings", "")))
+    kinds: dict[str, list[str]] = {}
+    for message in (line for text in texts for line in str(text).splitlines()):
+        kinds.setdefault(re.sub(r"[-+\d.,e]*\d", "", message), []).append(message)
+    if not sweep_of(result):
+        return [message for messages in kinds.values() for message in messages]
+    return [f"in {count(len(alike), 'scenario')}, {alike[0]}" for alike in kinds.values()]
 
 
 def _of_one(result: xr.Dataset) -> Summary:

@@ -16,16 +16,18 @@ import numpy as np
 import xarray as xr
 
 from pigou import checkpoint, models, progress
-from pigou.errors import ConvergenceWarning, InputError, count, duration
+from pigou.errors import ConvergenceWarning, InputError, count, duration, recorded, warn
 from pigou.io import store
 from pigou.io.sweeps import SweepStore
 from pigou.kernels.jit import is_cached
+from pigou.models.common.corrections import REVISION
 from pigou.models.common.declare import plain
 from pigou.models.common.warm import Memo, remembering
 from pigou.network.network import Network
 from pigou.parallel import fan
 from pigou.parallel.choice import Machines
 from pigou.parallel.workers import Lost, current
+from pigou.report.summary import warnings_of
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study
 from pigou.tables.text import PathLike
@@ -54,6 +56,8 @@ def run_study(
     """
     where = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
     result = run(Study.read(study, set), out, Machines.of(where))
+    for message in warnings_of(result) if "sweep" in result.attrs else ():
+        warn(message)
     if short := int((~result["converged"]).sum()):
         message = f"{count(short, 'scenario')} failed or stopped short."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -84,12 +88,17 @@ def rehearse(study: Study, out: PathLike | None) -> tuple[int, int]:
         for point in study.points():
             with study.at(point), progress.stopped_by(stop), suppress(progress.Stopped):
                 study.scenario(point).solve()
-    stored: set[str] = set()
+    stored: dict[str, int] = {}
     if out is not None and store.attributes(Path(out)):
         old = store.open_store(out)
         known = np.ravel(old["inputs_hash"] if "sweep" in old.attrs else old.attrs["inputs_hash"])
-        stored = set(known[np.ravel(old["converged"])].tolist())
-    return hashes.size, sum(one in stored for one in hashes.values.ravel())
+        revision = np.broadcast_to(
+            np.ravel(old.get("revision", old.attrs.get("revision", 0))), known.shape
+        )
+        solved = np.ravel(old["converged"])
+        stored = dict(zip(known[solved].tolist(), revision[solved].tolist(), strict=True))
+    outdated, wanted = _Outdated(study), np.ndenumerate(hashes.values)
+    return hashes.size, sum(one in stored and not outdated(at, stored[one]) for at, one in wanted)
 
 
 def _hashes(study: Study) -> xr.DataArray:
@@ -126,12 +135,34 @@ def _checkpoints(path: Path) -> Iterator[Path]:
 
 def _say_where(previous: Path | None) -> None:
     if previous:
-        log.info(f"The store held results of other inputs. They are now in {previous.name}.")
+        log.info(f"The results that the store held are kept in {previous.name}.")
+
+
+class _Outdated:
+    """Tells whether a correction touches a stored scenario, and counts those that it does."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.count, self.faults = study, 0, dict[str, None]()
+
+    def __call__(self, point: Point, revision: int) -> bool:
+        faults = self.study.scenario(point).faults(revision) if revision < REVISION else []
+        self.count += bool(faults)
+        self.faults |= dict.fromkeys(faults)
+        return bool(faults)
+
+    def say(self, path: Path) -> None:
+        if self.count:
+            warn(
+                f"{path.name} holds {count(self.count, 'result')} of an earlier release, which "
+                f"{' and '.join(self.faults)}. Solving again, and keeping the old."
+            )
 
 
 def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> None:
     found = store.attributes(path) or {}
-    same = found.get("inputs_hash") == inputs_hash
+    outdated = _Outdated(study)
+    same = found.get("inputs_hash") == inputs_hash and not outdated((), found.get("revision", 0))
+    outdated.say(path)
     if same and store.open_store(path)["converged"]:
         log.info(f"{path.name} holds this result already.")
         if found.get("title", "") != study.title:
@@ -146,7 +177,9 @@ def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> 
 
 
 def _run_sweep(study: Study, hashes: xr.DataArray, path: Path, machines: Machines) -> None:
-    saved = SweepStore(path, hashes, _description(study), study.one_network)
+    outdated = _Outdated(study)
+    saved = SweepStore(path, hashes, _description(study), study.one_network, outdated)
+    outdated.say(path)
     _say_where(saved.previous)
     todo = [point for point in study.points() if not saved.solved[point]]
     if len(todo) < hashes.size:
@@ -213,7 +246,7 @@ def _solve(memo: Memo | None, scenario: Scenario, base: Network | None) -> tuple
     """The scenario's result or the reason for its failure, and a start for the next one."""
     memo = Memo(memo.last if memo else None)
     try:
-        with remembering(memo):
+        with remembering(memo), recorded(silent=True):
             return memo, scenario.on(base).solve()
     except InputError as error:
         return memo, str(error)

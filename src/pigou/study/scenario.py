@@ -11,6 +11,7 @@ from pigou import models
 from pigou.errors import InputError, some, suggest, within
 from pigou.fingerprint import fingerprint
 from pigou.io.sources import Source
+from pigou.models.common import corrections
 from pigou.network.joint import JointRule
 from pigou.network.network import Network
 from pigou.network.rules import LinkRule
@@ -93,6 +94,10 @@ class Scenario:
     @property
     def inputs_hash(self) -> str:
         return fingerprint(self.model, self.network, self.options)
+
+    def faults(self, revision: int) -> list[str]:
+        """What may be wrong in a result that an earlier revision stored."""
+        return corrections.faults(self.model, self.network, self.options, revision)
 
     def solve(self) -> xr.Dataset:
         result: xr.Dataset = models.load(self.model).solve(self.network, self.options)

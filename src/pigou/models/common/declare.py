@@ -13,10 +13,11 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from pigou.errors import ConvergenceWarning, InputError
+from pigou.errors import ConvergenceWarning, InputError, recorded
 from pigou.fingerprint import fingerprint
 from pigou.io.store import stamp
 from pigou.kernels.jit import clock
+from pigou.models.common.corrections import REVISION
 from pigou.models.common.variables import describe
 from pigou.network.network import Network
 from pigou.options import Spec
@@ -42,7 +43,8 @@ def model(function: F) -> F:
 
     def solve(network: Network, options: Spec) -> xr.Dataset:
         started = clock()
-        result = function(network, **dict(options))
+        with recorded() as said:
+            result = function(network, **dict(options))
         result["solve_seconds"] = clock() - started
         result.attrs = {
             "model": name,
@@ -52,6 +54,8 @@ def model(function: F) -> F:
             "time_unit": network.time_unit,
             "distance_factor": network.distance_factor,
             "toll_factor": network.toll_factor,
+            "warnings": "\n".join(said),
+            "revision": REVISION,
             **result.attrs,
             **stamp(),
         }
