@@ -53,7 +53,7 @@ def legs_of(graph: Graph, steps: Floats, rest: Callable[[], Floats]) -> Legs:
 
 
 def _layers(graph: Graph, among: Indices) -> Indices:
-    """By node: a number that never rises along some options, and is equal only round their loops."""
+    """By node: a number that never rises along some options, and is level only on their loops."""
     tail, head, size = graph.tail[among], graph.head[among], len(graph.first) - 1
     matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), (size, size))
     part = csgraph.connected_components(matrix, connection="strong")[1]
