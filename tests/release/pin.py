@@ -1,6 +1,7 @@
 """Pins a release: `PYTHONPATH=tests python tests/release/pin.py`.
 
-It adds new names to surface.txt, and writes the stores of a format version that has none yet.
+It adds new names to surface.txt and variables.txt, and writes the stores of a format version that
+has none yet.
 """
 
 import json
@@ -11,6 +12,7 @@ from pathlib import Path
 import xarray as xr
 from support import samples
 from support.surface import surface
+from support.variables import CASES, variables
 
 from pigou.io.store import FORMAT_VERSION
 
@@ -24,10 +26,15 @@ SMALL = {
     "add_capacity": samples.TURNPIKE | {"add_capacity": {"budget": 2000}},
 }
 
+
+def add(name, lines):
+    old = (HERE / name).read_text(encoding="utf-8").splitlines()
+    (HERE / name).write_text("\n".join(sorted({*old, *lines})) + "\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
-    pinned = HERE / "surface.txt"
-    old = pinned.read_text(encoding="utf-8").splitlines() if pinned.exists() else []
-    pinned.write_text("\n".join(sorted({*old, *surface()})) + "\n", encoding="utf-8")
+    add("surface.txt", surface())
+    add("variables.txt", (line for case in CASES for line in variables(case)))
     if not (HERE / f"format-{FORMAT_VERSION}.tar.xz").exists():
         samples.STUDIES |= SMALL
         with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,6 @@
 """What was released keeps working, and what was stored keeps opening."""
 
+import contextlib
 import json
 import shutil
 from pathlib import Path
@@ -7,9 +8,12 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from support import samples
+from support.places import DATA
 from support.surface import surface
+from support.variables import CASES, variables
 
 from pigou.io.store import FORMAT_VERSION, open_store
+from pigou.study.study import Study
 
 HERE = Path(__file__).parent
 
@@ -21,6 +25,14 @@ def test_the_public_surface():
     )
     assert not pinned - now, "these were released, and must keep working"
     assert not now - pinned, "these are new; if they are meant to be public, run pin.py"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_variables_keep_their_dimensions_and_units(case):
+    pinned = (HERE / "variables.txt").read_text(encoding="utf-8").splitlines()
+    pinned = {line for line in pinned if line.startswith(f"{case}: ")}
+    assert pinned, "this case is new; run pin.py"
+    assert not pinned - set(variables(case)), "these were released, and must stay as they are"
 
 
 @pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
@@ -46,3 +58,11 @@ def test_a_released_sweep_is_taken_up(stores, tmp_path):
         samples.store("sweep", tmp_path, **{"sweep.network.demand_scale": [0.8, 1, 1.2, 2]})
     )
     assert (after.solve_seconds[:3].values == before.solve_seconds.values).all()
+
+
+@pytest.mark.parametrize("name", [name for name in samples.STUDIES if name != "sweep"])
+def test_a_released_study_keeps_its_hash(stores, name):
+    stored = open_store(stores / f"{name}.zarr").attrs
+    with contextlib.chdir(DATA):
+        scenario = Study.read(json.loads(stored["study"])).scenario(())
+        assert scenario.inputs_hash == stored["inputs_hash"]
