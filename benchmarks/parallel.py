@@ -22,8 +22,8 @@ from common import (
 )
 
 import pigou
-from pigou.parallel.workers import Workers
-from pigou.solvers import blocks, exchange
+from pigou.recourse import blocks, exchange
+from pigou.runtime.workers import Workers
 
 LATENCY, BANDWIDTH = 0.014, 1e9  # assumed: seconds for a round of tasks, and bytes a second
 
@@ -101,7 +101,7 @@ def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]
     with (
         mock.patch.object(exchange, "_relax", watched),
         mock.patch.object(blocks, "current", lambda: workers),
-        mock.patch("pigou.parallel.fan.current", lambda: workers),
+        mock.patch("pigou.runtime.fan.current", lambda: workers),
     ):
         result = pigou.assign(network, gap=gap, stranded="drop")
     return {

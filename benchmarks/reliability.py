@@ -8,9 +8,9 @@ from common import NETWORKS, alternate, command, header, row, timed
 from scipy.sparse import csgraph, csr_array
 
 import pigou
-from pigou.graph.slots import link_states
-from pigou.models.common.times import fixed_times
-from pigou.models.route.trip import Grid, Trip
+from pigou.recourse.graph.slots import link_states
+from pigou.recourse.times import fixed_times
+from pigou.reliability.trip import Grid, Trip
 
 network = pigou.read_network(NETWORKS / "ChicagoRegional").with_states([0.9, 0.1], time=[1, 3])
 links = network.links

@@ -8,10 +8,10 @@ import numpy as np
 from common import NETWORKS, header, row, timed, warm_up, write_tntp
 
 import pigou
-from pigou.graph.checks import findings
-from pigou.graph.setup import Setup
 from pigou.io import store
-from pigou.models.common.classes import everyone
+from pigou.network.checks import findings
+from pigou.recourse.classes import everyone
+from pigou.recourse.setup import Setup
 from pigou.report.export import export
 
 

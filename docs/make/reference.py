@@ -7,7 +7,7 @@ from pathlib import Path
 from pigou import models
 from pigou.cli.flags import placeholder
 from pigou.io.sources import Source
-from pigou.models.common.variables import VARIABLES
+from pigou.models.variables import VARIABLES
 from pigou.options import Spec, nested_spec
 from pigou.study.scenario import RULE_SPECS
 

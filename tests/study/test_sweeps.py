@@ -8,7 +8,7 @@ from pytest import approx
 from support.places import DATA
 
 import pigou
-from pigou import checkpoint, progress
+from pigou.runtime import checkpoint, progress
 from pigou.study.scenario import Scenario
 
 CITY = {"network": {"path": DATA / "city"}, "assign": {"gap": 1e-9}}

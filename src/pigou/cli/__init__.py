@@ -1,1 +1,1 @@
-"""The command line."""
+"""The command line. It only reads flags, calls a study and prints. Read `main` first."""

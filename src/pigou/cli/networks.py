@@ -9,11 +9,11 @@ import numpy as np
 
 from pigou.cli import flags
 from pigou.errors import InputError, InputWarning, count
-from pigou.graph.checks import findings
-from pigou.graph.setup import Setup
 from pigou.io.sources import Source
-from pigou.models.common.classes import everyone
+from pigou.network.checks import findings
 from pigou.network.network import Network
+from pigou.recourse.classes import everyone
+from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
 from pigou.study.study import Study
 

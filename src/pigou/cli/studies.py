@@ -11,9 +11,9 @@ from pigou.cli import flags
 from pigou.cli.networks import Action, add_network, network_tables
 from pigou.cli.terminal import showing_progress
 from pigou.errors import count
-from pigou.parallel.choice import Machines
 from pigou.report.summary import summarize
 from pigou.report.words import as_text, printable
+from pigou.runtime.machines import Machines
 from pigou.study import run as running
 from pigou.study.demo import prepare
 from pigou.study.study import Study

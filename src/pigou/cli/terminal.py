@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pigou import progress
+from pigou.runtime import progress
 
 _SECONDS_BETWEEN_LINES = 2.0
 

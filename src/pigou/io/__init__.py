@@ -1,1 +1,1 @@
-"""File formats: one module for each."""
+"""Other tools' formats, and pigou's own store. Read `sources` first, which picks the reader."""

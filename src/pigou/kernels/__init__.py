@@ -1,1 +1,4 @@
-"""Compiled loops: flat arrays in, flat arrays out. The only package that imports numba."""
+"""Compiled loops over plain arrays. Only this package imports numba.
+
+Read `layout` first, which says what the arrays hold, and then `choice`, `policy` and `exchange`.
+"""

@@ -6,23 +6,23 @@ import numpy as np
 import xarray as xr
 
 from pigou.errors import InputError, within
-from pigou.graph import reach
-from pigou.graph.elastic import Elastic
-from pigou.graph.setup import Setup
 from pigou.kernels.layout import Floats
-from pigou.models.common import equilibrium as label
-from pigou.models.common import options
-from pigou.models.common.classes import UserClass, everyone, travellers
-from pigou.models.common.declare import model
-from pigou.models.common.equilibrium import BY_PAIR, Variables
-from pigou.models.common.solving import main_solve, no_negative_loop, require_trips
-from pigou.models.common.tolls import given_tolls
-from pigou.models.common.variables import MONEY
-from pigou.models.common.warm import Routing
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
+from pigou.models.labels import BY_PAIR, Variables
+from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Share, doc
-from pigou.solvers.problem import Problem, Solution, Stranded, measure
-from pigou.solvers.stopping import Run
+from pigou.recourse import reach
+from pigou.recourse.classes import UserClass, everyone, travellers
+from pigou.recourse.elastic import Elastic
+from pigou.recourse.problem import Problem, Solution, Stranded, measure
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
+from pigou.recourse.tolls import given_tolls
+from pigou.recourse.warm import Routing
+from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
 
 

@@ -4,16 +4,17 @@ from typing import Annotated, Literal
 
 import xarray as xr
 
+from pigou.dynamic import departures
+from pigou.dynamic import options as dynamic
+from pigou.dynamic.options import TimedToll
+from pigou.dynamic.problem import Morning
 from pigou.errors import InputError
-from pigou.models.common import dynamic, options
-from pigou.models.common import equilibrium as label
-from pigou.models.common.declare import model
-from pigou.models.common.dynamic import TimedToll
-from pigou.models.common.morning import Morning
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import Positive, doc
-from pigou.solvers import departures
-from pigou.solvers.stopping import Run
+from pigou.runtime.stopping import Run
 
 
 @model

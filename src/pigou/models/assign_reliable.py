@@ -5,18 +5,18 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.graph.setup import Setup
-from pigou.models.common import equilibrium as label
-from pigou.models.common import options
-from pigou.models.common.classes import Members, everyone, travellers
-from pigou.models.common.declare import model
-from pigou.models.common.disutility import Disutility
-from pigou.models.common.reliable import Found, by_time_alone, solve_reliable
-from pigou.models.common.solving import ready
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.solvers.problem import Solution
-from pigou.solvers.stopping import Run
+from pigou.recourse.classes import Members, everyone, travellers
+from pigou.recourse.problem import Solution
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import ready
+from pigou.reliability.disutility import Disutility
+from pigou.reliability.equilibrium import Found, by_time_alone, solve_reliable
+from pigou.runtime.stopping import Run
 
 _MOST_ITERATIONS = 20_000
 

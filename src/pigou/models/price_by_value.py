@@ -6,31 +6,31 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou import progress
+from pigou.daily.networks import Calendar
+from pigou.design.tolls import search as pricing
 from pigou.errors import InputError, within
-from pigou.graph.daily import Calendar
-from pigou.graph.plain import ByOrigin, roads_of
-from pigou.graph.setup import Setup
 from pigou.kernels.jit import clock
 from pigou.kernels.layout import Floats
-from pigou.models.common import equilibrium as label
-from pigou.models.common import options, pricing
-from pigou.models.common.classes import everyone
-from pigou.models.common.declare import model
-from pigou.models.common.equilibrium import Variables
-from pigou.models.common.solving import ready
-from pigou.models.common.tolls import tolls_by_link
-from pigou.models.common.values import ValueOfTime
-from pigou.models.common.variables import MONEY
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
+from pigou.models.labels import Variables
+from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Spec, doc
-from pigou.parallel import fan
-from pigou.solvers.by_value import Found, Loaded, Population, by_frank_wolfe, by_thresholds
-from pigou.solvers.paths import cheapest
-from pigou.solvers.problem import NegativeLoop
-from pigou.solvers.quantiles import Quantiles
-from pigou.solvers.response import Drivers
-from pigou.solvers.stopping import Run
+from pigou.paths.by_value import Found, Loaded, Population, by_frank_wolfe, by_thresholds
+from pigou.paths.distributions import ValueOfTime
+from pigou.paths.graph import ByOrigin, roads_of
+from pigou.paths.quantiles import Quantiles
+from pigou.paths.sets import cheapest
+from pigou.recourse.classes import everyone
+from pigou.recourse.problem import NegativeLoop
+from pigou.recourse.response import Drivers
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import ready
+from pigou.recourse.tolls import tolls_by_link
+from pigou.runtime import fan, progress
+from pigou.runtime.stopping import Run
 from pigou.tables.labels import labels
 
 _STARTS = 3

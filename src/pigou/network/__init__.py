@@ -1,1 +1,1 @@
-"""The immutable description of a road network, its random states and its trips."""
+"""The immutable `Network`: nodes, links, states and trips. Read `network` first."""

@@ -1,1 +1,1 @@
-"""Results for people: summaries, tables and pictures."""
+"""Results for people: summaries, pictures, pages and exports. Read `summary` first, then `page`."""

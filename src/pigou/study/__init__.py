@@ -1,1 +1,1 @@
-"""Study files: their scenarios, and running them into a store."""
+"""Study files, their sweeps, and runs that resume. Read `study` first, then `run`."""

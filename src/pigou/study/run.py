@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou import checkpoint, models, progress
+from pigou import models
 from pigou.errors import ConvergenceWarning, InputError, count, duration, recorded, warn
 from pigou.io import store
 from pigou.io.sweeps import SweepStore
 from pigou.kernels.jit import is_cached
-from pigou.models.common.corrections import REVISION
-from pigou.models.common.declare import plain
-from pigou.models.common.warm import Memo, remembering
+from pigou.models.corrections import REVISION
+from pigou.models.declare import plain
 from pigou.network.network import Network
-from pigou.parallel import fan
-from pigou.parallel.choice import Machines
-from pigou.parallel.workers import Lost, current
+from pigou.recourse.warm import Memo, remembering
 from pigou.report.summary import warnings_of
+from pigou.runtime import checkpoint, fan, progress
+from pigou.runtime.machines import Machines
+from pigou.runtime.workers import Lost, current
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study
 from pigou.tables.text import PathLike

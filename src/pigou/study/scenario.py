@@ -11,7 +11,7 @@ from pigou import models
 from pigou.errors import InputError, some, suggest, within
 from pigou.fingerprint import fingerprint
 from pigou.io.sources import Source
-from pigou.models.common import corrections
+from pigou.models import corrections
 from pigou.network.joint import JointRule
 from pigou.network.network import Network
 from pigou.network.rules import LinkRule

@@ -1,1 +1,1 @@
-"""Text, ids, numbers and tables as people save them. Every reader goes through here."""
+"""The one reader of text and tables, as people save them. Read `reader` first, then `table`."""

@@ -1,0 +1,98 @@
+"""The equilibria of many days, in blocks that stay on their workers and start warm."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pigou.daily.days import Days
+from pigou.daily.networks import Calendar
+from pigou.errors import InputError, some
+from pigou.kernels.layout import Floats
+from pigou.recourse import reach
+from pigou.recourse.problem import Start, Stranded, measure
+from pigou.recourse.response import Drivers
+from pigou.recourse.solving import no_negative_loop
+from pigou.runtime import progress
+from pigou.runtime.fan import Resident
+
+_BLOCKS = 16  # at least, where there are enough days
+_LONGEST_BLOCK = 128
+_MOST_KEPT_CELLS = 100_000_000  # of the policies of all days
+
+
+class ByDay(NamedTuple):
+    """Each is by day, and the first three also by link."""
+
+    flow: Floats
+    toll: Floats
+    gradient: Floats
+    total_time: Floats
+    cost: Floats
+    gap: Floats
+
+
+class _Block:
+    def __init__(self, calendar: Calendar, keep: bool, states: Any) -> None:
+        self.calendar, self.keep, self.states = replace(calendar, _plain={}), keep, states
+        self.starts: dict[int, Start | None] = {}  # by day
+
+    @property
+    def nbytes(self) -> int:
+        return sum(start.policies[0].share.nbytes for start in self.starts.values() if start)
+
+    def solve(self, toll: Floats | None, social: float, gap: float, gradient: bool) -> ByDay:
+        days, links = self.states.shape
+        out = ByDay(*np.zeros((3, days, links)), *np.zeros((3, days)))
+        self.starts, last = dict(self.starts), dict[str, Start | None]()
+        for day, states in enumerate(self.states):
+            setup, problem = self.calendar.day(states)
+            link = setup.states.link
+            drivers = Drivers(
+                problem, len(link), gap, self.starts.get(day) or last.get(setup.shape)
+            )
+            own = None if toll is None else toll[link]
+            try:
+                with no_negative_loop(setup, drivers.costs(own) if toll is not None else problem):
+                    solution = drivers.under(own, social)
+            except Stranded as found:
+                closed = some(list(np.delete(setup.network.links.id, link)))
+                lost = reach.describe_stranded(setup, found.reached)
+                raise InputError(
+                    f"on a day that closes link {closed}, {lost} Leave a way open."
+                ) from None
+            last = {setup.shape: drivers.start}
+            if self.keep:
+                self.starts[day] = drivers.start
+            flow = solution.flow.sum(axis=0)
+            time, external, _ = measure(problem.delays, flow)
+            out.flow[day, link] = flow[: len(link)]
+            out.toll[day, link] = external[: len(link)] if social else 0.0 if own is None else own
+            out.total_time[day] = flow[: len(link)] @ time[: len(link)]
+            out.cost[day], out.gap[day] = drivers.cost(solution), solution.gap
+            if gradient:
+                out.gradient[day, link] = drivers.gradient(solution, own)
+        return out
+
+
+class Daily:
+    def __init__(self, calendar: Calendar, days: Days, gap: float, repeated: bool = False) -> None:
+        """If the days are solved again and again, each keeps its own solution as a start."""
+        self.days, self.gap, count = days, gap, len(days.weight)
+        cells = len(calendar.always_open) * len(calendar.setup.zones)
+        keep = repeated and cells * count <= _MOST_KEPT_CELLS
+        parts = np.array_split(
+            days.states, max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
+        )
+        self.blocks = Resident(_Block, parts, calendar, keep)
+
+    def solve(
+        self, toll: Floats | None = None, social: float = 0.0, gradient: bool = False
+    ) -> ByDay:
+        """`toll` is by link. A `social` weight of 1 gives each day's optimum and its tolls."""
+
+        def watch(done: int) -> None:
+            progress.report(done / len(self.blocks), f"{len(self.days.weight):,} days")
+
+        parts = self.blocks.call(_Block.solve, toll, social, self.gap, gradient, watch=watch)
+        return ByDay(*(np.concatenate(column) for column in zip(*parts, strict=True)))

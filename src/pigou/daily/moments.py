@@ -1,0 +1,86 @@
+"""Means, variances and covariances of link times, for drivers who know only the odds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.daily.days import Chances, Integers
+from pigou.daily.networks import Calendar
+from pigou.kernels.layout import Floats
+from pigou.recourse.problem import measure
+
+
+class Moments(NamedTuple):
+    """By link, at some flow."""
+
+    time: Floats  # also by state
+    slope: Floats  # also by state
+    mean: Floats
+    variance: Floats
+    mean_slope: Floats
+    variance_slope: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """Of the links that never close."""
+
+    calendar: Calendar
+    chances: Chances
+
+    @cached_property
+    def link(self) -> Integers:
+        return np.flatnonzero(self.calendar.always_open)
+
+    @cached_property
+    def _slots(self) -> tuple[Floats, Floats]:
+        """The delay functions by link and state in one table, and their chances."""
+        slot = self.calendar.setup.states.slot[self.link]
+        return self.calendar.delays[slot.clip(0).ravel()], np.where(
+            slot < 0, 0.0, self.calendar.chance[slot]
+        )
+
+    @cached_property
+    def tied(self) -> tuple[Integers, Floats]:
+        """As `Chances.covariance`, among these links."""
+        links, matrix = self.chances.covariance()
+        own = self.calendar.always_open[links]
+        return np.searchsorted(self.link, links[own]), matrix[own][:, :, own]
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether no path holds two tied links: they share an end, or are two ways of a road."""
+        links = self.calendar.setup.network.links
+        tail, head = (ends[self.link[self.tied[0]]] for ends in (links.tail, links.head))
+        apart = (tail[:, None] == tail) | (head[:, None] == head)
+        apart |= (tail[:, None] == head) & (head[:, None] == tail)
+        return bool((apart | (np.abs(self.tied[1]).max(axis=(1, 3), initial=0) < 1e-12)).all())
+
+    def at(self, flow: Floats) -> Moments:
+        delays, chance = self._slots
+        each = np.repeat(flow.clip(1e-12), chance.shape[1])
+        time, external, _ = measure(delays, each)
+        time, slope = time.reshape(chance.shape), (external / each).reshape(chance.shape)
+        mean = (chance * time).sum(axis=1)
+        off = chance * (time - mean[:, None])
+        variance = (off * (time - mean[:, None])).sum(axis=1)
+        return Moments(
+            time, slope, mean, variance, (chance * slope).sum(axis=1), 2 * (off * slope).sum(axis=1)
+        )
+
+    def covariance(self, one: Floats, other: Floats) -> Floats:
+        """Between the tied links, of two quantities by link and state."""
+        links, matrix = self.tied
+        return np.asarray(np.einsum("as,asbt,bt->ab", one[links], matrix, other[links]))
+
+    def total_variance(self, flow: Floats) -> tuple[float, Floats]:
+        """The variance of total time over days, and its gradient."""
+        now, links = self.at(flow), self.tied[0]
+        total = flow[:, None] * now.time
+        gradient = 2 * flow * now.variance + flow**2 * now.variance_slope
+        gradient[links] += 2 * self.covariance(now.time + flow[:, None] * now.slope, total).sum(
+            axis=1
+        )
+        return float(flow**2 @ now.variance + self.covariance(total, total).sum()), gradient

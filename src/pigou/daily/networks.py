@@ -1,0 +1,99 @@
+"""A network whose links keep their states all day: on one day, and for those who know only odds."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pigou.kernels import delay
+from pigou.kernels.layout import Floats
+from pigou.network.network import Network
+from pigou.network.states import States
+from pigou.recourse.problem import Problem
+from pigou.recourse.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    setup: Setup
+    _plain: dict[bytes, tuple[Setup, Problem]] = field(default_factory=dict)
+
+    @cached_property
+    def chance(self) -> Floats:
+        """By slot."""
+        return self.setup.states.gather(self.setup.network.states.probability)
+
+    @cached_property
+    def delays(self) -> Floats:
+        """By slot: the delay function when all of a link's flow meets that state."""
+        network, states = self.setup.network, self.setup.states
+        rows = states.delays.copy()
+        rows[:, delay.SCALE] *= np.where(states.has_capacity, self.chance, 1.0)
+        rows[:, delay.BACKGROUND] = network.links.background[states.link]
+        rows[:, delay.WEIGHT] = self.chance
+        return rows
+
+    @cached_property
+    def always_open(self) -> NDArray[np.bool_]:
+        closed = (self.setup.states.slot < 0) & (self.setup.network.states.probability > 0)
+        return np.asarray(~closed.any(axis=1))
+
+    def plain(self, is_open: Any) -> tuple[Setup, Problem]:
+        """An ordinary network of the open links, whose delay functions are still to be set."""
+        if is_open.tobytes() not in self._plain:
+            network, ones = self.setup.network, np.ones(len(is_open))
+            links = replace(
+                network.links,
+                free_time=np.where(is_open, 1.0, np.inf),
+                capacity=ones,
+                function=np.zeros(len(ones), np.int8),
+            )
+            network = replace(network, links=links, states=States.certain(len(ones)), joints=())
+            setup = replace(self.setup, network=network, memory=0)
+            if len(self._plain) > 16:
+                self._plain.clear()
+            made = self._plain[is_open.tobytes()] = setup, setup.problem()
+            return made
+        return self._plain.get(is_open.tobytes()) or self.plain(is_open)
+
+    def day(self, states: NDArray[Any]) -> tuple[Setup, Problem]:
+        slot = self.setup.states.slot[np.arange(len(states)), states]
+        setup, problem = self.plain(slot >= 0)
+        roads = self.delays[slot[slot >= 0]]
+        return setup, problem._replace(delays=np.vstack([roads, problem.delays[len(roads) :]]))
+
+    def unknown_day(self, aversion: float = 0.0) -> tuple[Setup, Problem]:
+        """A link costs its mean time plus `aversion` times its variance, unless it may close."""
+        setup, problem = self.plain(self.always_open)
+        link = self.setup.states.link
+        first = np.searchsorted(link, setup.states.link)
+        count = np.searchsorted(link, setup.states.link, "right") - first
+        roads = self.delays[first]
+        mixed = np.zeros((int((count > 1).sum()), delay.COLUMNS))
+        mixed[:, delay.KIND], mixed[:, delay.BASE], mixed[:, delay.SCALE] = (
+            delay.MIXTURE,
+            aversion,
+            1.0,
+        )
+        mixed[:, delay.A], mixed[:, delay.B] = problem.slots + first[count > 1], count[count > 1]
+        roads[count > 1] = mixed
+        return setup, problem._replace(
+            delays=np.vstack([roads, problem.delays[len(roads) :], self.delays])
+        )
+
+
+def expected_capacities(network: Network) -> Network:
+    """One state for each link: its likeliest open one, with the mean factors of all."""
+    states = network.states
+    chance = states.probability * (states.capacity > 0)
+    likeliest = chance.argmax(axis=1)[:, None]
+    one = {
+        part.name: np.take_along_axis(getattr(states, part.name), likeliest, 1)
+        for part in fields(states)
+    }
+    one["probability"] = np.ones(likeliest.shape)
+    one["capacity"] = (chance * states.capacity).sum(axis=1, keepdims=True)
+    one["time"] = ((chance * states.time).sum(axis=1) / chance.sum(axis=1).clip(1e-300))[:, None]
+    return replace(network, states=States(**one), joints=())

@@ -1,0 +1,1 @@
+"""Where to add capacity (Boyles 2009, section 5.4). Read `candidates` first, then `searches`."""

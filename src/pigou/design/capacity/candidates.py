@@ -1,0 +1,79 @@
+"""The links that can be widened, and what widening does to their times."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pigou.design.signs.subsets import SLACK
+from pigou.kernels import delay
+from pigou.kernels.layout import Floats, Indices
+from pigou.recourse.problem import measure
+from pigou.recourse.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Works:
+    """A design is the number of increments on each candidate link."""
+
+    setup: Setup
+    links: Indices
+    cost: Floats  # of one increment
+    increment: float
+    budget: float
+
+    def added(self, design: Floats | Indices) -> Floats:
+        """By link of the network."""
+        added = np.zeros(len(self.setup.network.links))
+        added[self.links] = self.increment * design
+        return added
+
+    def built(self, design: Indices) -> Setup:
+        network = self.setup.network
+        links = replace(network.links, capacity=network.links.capacity + self.added(design))
+        return replace(self.setup, network=replace(network, links=links))
+
+    def delays(self, design: Floats | Indices) -> Floats:
+        """As `built` would have them."""
+        shrink, capacity = (
+            np.ones(len(self.setup.network.links)),
+            self.setup.network.links.capacity[self.links],
+        )
+        shrink[self.links] = capacity / (capacity + self.increment * design)
+        states, delays = self.setup.states, self.setup.delays()
+        shrink = np.append(np.where(states.has_capacity, shrink[states.link], 1.0), 1.0)
+        delays[:, delay.SCALE] *= shrink
+        delays[:, delay.B] *= np.where(delays[:, delay.KIND] == delay.AKCELIK, shrink, 1.0)
+        return delays
+
+    def times(self, design: Floats | Indices, flow: Floats, weight: Floats) -> Floats:
+        """By candidate: its states' times at a flow, summed with weights by slot."""
+        states = self.setup.states
+        weighted = (weight * measure(self.delays(design), flow)[0])[: len(states)]
+        return np.asarray(
+            np.bincount(states.link, weighted, len(self.setup.network.links))[self.links], float
+        )
+
+    def gains(self, design: Indices, flow: Floats, weight: Floats, change: float = 1) -> Floats:
+        """By candidate: what more increments would save, if flows stayed as they are."""
+        changed = np.maximum(design + change, 0)
+        return self.times(design, flow, weight) - self.times(changed, flow, weight)
+
+    def left(self, design: Indices) -> float:
+        return float(self.budget * (1 + SLACK) - self.cost @ design)
+
+    def filled(
+        self, design: Indices, flow: Floats, weight: Floats, most: float = np.inf
+    ) -> Indices:
+        """Add the increment that gains most for its cost, again and again."""
+        design = design.copy()
+        while most > 0:
+            worth = np.where(
+                self.cost <= self.left(design), self.gains(design, flow, weight) / self.cost, 0
+            )
+            if worth.max() <= 0:
+                break
+            # Many small increments go in bundles, or the loop would be long.
+            bundle = int(min(max(self.left(design) / self.cost[worth.argmax()] // 200, 1), most))
+            design[worth.argmax()] += bundle
+            most -= bundle
+        return design

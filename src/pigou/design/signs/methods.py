@@ -1,0 +1,75 @@
+"""Which searches each method runs, and on which evaluation of sets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pigou import limits
+from pigou.design.signs.contracted import Contraction
+from pigou.design.signs.evaluator import Scene
+from pigou.design.signs.heuristics import Heuristics
+from pigou.design.signs.subsets import SLACK, Bound, Tree, how_many, padded
+from pigou.kernels.layout import Floats
+from pigou.search.history import Search
+
+_FEW_SETS = 1000  # with congestion, these are enumerated by default
+_SHORTLIST = 40  # sites that the default search with congestion swaps in
+
+
+def check_size(cost: Floats, budget: float, congested: bool) -> None:
+    most = limits.CONGESTED_SETS if congested else limits.SETS
+    better = "'greedy' or 'local'" if congested else "'exact', which proves the best set too"
+    limits.check(
+        how_many(cost, budget, most), most, "sets to enumerate", f"Use the method {better}."
+    )
+
+
+def search_sets(
+    scene: Scene,
+    search: Search,
+    cost: Floats,
+    budget: float,
+    congested: bool,
+    method: str | None,
+    seed: int,
+) -> tuple[Scene, Heuristics, float]:
+    """The scene with the sites that were searched, the search, and a bound on the unseen sets."""
+    found = Heuristics(search, scene, 1, cost[scene.sites], budget)
+    bound: Bound | None = None
+    if (
+        not congested
+        and not scene.setup.network.joints
+        and (contraction := Contraction(scene)).applies
+    ):
+        most = int(budget * (1 + SLACK) / cost[scene.sites].min())
+        scene = replace(scene, sites=contraction.within_reach(most))
+        contraction.scene = scene
+        contracted, places = contraction.of(scene.sites)
+        found = Heuristics(search, contracted, contracted.batch, cost[scene.sites], budget)
+        bound = contraction.bound(contracted, places) if method in (None, "exact") else None
+    if method is None and congested and how_many(found.cost, budget, _FEW_SETS) <= _FEW_SETS:
+        method = "enumerate"
+    with search.until_spent():
+        if method == "local":
+            for start in found.starts(scene, seed):
+                found.improve(start)
+        elif method == "anneal":
+            found.anneal(seed)
+        else:
+            found.greedy()
+            search.reason = "the budget is spent"
+        if method in (None, "exact"):
+            shortlist = np.argsort(-np.nan_to_num(found.alone) / found.cost)[:_SHORTLIST]
+            found.improve(search.best, shortlist if congested else None)
+            search.reason = "no better candidate was found"
+    if method == "enumerate" or (method in (None, "exact") and not congested):
+        found.leaders.offer(padded([search.best]), np.array([search.value]))
+        tree = Tree(found.cost, budget, not congested, bound)
+        return (
+            scene,
+            found,
+            tree.search(
+                search, found.values, found.leaders, max(found.batch // (8 if bound else 1), 1)
+            ),
+        )
+    return scene, found, -np.inf

@@ -1,0 +1,1 @@
+"""Tolls within limits (Boyles 2009, section 5.3). Read `search` first."""

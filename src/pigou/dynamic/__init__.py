@@ -1,0 +1,4 @@
+"""Routes and departure times under the link delay model, and their tolls (Friesz and Yao 2010).
+
+Read `problem` first, then `departures`, which finds the equilibrium by repeated `loading`.
+"""

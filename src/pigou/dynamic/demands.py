@@ -1,0 +1,88 @@
+"""The demands of a box that are tried, and their equilibria under any peaks."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pigou.dynamic import departures
+from pigou.dynamic.by_pair import values_by_pair
+from pigou.dynamic.departures import Outcome, Plan
+from pigou.dynamic.problem import Morning
+from pigou.errors import InputError, count
+from pigou.kernels.layout import Floats
+from pigou.runtime import fan, progress
+from pigou.runtime.stopping import Run
+
+_CORNERS = 16  # of a box are all tried; of one with more, the two extreme ones and a few others
+_OTHER_CORNERS = 4
+_MOST_ITERATIONS = 3000  # of one candidate's equilibrium
+
+
+@dataclass
+class Cases:
+    """Equilibria by peaks and demand. All start from one plan, so their order changes nothing."""
+
+    morning: Morning
+    plan: Plan
+    trips: Floats  # by case and pair; the nominal one first
+    gap: float
+    known: dict[tuple[bytes, int], tuple[float, float]] = field(default_factory=dict)
+
+    def costs(self, candidates: list[Floats], cases: list[int]) -> Floats:
+        keys = [(one.tobytes(), case) for one in candidates for case in cases]
+        missing = [key for key in dict.fromkeys(keys) if key not in self.known]
+        items = ((np.frombuffer(key[0]), self.trips[key[1]]) for key in missing)
+        for done, found in enumerate(fan.each(_cost, items, (self.morning, self.plan, self.gap))):
+            self.known[missing[done]] = found
+            progress.report(done / len(missing), f"demand {done + 1} of {len(missing)}")
+        return np.array([self.known[key][0] for key in keys]).reshape(len(candidates), -1)
+
+
+def _cost(shared: tuple[Morning, Plan, float], item: tuple[Floats, Floats]) -> tuple[float, float]:
+    morning, plan, gap = shared
+    outcome: Outcome = departures.solve(
+        morning.under(*item), Run(gap, None, _MOST_ITERATIONS, True), plan
+    )
+    return outcome.total_cost, outcome.gap
+
+
+def demands_of(morning: Morning, box: Any, samples: int, seed: int) -> tuple[Floats, int, str]:
+    """The nominal trips, corners from the highest on, and draws; the corners' number; in words."""
+    pairs = morning.pairs
+    if box is None:
+        return pairs.trips[None], 0, "there is no demand box"
+    if isinstance(box, list | tuple | float | int):
+        if (
+            isinstance(box, float | int)
+            or len(box) != 2
+            or not all(isinstance(end, int | float) for end in box)
+        ):
+            raise InputError("give two factors on the trips, such as [0.9, 1.1], or a table.")
+        low, high = np.outer(box, pairs.trips)
+    else:
+        ends = pairs.origin, pairs.destination
+        low, high = values_by_pair(morning.setup.network, box, ("low", "high"), *ends, pairs.trips)
+    if (wrong := ~((low >= 0) & (low <= high) & np.isfinite(high))).any():
+        raise InputError(
+            f"a pair's trips run from {low[wrong][0]:g} to {high[wrong][0]:g}. "
+            "Give a low end of 0 or more, and a high end that is not below it."
+        )
+    rng, varies = np.random.default_rng(seed), np.flatnonzero(low < high)
+    if len(varies) <= np.log2(_CORNERS):
+        corners, how = np.array(list(itertools.product((1, 0), repeat=len(varies)))), "all"
+    else:
+        others = rng.random((_OTHER_CORNERS, len(varies))) < 0.9
+        corners, how = (
+            np.vstack([np.ones(len(varies)), np.zeros(len(varies)), others]),
+            "the two extreme and other",
+        )
+    shares = np.zeros((len(corners) + samples, len(low)))
+    shares[:, varies] = np.vstack([corners, rng.random((samples, len(varies)))])
+    trips = np.maximum(np.vstack([pairs.trips, low + shares * (high - low)]), 1e-9 * pairs.trips)
+    return (
+        trips,
+        len(corners),
+        f"the worst of {how} corners ({len(corners)}) and {count(samples, 'draw')}",
+    )

@@ -1,0 +1,198 @@
+"""A network's trips as the dynamic models solve them, and the variables of their results."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pigou import limits
+from pigou.dynamic.by_pair import values_by_pair
+from pigou.dynamic.departures import Outcome, Plan
+from pigou.dynamic.loading import Day, Loader
+from pigou.dynamic.options import Penalty, TimedToll
+from pigou.errors import InputError, warn, within
+from pigou.kernels.dynamic import Charges
+from pigou.kernels.layout import Floats, Indices
+from pigou.models import labels as label
+from pigou.network.network import Network
+from pigou.paths.graph import ByOrigin, leaving_places, roads_of
+from pigou.paths.sets import Paths, cheapest
+from pigou.recourse.classes import everyone
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import ready
+from pigou.recourse.times import fixed_times
+from pigou.reliability.disutility import grid_step
+from pigou.reliability.equilibrium import by_time_alone
+from pigou.tables.labels import positions
+
+_MOST_TICKS = 32  # in a step
+_INSTANT = 1e-6  # minutes; a shorter link is a connector
+
+
+@dataclass(frozen=True, eq=False)
+class Morning:
+    """A network's trips as a `Day`, and what is needed to label its results."""
+
+    asked: Setup
+    setup: Setup
+    pairs: ByOrigin
+    links: Indices  # that are open
+    start: float
+    day: Day
+    tolled: Indices  # the order of the tolls in the day's charges
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        window: list[float],
+        step: float | None,
+        target: Any,
+        penalty: Penalty | None,
+        tolls: list[TimedToll],
+        stranded: str,
+    ) -> "Morning":
+        start, span = window[0], window[1] - window[0]
+        if span <= 0:
+            raise InputError(f"window is {window}. Give its start, and then a later end.")
+        if network.states.uncertain.any():
+            warn("the dynamic models have no random states, so those of the links are ignored.")
+        network = replace(network, states=network.states.without_chance(), joints=())
+        asked = by_time_alone(Setup(network, (everyone(network),)))
+        setup = ready(asked, stranded)
+        links, pairs = setup.states.link, ByOrigin.of(network, setup.classes[0].pairs)
+        free = fixed_times(network, setup.states)[:-1]
+        free[free < _INSTANT * network.minute] = 0.0
+        capacity = network.links.capacity[links] * network.states.capacity[links, 0]
+        slope = np.divide(
+            60 * network.minute,
+            capacity,
+            out=np.zeros(len(links)),
+            where=(capacity > 0) & (free > 0),
+        )
+        step, steps, ticks = _grid(network, span, step, free, links)
+
+        ends = pairs.origin, pairs.destination
+        with within("target"):
+            (targets,) = values_by_pair(network, target, ("target",), *ends)
+        latest = window[1] + _free_flow(network, links, pairs, free)
+        if (outside := (targets < start) | (targets > latest)).any():
+            raise InputError(
+                f"the window {window} misses the target {targets[outside][0]:g}: on empty roads, "
+                "no trip that leaves in it arrives then. Use one clock for both, or widen it."
+            )
+        with within("tolls"):
+            on = positions(network.links.id[links], [one.link for one in tolls], "open link")
+        order, costs = np.argsort(on, kind="stable"), penalty or Penalty.of("linear")
+        triangles = np.array(
+            [[*np.subtract(one.times, start), one.peak or 0.0] for one in tolls]
+        ).reshape(-1, 4)
+        first = np.searchsorted(on[order], np.arange(len(links) + 1))
+        charges = Charges(first, triangles[order], costs.early, costs.late, costs.quadratic)
+        ends = leaving_places(network)[pairs.origin], pairs.destination
+        day = Day(
+            roads_of(network, links),
+            free,
+            slope,
+            step,
+            steps,
+            ticks,
+            charges,
+            *ends,
+            pairs.trips,
+            targets - start,
+        )
+        return cls(asked, setup, pairs, links, start, day, order)
+
+    def under(self, peaks: Floats, trips: Floats) -> Day:
+        triangle = self.day.charges.triangle.copy()
+        triangle[:, 3] = peaks[self.tolled]
+        return self.day._replace(charges=self.day.charges._replace(triangle=triangle), trips=trips)
+
+    def first_plan(self) -> Plan:
+        """Paths of free flow, with departures spread evenly."""
+        back = cheapest(self.day.roads, self.pairs.pairs, self.day.free)[0]
+        paths = Paths(back.pair[::-1], back.length[::-1], back.link[::-1])
+        paths = paths.take(np.argsort(paths.pair, kind="stable"))
+        return Plan(paths, np.ones((len(paths), self.day.steps)))
+
+    def variables(self, day: Day, outcome: Outcome) -> label.Variables:
+        network, (paths, departures) = self.setup.network, outcome.plan
+        loader, size = Loader(day, paths), len(network.links)
+        loader.cost(departures)
+        ticks = np.minimum(
+            np.arange(0, loader.ticks + day.ticks_a_step - 1, day.ticks_a_step), loader.ticks - 1
+        )
+        clock = day.step * np.arange(len(ticks))
+        volume, time, toll = np.zeros((3, size, len(ticks)))
+        time[:], volume[self.links] = np.inf, loader.volume[:, ticks]
+        time[self.links] = day.free[:, None] + day.slope[:, None] * volume[self.links]
+        for link, (*times, peak) in zip(
+            np.repeat(self.links, np.diff(day.charges.first)), day.charges.triangle, strict=True
+        ):
+            toll[link] += np.interp(clock, np.add(times, [-1e-12, 0, 1e-12]), [0, peak, 0])
+        used = departures.sum(axis=1)
+        flow = np.bincount(self.links[paths.link], np.repeat(used, paths.length), size)
+        spent = np.zeros(size)
+        spent[self.links] = loader.volume[:, : loader.ticks].sum(axis=1) * loader.clock.tick
+        names = np.split(network.links.id[self.links[paths.link]].astype(str), paths.start[1:-1])
+        by_time, zones = ("link", "clock"), network.nodes.zone_ids
+        return (
+            label.plain_link_variables(network)
+            | label.trip_variables(self.setup)
+            | label.dropped_variables(self.asked, self.setup)
+            | {
+                "total_cost": outcome.total_cost,
+                "total_time": spent.sum(),
+                "revenue": outcome.revenue,
+                "step": day.step,
+                "flow": ("link", flow),
+                "time": ("link", np.divide(spent, flow, out=time[:, 0].copy(), where=flow > 0)),
+                "toll": ("link", toll.max(axis=1), {"long_name": "highest toll on the link"}),
+                "clock": (self.start + clock).round(9),
+                "volume": (by_time, volume),
+                "entry_time": (by_time, time),
+                "entry_toll": (by_time, toll),
+                "departure_time": (self.start + day.step * np.arange(1, day.steps + 1)).round(9),
+                "departures": (
+                    ("pair", "departure_time"),
+                    np.add.reduceat(departures, loader.first[:-1]),
+                ),
+                "pair_origin": ("pair", zones(self.pairs.origin)),
+                "pair_destination": ("pair", zones(self.pairs.destination)),
+                "pair_target": ("pair", self.start + day.target),
+                "pair_cost": ("pair", outcome.least),
+                "path_pair": ("path", paths.pair[used > 0]),
+                "path_links": (
+                    "path",
+                    np.array([" ".join(one) for one in names], object)[used > 0],
+                ),
+                "path_departures": (("path", "departure_time"), departures[used > 0]),
+                "stalled": outcome.stalled,
+            }
+        )
+
+
+def _free_flow(network: Network, links: Indices, pairs: ByOrigin, free: Floats) -> Floats:
+    """By pair: the time of its trip on the empty network."""
+    paths = cheapest(roads_of(network, links), pairs.pairs, free)[0]
+    return np.asarray(np.bincount(paths.pair, paths.total(free), len(pairs.trips)), float)
+
+
+def _grid(
+    network: Network, span: float, step: float | None, free: Floats, links: Indices
+) -> tuple[float, int, int]:
+    """The step, how many the window has, and the ticks of each. No link is shorter than a tick."""
+    shortest = float(free[free > 0].min(initial=np.inf))
+    longest = _MOST_TICKS * shortest
+    step = step or min(network.minute, grid_step(min(longest, span / 20)))
+    if step > longest * (1 + 1e-9):
+        link = network.links.id[links[free == shortest][0]]
+        raise InputError(
+            f"step: {step:g} is over {_MOST_TICKS} times the {shortest:g} that link {link} takes. "
+            f"A step of {grid_step(longest):g} works; so does a time of 0, which makes it a "
+            "connector."
+        )
+    limits.check(span / step, limits.STEPS, "steps in the window", "Use a longer step.")
+    steps = max(int(np.ceil(span / step - 1e-9)), 1)
+    return span / steps, steps, max(int(np.ceil(span / steps / shortest - 1e-9)), 1)

@@ -1,0 +1,41 @@
+"""What uncertain demand adds to the variance of speed, to first order (Boyles 2009, 2.3.2)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou.errors import InputError, within
+from pigou.kernels.layout import Floats
+from pigou.network.network import Network
+from pigou.network.states import States
+from pigou.recourse.graph.slots import link_states
+from pigou.recourse.problem import measure
+from pigou.tables.labels import labels, positions
+
+
+def time_variance(
+    network: Network, assignment: Any, variation: float, correlation: float
+) -> Floats:
+    """By link: the variance of its time that demand causes. NaN where it was not selected."""
+    if (
+        not isinstance(assignment, xr.Dataset)
+        or getattr(assignment.get("selected_flow"), "ndim", 0) != 3
+    ):
+        raise InputError(
+            "assignment: give one result of assign that was solved with `select_links`, "
+            "which tells each pair's share of those links."
+        )
+    with within("assignment"):
+        selected = positions(network.links.id, labels(assignment["selected_link"].values), "link")
+    by_pair = np.nan_to_num(assignment["selected_flow"].values).reshape(len(selected), -1)
+    flow, spread = np.zeros(len(network.links)), np.full(len(network.links), np.nan)
+    flow[selected] = by_pair.sum(axis=1)
+    spread[selected] = (1 - correlation) * (by_pair**2).sum(axis=1) + correlation * flow[
+        selected
+    ] ** 2
+    plain = link_states(replace(network, states=States.certain(len(flow)), joints=()))
+    external = plain.spread(measure(plain.delays, flow[plain.link])[1])[:, 0]
+    slope = np.divide(external, flow, out=np.zeros(len(flow)), where=flow > 0)
+    return np.asarray((slope * variation) ** 2 * spread)

@@ -1,1 +1,0 @@
-"""Compiles a network, and what its travellers know, into the arrays that solvers work on."""

@@ -1,0 +1,101 @@
+"""Declares a model once, for Python, study files and the command line."""
+
+import functools
+import inspect
+import json
+import os
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pydantic
+import xarray as xr
+
+from pigou.errors import ConvergenceWarning, InputError, recorded
+from pigou.fingerprint import fingerprint
+from pigou.io.store import stamp
+from pigou.kernels.jit import clock
+from pigou.models.corrections import REVISION
+from pigou.models.variables import describe
+from pigou.network.network import Network
+from pigou.options import Spec
+
+F = TypeVar("F", bound=Callable[..., xr.Dataset])
+
+
+def model(function: F) -> F:
+    """Check a model's options against its signature, and finish its result.
+
+    The model gains `spec`, the table of its options, and `solve(network, checked_options)`.
+    """
+    name = function.__name__
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    fields: dict[str, Any] = {
+        one.name: (one.annotation, ... if one.default is one.empty else one.default)
+        for one in parameters
+    }
+    spec: type[Spec] = pydantic.create_model(
+        f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields
+    )
+    spec.__qualname__ = f"{name}.spec"  # where pickle finds it
+
+    def solve(network: Network, options: Spec) -> xr.Dataset:
+        started = clock()
+        with recorded() as said:
+            result = function(network, **dict(options))
+        result["solve_seconds"] = clock() - started
+        result.attrs = {
+            "model": name,
+            "network": network.name,
+            "options": json.dumps(plain(options), ensure_ascii=False),
+            "inputs_hash": fingerprint(name, network, options),
+            "time_unit": network.time_unit,
+            "distance_factor": network.distance_factor,
+            "toll_factor": network.toll_factor,
+            "warnings": "\n".join(said),
+            "revision": REVISION,
+            **result.attrs,
+            **stamp(),
+        }
+        return describe(result, network)
+
+    @functools.wraps(function)
+    def run(network: Network, **options: Any) -> xr.Dataset:
+        if not isinstance(network, Network):
+            raise InputError(f"{name} takes a Network first. Make one with pigou.read_network.")
+        result = solve(network, spec.of(options))
+        if not result["converged"]:
+            gap = f"at a gap of {float(result['gap']):.1e}" if "gap" in result else "early"
+            warnings.warn(f"{name} stopped short, {gap}.", ConvergenceWarning, stacklevel=2)
+        return result
+
+    lines = [f"{key}\n    {field.description}" for key, field in spec.model_fields.items()]
+    run.__doc__ = f"{inspect.getdoc(function)}\n\nOptions\n-------\n" + textwrap.dedent(
+        "\n".join(lines)
+    )
+    vars(run).update(spec=spec, solve=solve)
+    return cast(F, run)
+
+
+def plain(value: Any) -> Any:
+    """Options as JSON. Data stand there as the names of their files."""
+    if isinstance(value, pydantic.BaseModel):
+        return {key: plain(item) for key, item in value if item is not None}
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, xr.Dataset):
+        return value.encoding.get("source", "a result")
+    source = getattr(value, "source", None)
+    return source if isinstance(source, str) else f"a {type(value).__name__}"

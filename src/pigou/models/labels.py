@@ -1,0 +1,192 @@
+"""An equilibrium as the labelled variables of a result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou import limits
+from pigou.errors import warn
+from pigou.kernels.layout import Floats
+from pigou.network.demand import Demand
+from pigou.network.network import Network
+from pigou.recourse.problem import Problem, Solution, Step, measure
+from pigou.recourse.setup import Setup
+from pigou.search.history import Search
+
+BY_STATE = ("link", "state")
+BY_PAIR = ("origin", "destination")
+
+Variables = dict[str, Any]
+
+# Below both, forbidding U-turns raised the cost of incidents on public networks by 8% at most.
+_MANY_U_TURNS, _U_TURNS_AN_INCIDENT = 0.02, 0.1
+
+
+def coordinates(network: Network) -> Variables:
+    """What a map of the network needs."""
+    nodes, links = network.nodes, network.links
+    return {
+        "link": links.id,
+        "node": nodes.id,
+        "from_node": ("link", nodes.id[links.tail]),
+        "to_node": ("link", nodes.id[links.head]),
+        "x": ("node", nodes.x.copy()),
+        "y": ("node", nodes.y.copy()),
+    }
+
+
+def convergence(history: list[Step], gap: float, wanted: float) -> Variables:
+    seconds, gaps, exact = zip(*history, strict=True)
+    return {
+        "gap": gap,
+        "converged": gap <= wanted,
+        "iterations": len(history),
+        "iteration": np.arange(1, len(history) + 1),
+        "history_gap": ("iteration", np.array(gaps, float)),
+        "history_exact": ("iteration", np.array(exact)),
+        "history_seconds": ("iteration", np.array(seconds)),
+    }
+
+
+def link_variables(network: Network) -> Variables:
+    """The inputs that a reader of flows needs."""
+    links, states = network.links, network.states
+    with np.errstate(invalid="ignore"):
+        capacity = np.where(states.capacity > 0, links.capacity[:, None] * states.capacity, 0.0)
+    return {
+        "state": np.arange(states.probability.shape[1]),
+        "probability": (BY_STATE, states.probability.copy()),
+        "capacity": (BY_STATE, np.where(states.probability > 0, capacity, np.nan)),
+        "free_time": ("link", links.free_time.copy()),
+        "length": ("link", links.length.copy()),
+    }
+
+
+def vehicles(setup: Setup, solution: Solution) -> Floats:
+    """The flow by class and slot, in vehicles."""
+    return np.asarray(solution.flow / [[one.pce] for one in setup.classes])
+
+
+def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Floats) -> Variables:
+    """The variables of `assign`. `toll` is by link-state."""
+    network, states = setup.network, setup.states
+    by_class = vehicles(setup, solution)
+    flow = by_class.sum(axis=0)[: len(states)]
+    time, external, area = measure(problem.delays, solution.flow.sum(axis=0))
+    objective = area.sum() + sum(
+        one.fixed @ x for one, x in zip(problem.classes, solution.flow, strict=True)
+    )
+    if setup.elastic:
+        objective -= setup.elastic.mean_worth * sum(
+            one.demand.trips.sum() for one in problem.classes
+        )
+    staying = by_class[:, len(states) : -1].sum()
+    return link_variables(network) | {
+        "flow": (BY_STATE, states.spread(flow)),
+        "time": (
+            BY_STATE,
+            states.spread(time, np.where(network.states.probability > 0, np.inf, np.nan)),
+        ),
+        "toll": (BY_STATE, states.spread(toll)),
+        "marginal_toll": (BY_STATE, states.spread(external)),
+        "total_time": flow @ time[: len(states)],
+        "total_distance": flow @ network.links.length[states.link],
+        "revenue": flow @ toll,
+        "objective": objective,
+        **trip_variables(setup, staying),
+    }
+
+
+def u_turn_variables(setup: Setup, solution: Solution) -> Variables:
+    by_class, roads = vehicles(setup, solution), len(setup.states)
+    trips = trip_variables(setup, by_class[:, roads:-1].sum())["total_trips"] or np.inf
+    u_turns = np.sum(solution.u_turns() / [one.pce for one in setup.classes])
+    flow = setup.states.spread(by_class.sum(axis=0))
+    return checked_u_turns(setup.network, flow / trips, float(u_turns / trips), setup.memory)
+
+
+def checked_u_turns(network: Network, flow: Floats, u_turns: float, memory: int) -> Variables:
+    """Warn if a result rests on U-turns. They, and the flow by link and state, are of one trip."""
+    incidents = flow.sum(axis=1) @ (1 - network.states.probability.max(axis=1))
+    if not memory and u_turns > min(_MANY_U_TURNS, _U_TURNS_AN_INCIDENT * incidents) > 0:
+        warn(
+            f"this result rests on U-turns: a trip makes {u_turns:.2g} on average, to wait for a "
+            "better state. Incidents may cost much more if drivers cannot. Set `memory` to 1 "
+            "(--memory 1) to forbid U-turns."
+        )
+    return {"u_turns": u_turns}
+
+
+def class_variables(setup: Setup, solution: Solution) -> Variables:
+    return {
+        "user_class": np.array([one.name for one in setup.classes], object),
+        "class_flow": (("user_class", *BY_STATE), setup.states.spread(vehicles(setup, solution))),
+        "pce_flow": (BY_STATE, setup.states.spread(solution.flow.sum(axis=0))),
+    }
+
+
+def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
+    demands = [one.demand for one in setup.classes]
+    return {
+        "total_trips": sum(one.pairs.trips.sum() for one in setup.classes) - staying,
+        "intrazonal_trips": sum(demand.trips[demand.intrazonal].sum() for demand in demands),
+    }
+
+
+def plain_link_variables(network: Network) -> Variables:
+    """For results without states."""
+    names = ("capacity", "free_time", "length")
+    return {name: ("link", getattr(network.links, name).copy()) for name in names}
+
+
+def search_variables(search: Search, units: str | None = None) -> Variables:
+    if not search.history:
+        return {}
+    seconds, values, counts = np.array(search.history).T
+    return {
+        "evaluations": search.count,
+        "search_evaluations": ("evaluation", counts),
+        "evaluation": np.arange(1, len(values) + 1),
+        "search_best": ("evaluation", values, {"units": units} if units else {}),
+        "search_seconds": ("evaluation", seconds),
+        "stop_reason": np.array(search.reason, object),
+    }
+
+
+def zone_coordinates(setup: Setup, matrices: int = 1) -> Variables:
+    """The coordinates of matrices, once their size is known to be within the limit."""
+    cells = matrices * len(setup.zones) ** 2
+    limits.check(
+        cells, limits.MATRIX_CELLS, "cells of matrices", "Ask for fewer links or classes at once."
+    )
+    return dict.fromkeys(BY_PAIR, setup.network.nodes.zone_ids(setup.zones))
+
+
+def matrix(setup: Setup, parts: list[tuple[Demand, Floats]]) -> Floats:
+    """The sum of values by pair (along their last axis), by origin and destination."""
+    place = np.zeros(len(setup.network.nodes), np.int64)
+    place[setup.zones] = np.arange(len(setup.zones))
+    out = np.zeros((*parts[0][1].shape[:-1], len(setup.zones), len(setup.zones)))
+    for pairs, values in parts:
+        out[..., place[pairs.origin], place[pairs.destination]] += values
+    return out
+
+
+def dropped_variables(asked: Setup, solved: Setup) -> Variables:
+    """The record of stranded trips."""
+    if solved is asked:
+        return {"dropped_trips": 0.0}
+    coordinates = zone_coordinates(asked)
+    before, after = (
+        matrix(asked, [(one.pairs, one.pairs.trips) for one in s.classes]) for s in (asked, solved)
+    )
+    return coordinates | {
+        "dropped": (BY_PAIR, before - after),
+        "dropped_trips": (before - after).sum(),
+    }
+
+
+def dataset(network: Network, variables: Variables, **attributes: Any) -> xr.Dataset:
+    """A result. A variable that is named as its dimension becomes a coordinate."""
+    return xr.Dataset(variables, coordinates(network), attributes)

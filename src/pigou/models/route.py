@@ -1,0 +1,188 @@
+"""How one traveller should drive: NL-OSP (Boyles 2009, section 3.2)."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+
+from pigou import limits
+from pigou.errors import InputError
+from pigou.kernels.layout import Floats
+from pigou.kernels.timed import Trace
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
+from pigou.models.labels import BY_STATE, Variables
+from pigou.network.network import Network
+from pigou.options import Amount, Id, Positive, doc
+from pigou.recourse.classes import informed_nodes
+from pigou.recourse.graph.slots import LinkStates, link_states
+from pigou.recourse.solving import trip_ends
+from pigou.recourse.times import fixed_times, with_states_of
+from pigou.reliability import exact, fixed
+from pigou.reliability.directions import directions
+from pigou.reliability.disutility import Disutility, grid_step
+from pigou.reliability.timed import INSTANT, surest_steps, table_length, tie_broken, u_turns_in
+from pigou.reliability.trip import Drive, Grid, Trip
+
+_STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
+_LONGEST_TABLE = 2_000_000
+_PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])
+
+
+@model
+def route(
+    network: Network,
+    *,
+    origin: Annotated[Id, doc("The node where the trip starts.")],
+    destination: Annotated[Id, doc("The node where the trip ends.")],
+    disutility: options.Minds = None,
+    informed: options.Informed = "all",
+    times: options.Times = None,
+    step: options.Step = None,
+    horizon: Annotated[
+        Positive | None, doc("The trip must be sure to end before this time; by default, no limit.")
+    ] = None,
+    deadline: Annotated[
+        Amount | None, doc("The last time that is on time; by default the target, or the mean.")
+    ] = None,
+) -> xr.Dataset:
+    """Find the adaptive policy of least expected disutility, and the best fixed route beside it.
+
+    With linear disutility, and neither `step` nor `horizon`, it is exact.
+    """
+    network = with_states_of(network, times)
+    states, minds = link_states(network), disutility or Disutility()
+    start, end = trip_ends(network, origin, destination).tolist()
+    time, sees = fixed_times(network, states, times), informed_nodes(network, informed)
+    trip = Trip(network, states.at_times(time), time, start, end, sees, 1.0 if step else INSTANT)
+    if (mean := trip.least(time)) == np.inf:
+        raise InputError(
+            f"a trip from {origin} to {destination} cannot be sure to arrive, as there is no path "
+            "or a closure can strand it. Connect them, or let a node before the closure show it."
+        )
+    deadline, bias = minds.target if deadline is None else deadline, 0.0
+    if is_exact := minds.kind == "linear" and step is None and horizon is None:
+        trace, drive, step = exact.least_time(trip)
+        other = fixed.least_mean(trip, step, exact=True)
+        offset, later = np.zeros(len(trip.choices.slot), np.int64), np.zeros(len(trip.choices.slot))
+    else:
+        steps = np.clip(_WORK / len(time), *_STEPS)
+        step = step or grid_step((max(mean, (horizon or 0) / 10) or 1.0) / steps, time)
+        bias = max(step * trip.least(trip.steps(step)) - mean, 0.0) * (trip.shortest == 1)
+        minds = minds.for_trip(mean := mean + bias, horizon)
+        if deadline is None and minds.kind != "deviance":
+            deadline = minds.target
+        grid, trace = (
+            _hard(trip, minds, step, mean, horizon) if horizon else _open(trip, minds, step, mean)
+        )
+        drive, (offset, later, _) = Drive.of(trace.arrival, step), trip.legs(step)
+        other = (
+            fixed.least_mean(trip, step, exact=False)
+            if minds.kind == "linear" and not horizon
+            else fixed.least_disutility(trip, grid)
+        )
+    if deadline is None:
+        deadline = drive.mean if is_exact else step * np.ceil(drive.mean / step - 1e-9)
+
+    legs = other.links if other else np.zeros(0, np.int64)
+    variables = _link_variables(network, states, time, trip.flow(trace))
+    u_turns = u_turns_in(trip.traffic.graph, trace, offset, later)
+    variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, 0)
+    variables |= _figures({"": drive, "fixed_": other and other.drive}, minds, step, deadline)
+    variables |= directions(trip, trace, np.nan if is_exact else step) | {
+        "fixed_route": ("leg", network.links.id[legs]),
+        "fixed_leg_time": (
+            "leg",
+            (network.states.probability * states.spread(time))[legs].sum(axis=1),
+        ),
+        "fixed_proven": not other or other.proven,
+        "step": step,
+        "step_bias": bias,
+        "deadline": float(deadline),
+        "target": np.nan if minds.target is None else minds.target,
+        "converged": True,
+    }
+    return label.dataset(network, variables)
+
+
+def _hard(
+    trip: Trip, minds: Disutility, step: float, mean: float, horizon: float
+) -> tuple[Grid, Trace]:
+    steps = np.ceil(horizon / step - 1e-9)
+    limits.check(steps, limits.LABELS // 10, "steps before the horizon", "Use a longer step.")
+    if steps > 1:
+        grid = Grid(step, int(steps), tie_broken(minds.table(step, int(steps)), mean / step), True)
+        labels = trip.labels(grid)
+        if labels.at(0, trip.start)[0] < np.inf:
+            return grid, labels.load(trip.start, np.ones(1))
+    graph, demand, _ = trip.traffic
+    sure = surest_steps(graph, trip.legs(step), demand.target[0])[trip.start[0]]
+    cure = f"A horizon of {step * (sure + 1):g} suffices" if sure < np.inf else "None suffices"
+    raise InputError(
+        f"horizon: no policy is sure to arrive before {horizon:g}. {cure}; without a horizon, "
+        "the trip may take as long as it must."
+    )
+
+
+def _open(trip: Trip, minds: Disutility, step: float, mean: float) -> tuple[Grid, Trace]:
+    """Double the steps until next to no trip outlasts them."""
+    steps, nodes = int(max(2.5 * mean, 1.5 * (minds.target or 0)) / step) + 8, trip.choices.size
+    limits.check(steps, limits.LABELS // 20, "steps", "Use a longer step.")
+    for more in range(8)[::-1]:
+        table = minds.table(step, table_length(steps, trip.steps(step), _LONGEST_TABLE))
+        grid = Grid(step, steps, tie_broken(table, mean / step), False)
+        trace = trip.labels(grid).load(trip.start, np.ones(1))
+        left, steps = trace.leftover.sum(), 2 * steps
+        if left < 1e-10 or (left < 1e-3 and (not more or steps * nodes > limits.LABELS // 10)):
+            return grid, trace
+    raise InputError(
+        f"disutility: under it, the trip may not have ended by the time {step * grid.steps:g}. "
+        "Give a horizon, or a disutility that rises in the end."
+    )
+
+
+def _link_variables(network: Network, states: LinkStates, time: Floats, flow: Floats) -> Variables:
+    closed = np.where(network.states.probability > 0, np.inf, np.nan)
+    meaning = {
+        "units": "1",
+        "long_name": "expected times that the trip takes the link in this state",
+    }
+    return label.link_variables(network) | {
+        "flow": (BY_STATE, states.spread(flow), meaning),
+        "time": (BY_STATE, states.spread(time, closed)),
+    }
+
+
+def _figures(
+    drives: dict[str, Drive | None], minds: Disutility, step: float, deadline: float
+) -> Variables:
+    last = max(one.time[one.chance > 1e-15][-1] for one in drives.values() if one)
+    size = int(min(last / step, _LONGEST_TABLE)) + 3
+    variables: dict[str, Any] = {
+        "arrival_time": (step * np.arange(size)).round(12),
+        "percentile": _PERCENTILES,
+    }
+    for prefix, one in drives.items():
+        time, chance, mean, variance = one or Drive(np.ones(1), np.full(1, np.nan), np.nan, np.nan)
+        later, whole = np.modf(np.minimum(time / step, size - 2).round(9))
+        arrival = np.bincount(
+            np.append(whole, whole + 1).astype(np.int64),
+            np.append(chance * (1 - later), chance * later),
+            size,
+        )
+        reached = np.minimum(
+            np.searchsorted(chance.cumsum(), _PERCENTILES / 100 - 1e-12), len(time) - 1
+        )
+        figures = {
+            "expected_disutility": mean
+            if minds.kind == "linear"
+            else chance @ minds.checked(np.maximum(time, 1e-9 * step)),
+            "mean": mean,
+            "variance": variance,
+            "on_time": np.minimum(chance @ (time <= deadline + 1e-9), 1.0),
+            "arrival": ("arrival_time", arrival + 0 * mean),
+            "percentile_time": ("percentile", time[reached].round(12) + 0 * mean),
+        }
+        variables |= {prefix + name: value for name, value in figures.items()}
+    return variables

@@ -1,1 +1,0 @@
-"""The one fan-out: Dask task graphs, on threads or on a cluster."""

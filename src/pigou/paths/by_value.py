@@ -1,0 +1,173 @@
+"""Equilibrium of travellers who differ in their value of time (Dial 1995).
+
+A link has a flow and a worth, the sum of its users' values. A priced link charges its worth
+times the slope of its time, which makes the sum of worth times time stationary.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from pigou.kernels import thresholds as column
+from pigou.kernels.layout import Floats, Indices
+from pigou.kernels.parametric import Pairs, Roads
+from pigou.kernels.thresholds import Ordered, Values, move_thresholds, update_all
+from pigou.paths.quantiles import Quantiles
+from pigou.paths.sets import Paths, cheapest
+from pigou.recourse.problem import Step, relative_gap
+from pigou.runtime import progress
+from pigou.runtime.stopping import Run
+
+_ROUNDS, _SWEEPS = 3, 3  # of sorting between searches for paths, and of moves between sortings
+_PATIENCE = 300
+
+
+class Loaded(NamedTuple):
+    flow: Floats
+    worth: Floats
+    time: Floats  # with the network's own costs
+    toll: Floats
+    links: Floats  # the kernels' table
+
+    @property
+    def objective(self) -> float:
+        return float(self.worth @ self.time)
+
+
+class Found(NamedTuple):
+    loaded: Loaded
+    gap: float
+    history: list[Step]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    roads: Roads
+    pairs: Pairs
+    trips: Floats
+    kinds: list[Quantiles]
+    kind: Indices  # by pair
+    delays: Floats
+    own: Floats  # by link: a cost in units of time
+    base: Floats  # by link: the toll that is given
+    priced: Indices  # by link
+
+    def by_kind(self, pair: Indices, method: Any, values: Floats) -> Floats:
+        out = np.empty(len(pair))
+        for number, kind in enumerate(self.kinds):
+            own = self.kind[pair] == number
+            out[own] = method(kind, values[own])
+        return out
+
+    @cached_property
+    def values(self) -> Values:
+        ends = np.cumsum([0, *(len(kind.share) for kind in self.kinds)])
+        span = np.column_stack([ends[:-1], ends[1:]])[self.kind]
+        knots = (np.concatenate(part) for part in list(zip(*self.kinds, strict=True))[:2])
+        return Values(np.array(self.trips), span, *knots)
+
+    def at(self, flow: Floats, worth: Floats) -> Loaded:
+        links = np.zeros((len(flow), 8))
+        links[:, [column.FLOW, column.WORTH, column.OWN, column.BASE, column.PRICED]] = (
+            np.column_stack([flow, worth, self.own, self.base, self.priced])
+        )
+        update_all(links, self.delays)
+        toll = self.base + self.priced * worth * links[:, column.SLOPE]
+        return Loaded(flow, worth, links[:, column.TIME].copy(), toll, links)
+
+    def load(self, paths: Paths, low: Floats, high: Floats) -> Loaded:
+        """Each path takes its pair's travellers between two shares."""
+        trips, use = self.trips[paths.pair], paths.matrix(len(self.own)).T
+        ends = [self.by_kind(paths.pair, Quantiles.integral, end) for end in (low, high)]
+        return self.at(use @ (trips * (high - low)), use @ (trips * (ends[1] - ends[0])))
+
+    def choose(self, time: Floats, toll: Floats) -> tuple[Paths, Floats, Floats]:
+        """T2-MPA: everyone's cheapest path, with the shares between which it is that."""
+        least, most = min(k.value[0] for k in self.kinds), max(k.value[-1] for k in self.kinds)
+        paths, *ends = cheapest(self.roads, self.pairs, time, toll, least, most)
+        low, high = (self.by_kind(paths.pair, Quantiles.below, end) for end in ends)
+        some = high > low
+        return (
+            (paths, low, high)
+            if some.all()
+            else (paths.take(np.flatnonzero(some)), low[some], high[some])
+        )
+
+    def gap(self, now: Loaded, best: Loaded) -> float:
+        costs = (float(one.worth @ now.time + one.flow @ now.toll) for one in (now, best))
+        return relative_gap(*costs)
+
+
+def by_thresholds(people: Population, run: Run, time: Floats, toll: Floats) -> Found:
+    """Keep each pair's paths, and move the thresholds between them. Starts at some costs.
+
+    Travellers are always sorted by value, so this cannot rest at a saddle where they mix.
+    """
+    paths, low, high = people.choose(time, toll)
+    share, now = high - low, people.load(paths, low, high)
+    least, waited = np.inf, 0
+    while True:
+        offered = people.choose(now.time, now.toll)
+        gap = people.gap(now, people.load(*offered))
+        least, waited = (gap, 0) if gap < least else (least, waited + 1)
+        last = gap <= run.gap or run.spent() or waited > _PATIENCE
+        run.record(gap)
+        if last:
+            return Found(now, gap, run.history)
+        used = np.flatnonzero(share > 0)
+        paths = paths.take(used).with_new(offered[0])
+        share = np.append(share[used], np.zeros(len(paths) - len(used)))
+        for _ in range(_ROUNDS):
+            ordered, now = _sorted(people, paths, share, now)
+            for _ in range(_SWEEPS):
+                progress.check_stop()
+                move_thresholds(
+                    ordered, people.values, now.links, people.delays, np.zeros(len(toll), np.int64)
+                )
+            now = people.at(now.links[:, column.FLOW].copy(), now.links[:, column.WORTH].copy())
+        now = _sorted(people, paths, share, now)[1]
+
+
+def _sorted(people: Population, paths: Paths, share: Floats, now: Loaded) -> tuple[Ordered, Loaded]:
+    """Higher values take faster paths; or under fixed tolls, dearer ones. Neither moves flow."""
+    time, toll = paths.total(now.time), paths.total(now.toll).round(12)
+    order = np.lexsort(
+        (toll, -time, paths.pair) if people.priced.any() else (-time, toll, paths.pair)
+    )
+    first = np.searchsorted(paths.pair[order], np.arange(len(people.trips) + 1))
+    low, high, ends = np.zeros(len(paths)), np.zeros(len(paths)), np.zeros(len(people.trips))
+    for rank in range(int(np.diff(first).max())):
+        pair = np.flatnonzero(np.diff(first) > rank)
+        path = order[first[pair] + rank]
+        low[path] = ends[pair]
+        high[path] = ends[pair] = ends[pair] + share[path]
+    return Ordered(first, order, share, paths.start, paths.link), people.load(paths, low, high)
+
+
+def by_frank_wolfe(people: Population, run: Run, time: Floats, toll: Floats) -> Found:
+    """T2-ETA. The objective need not be convex along a line, so a grid brackets the step."""
+    now = people.load(*people.choose(time, toll))
+    grid = np.append(0, np.geomspace(1e-9, 1, 19))
+    while True:
+        best = people.load(*people.choose(now.time, now.toll))
+        gap = people.gap(now, best)
+        last = gap <= run.gap or run.spent()
+        run.record(gap)
+
+        def along(step: float, now: Loaded = now, best: Loaded = best) -> Loaded:
+            return people.at(
+                now.flow + step * (best.flow - now.flow),
+                now.worth + step * (best.worth - now.worth),
+            )
+
+        place = int(np.argmin([along(step).objective for step in grid]))
+        if last or place == 0:
+            return Found(now, gap, run.history)
+        bounds = grid[place - 1], grid[min(place + 1, len(grid) - 1)]
+        fine = optimize.minimize_scalar(
+            lambda step: along(step).objective, bounds=bounds, options={"xatol": 1e-6 * bounds[1]}
+        )
+        now = min(along(fine.x), along(grid[place]), key=lambda one: one.objective)

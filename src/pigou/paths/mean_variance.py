@@ -1,0 +1,203 @@
+"""Equilibrium on paths, for costs that do not add up over links or differ by class.
+
+A class weighs three criteria of a path: its mean time, its variance and its toll. The variance
+includes the covariances of the path's links.
+"""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pigou.kernels.layout import Floats, Indices
+from pigou.kernels.parametric import Pairs, Roads
+from pigou.paths.sets import Paths, cheapest
+from pigou.recourse.problem import relative_gap
+from pigou.runtime import progress
+from pigou.runtime.stopping import Run
+
+_SWEEPS = 10  # over the origins, between searches for paths
+_PATIENCE = 100
+
+
+class Costs(NamedTuple):
+    criteria: Floats  # by criterion and link
+    slope: Floats  # by link: roughly how a usual traveller's cost rises with flow
+    covariance: Floats  # between the tied links
+
+
+@dataclass(frozen=True, eq=False)
+class Choosers:
+    roads: Roads
+    pairs: Pairs
+    trips: Floats  # by class and pair
+    weights: Floats  # by class and criterion; the last is 1
+    tied: Indices  # the links with covariances
+
+    def matrix(self, paths: Paths) -> Any:
+        return paths.matrix(len(self.roads.tail))
+
+    def path_costs(self, use: Any, costs: Costs) -> Floats:
+        """By class and path."""
+        sums = use @ costs.criteria.T
+        if costs.covariance.any():
+            part = use[:, self.tied]
+            sums[:, 1] += (part * (part @ costs.covariance)).sum(axis=1)
+        return np.asarray(self.weights @ sums.T)
+
+    def cheapest(self, costs: Costs) -> Paths:
+        """Each class's cheapest path for each pair."""
+        empty = np.zeros(0, np.int64)
+        found = Paths(empty, empty, empty.astype(np.int32))
+        for weight in self.weights:
+            if weight[1] and costs.covariance.any():
+                found = found.with_new(self._best_first(weight, costs))
+            else:
+                found = found.with_new(cheapest(self.roads, self.pairs, weight @ costs.criteria)[0])
+        return found
+
+    def _best_first(self, weight: Floats, costs: Costs) -> Paths:
+        """Exact, by A*. Its bound counts variances only if no covariance can cancel them."""
+        roads, nodes = self.roads, len(self.roads.first_out) - 1
+        cross = np.zeros((len(self.tied) + 1,) * 2)
+        cross[:-1, :-1] = 2 * weight[1] * costs.covariance
+        place = np.full(len(roads.tail), -1)
+        place[self.tied] = np.arange(len(self.tied))
+        full = weight @ costs.criteria
+        sure = np.where(
+            (place >= 0) & (cross < 0).any(), full - weight[1] * costs.criteria[1], full
+        )
+        order = np.lexsort((sure, roads.tail, roads.head))
+        order = order[
+            np.unique(roads.head[order] * nodes + roads.tail[order], return_index=True)[1]
+        ]
+        back = sparse.csr_array(
+            (sure[order] + 1e-300, (roads.head[order], roads.tail[order])), (nodes, nodes)
+        )
+        ends, end = np.unique(self.pairs.destination, return_inverse=True)
+        to_go = csgraph.shortest_path(back, indices=ends)
+        found = []
+        for pair, origin in enumerate(np.repeat(self.pairs.origin, np.diff(self.pairs.first))):
+            progress.check_stop()
+            heap: list[Any] = [(0.0, 0.0, 0.0, origin, (), frozenset())]
+            settled = set()
+            while True:
+                _, bound, cost, node, links, tied = heapq.heappop(heap)
+                if node == self.pairs.destination[pair]:
+                    break
+                if (node, tied) in settled:
+                    continue
+                settled.add((node, tied))
+                visited = {origin, *roads.head[list(links)]}
+                for link in roads.out[roads.first_out[node] : roads.first_out[node + 1]]:
+                    head, rest = roads.head[link], to_go[end[pair], roads.head[link]]
+                    if head not in visited and rest < np.inf:
+                        total = cost + full[link] + cross[place[link], list(tied)].sum()
+                        least = (
+                            total
+                            if head == self.pairs.destination[pair] or not (cross < 0).any()
+                            else bound + sure[link]
+                        )
+                        more = tied | {place[link]} - {-1}
+                        heapq.heappush(
+                            heap, (least + rest, least, total, head, (link, *links), more)
+                        )
+            found.append(links)
+        length = np.array([len(links) for links in found])
+        return Paths(np.arange(len(found)), length, np.concatenate(found).astype(np.int32))
+
+
+class Routed(NamedTuple):
+    paths: Paths
+    flow: Floats  # by class and path
+    gap: float
+
+
+def measured(people: Choosers, paths: Paths, flow: Floats, costs: Costs) -> Routed:
+    """The used paths and the cheapest ones, sorted by pair, with the true gap."""
+    used = np.flatnonzero(flow.any(axis=0))
+    paths = paths.take(used).with_new(people.cheapest(costs))
+    order = np.argsort(paths.pair, kind="stable")
+    flow = np.pad(flow[:, used], [(0, 0), (0, len(paths) - len(used))])[:, order]
+    paths = paths.take(order)
+    cost = people.path_costs(people.matrix(paths), costs)
+    least = np.minimum.reduceat(cost, np.unique(paths.pair, return_index=True)[1], axis=1)
+    return Routed(
+        paths, flow, relative_gap(float((flow * cost).sum()), float((people.trips * least).sum()))
+    )
+
+
+def sums_of(people: Choosers, use: Any, flow: Floats) -> Floats:
+    """By criterion and link: the sum of the weights of its users. The last is the flow."""
+    return np.asarray(people.weights.T @ flow @ use)
+
+
+def equilibrate(people: Choosers, costs_at: Callable[[Floats], Costs], run: Run) -> Routed:
+    """Gradient projection, origin by origin. `costs_at` takes what `sums_of` returns."""
+    costs = costs_at(np.zeros((3, len(people.roads.tail))))
+    paths = people.cheapest(costs)
+    paths = paths.take(np.argsort(paths.pair, kind="stable"))
+    best = _best(people.path_costs(people.matrix(paths), costs), paths.pair)
+    flow = people.trips[:, paths.pair] * (best == np.arange(len(paths)))
+    boldness, least, waited = np.ones(len(people.pairs.origin)), np.inf, 0
+    while True:
+        sums = sums_of(people, people.matrix(paths), flow)
+        paths, flow, gap = routed = measured(people, paths, flow, costs_at(sums))
+        least, waited = (gap, 0) if gap < least else (least, waited + 1)
+        last = gap <= run.gap or run.spent() or waited > _PATIENCE
+        run.record(gap)
+        if last:
+            return routed
+        ends, whole = np.searchsorted(paths.pair, people.pairs.first), people.matrix(paths)
+        blocks = [(slice(a, b), whole[a:b].toarray()) for a, b in pairwise(ends)]
+        for _ in range(_SWEEPS):
+            for origin, (own, use) in enumerate(blocks):
+                progress.check_stop()
+                step = _shift(
+                    people, use, paths.pair[own], flow[:, own], sums, costs_at, boldness[origin]
+                )
+                boldness[origin] = min(
+                    max(boldness[origin] * (1.3 if step == 1 else max(step, 0.3)), 1e-4), 2.0
+                )
+
+
+def _best(cost: Floats, pair: Indices) -> Indices:
+    """By class and path: the cheapest path of the same pair."""
+    _, first, own = np.unique(pair, return_index=True, return_inverse=True)
+    cheap = cost <= np.minimum.reduceat(cost, first, axis=1)[:, own]
+    return np.maximum.reduceat(np.where(cheap, np.arange(len(pair)), 0), first, axis=1)[:, own]
+
+
+def _shift(
+    people: Choosers,
+    use: Floats,
+    pair: Indices,
+    flow: Floats,
+    sums: Floats,
+    costs_at: Callable[[Floats], Costs],
+    boldness: float,
+) -> float:
+    """Move the flows of one origin towards its cheapest paths, in place. Returns the step."""
+    costs = costs_at(sums)
+    cost = people.path_costs(use, costs)
+    best, path = _best(cost, pair), np.arange(len(pair))
+    shared = (use * costs.slope) @ use.T
+    curvature = (shared[path, path] + shared[best, best] - 2 * shared[path, best]).clip(1e-200)
+    excess = cost - np.take_along_axis(cost, best, 1)
+    change = -np.minimum(flow, boldness * excess / curvature)
+    start = float((change * excess).sum())
+    np.add.at(change, (np.arange(len(flow))[:, None], best), -change.copy())
+    moved, step = sums_of(people, use, change), 1.0
+    for _ in range(8 if start < 0 else 0):
+        slope = float((change * people.path_costs(use, costs_at(sums + step * moved))).sum())
+        if slope <= -0.3 * start:
+            break
+        step *= max(start / (start - slope), 0.05)
+    flow += step * change
+    sums += step * moved
+    return step

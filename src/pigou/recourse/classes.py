@@ -1,0 +1,133 @@
+"""Classes of travellers: as options give them, and as the graph needs them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from pigou.errors import InputError, within
+from pigou.io.sources import Lookup, Matrix, read_trips
+from pigou.network.network import Network
+from pigou.options import Amount, Files, Ids, Positive, Share, Spec, doc
+from pigou.recourse.setup import Travellers
+from pigou.tables.labels import positions
+
+
+class Members(Spec):
+    """A class of travellers. What it leaves out is as the model's own options have it."""
+
+    name: Annotated[str | None, doc("The label in the result; its number if omitted.")] = None
+    share: Annotated[
+        Share | None, doc("Its part of the network's trips, or of its own demand.")
+    ] = None
+    demand: Annotated[Any, doc("Trips of its own, as TNTP, CSV or OMX.")] = None
+    matrix: Matrix = None
+    lookup: Lookup = None
+    pce: Annotated[Positive, doc("Car equivalents of one vehicle.")] = 1.0
+    allowed: Annotated[
+        dict[str, Any] | Ids | None,
+        doc("The only links that it may use: ids, or columns to match."),
+    ] = None
+    banned: Annotated[
+        dict[str, Any] | Ids | None, doc("Links that it may not use: ids, or columns to match.")
+    ] = None
+    informed: Annotated[
+        Literal["all", "none"] | Ids | None,
+        Field(union_mode="left_to_right"),
+        doc("The nodes that show it their links."),
+    ] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_demand(cls, values: Any, info: ValidationInfo) -> Any:
+        if isinstance(values, dict) and "demand" in values:
+            files = info.context or Files()
+            which = (values.get(key) and str(values[key]) for key in ("matrix", "lookup"))
+            return values | {"demand": files.read(values["demand"], read_trips, *which)}
+        return values
+
+
+class UserClass(Members):
+    """A class of travellers who weigh time, distance and tolls."""
+
+    value_of_time: Annotated[Positive | None, doc("Money for each unit of time.")] = None
+    distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
+
+
+def informed_nodes(network: Network, informed: str | list[int | str]) -> Any:
+    """A mask of the nodes that show their links."""
+    mask = np.full(len(network.nodes), informed == "all")
+    if not isinstance(informed, str):
+        with within("informed"):
+            mask[positions(network.nodes.id, informed, "node")] = True
+    return mask
+
+
+def everyone(
+    network: Network, informed: str | list[int | str] = "all", value_of_time: float | None = None
+) -> Travellers:
+    """All of the network's trips, as one class."""
+    return Travellers(
+        name="all",
+        demand=network.demand,
+        informed=informed_nodes(network, informed),
+        allowed=np.ones(len(network.links), bool),
+        distance_factor=network.distance_factor,
+        toll_factor=1 / value_of_time if value_of_time else network.toll_factor,
+        value_of_time=value_of_time,
+    )
+
+
+def travellers(
+    network: Network,
+    base: Travellers,
+    classes: Sequence[Members] | None,
+    informed_share: float | None = None,
+) -> list[Travellers]:
+    """The classes that the options describe, each a variation of `base`."""
+    if informed_share is not None:
+        if classes:
+            raise InputError(
+                "informed_share and classes exclude each other. Give a class `informed`."
+            )
+        classes = [
+            UserClass(name="informed", share=informed_share),
+            UserClass(name="uninformed", share=1 - informed_share, informed="none"),
+        ]
+    if not classes:
+        return [base]
+    shares = [1.0 if one.share is None else one.share for one in classes if one.demand is None]
+    if shares and abs(sum(shares) - 1) > 1e-5:
+        raise InputError(
+            f"classes: the shares of the network's trips sum to {sum(shares):.6g}. "
+            "Make them sum to 1, or give a class its own demand."
+        )
+    made = []
+    for number, one in enumerate(classes):
+        with within(f"classes[{number}]"):
+            made.append(_variation(network, base, one, one.name or str(number), sum(shares)))
+    if len({one.name for one in made}) < len(made):
+        raise InputError("classes: two have the same name. Give each its own.")
+    return made
+
+
+def _variation(
+    network: Network, base: Travellers, one: Members, name: str, shares: float
+) -> Travellers:
+    share = 1.0 if one.share is None else one.share
+    demand = (
+        base.demand.scaled(share / shares)
+        if one.demand is None
+        else network.with_demand(one.demand, scale=share).demand
+    )
+    changes: dict[str, Any] = dict(getattr(one.demand, "factors", {}))
+    if isinstance(one, UserClass) and one.distance_factor is not None:
+        changes["distance_factor"] = one.distance_factor
+    if value := getattr(one, "value_of_time", None) or base.value_of_time:
+        changes |= {"value_of_time": value, "toll_factor": 1 / value}
+    if one.informed is not None:
+        changes["informed"] = informed_nodes(network, one.informed)
+    allowed = network.links.chosen(one.allowed) & ~network.links.chosen(one.banned or [])
+    return replace(base, name=name, demand=demand, pce=one.pce, allowed=allowed, **changes)

@@ -1,0 +1,45 @@
+"""The one equilibrium solver: it starts the policies and hands them to a method."""
+
+import numpy as np
+
+from pigou.kernels.layout import COST, Floats
+from pigou.recourse import exchange, frank_wolfe
+from pigou.recourse.blocks import Blocks
+from pigou.recourse.problem import Problem, Solution, Start, Stranded
+from pigou.runtime.stopping import Run
+
+
+def solve(
+    problem: Problem,
+    run: Run,
+    method: str = "exchange",
+    start: Start | None = None,
+    watched: Floats | None = None,
+) -> Solution:
+    """Minimize the sum of the slots' integrals and the fixed costs.
+
+    Each row of `watched` is a measure by slot. The solution sums it over each pair's trip.
+    """
+    empty, nothing = np.zeros(problem.slots), np.zeros((0, problem.slots))
+    watched = nothing if watched is None else watched
+    _refuse_negative_loops(problem)
+    blocks = Blocks(problem, start)
+    if start is None:
+        reached, flow = blocks.begin(empty, in_turn=method == "exchange")
+        if not all(pairs.all() for pairs in reached):
+            raise Stranded(reached)
+        if method != "exchange":
+            blocks.optimize(empty)
+    else:
+        flow = blocks.load(nothing)[0].sum(axis=0)
+    if method == "exchange":
+        return exchange.solve(blocks, run, flow, watched)
+    return frank_wolfe.solve(blocks, run, method, watched)
+
+
+def _refuse_negative_loops(problem: Problem) -> None:
+    """Costs only rise with flow, so TD-OSP on the empty network meets any loop that pays."""
+    cost = problem.live()[:, COST]
+    if any((cost + traffic.fixed < 0).any() for traffic in problem.classes):
+        blocks = Blocks(problem)
+        blocks.optimize(blocks.begin(np.zeros(len(cost)), False)[1])

@@ -1,0 +1,166 @@
+"""The choice graph of one class of travellers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+
+from pigou import limits
+from pigou.kernels.layout import (
+    CERTAIN,
+    FREE_CHOICE,
+    INDEX,
+    NO_CHOICE,
+    UNCERTAIN,
+    Commodities,
+    Floats,
+    Graph,
+    Indices,
+)
+from pigou.network.network import Network
+from pigou.recourse.graph.junctions import NONE, Integers, arcs_of
+from pigou.recourse.graph.memory import with_memory, without_instant_loops
+from pigou.recourse.graph.slots import LinkStates
+from pigou.recourse.graph.views import views
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """A choice graph, before it has costs. Options are sorted by tail, then by group."""
+
+    size: int  # of nodes, without home
+    tail: Integers
+    head: Integers
+    opens: NDArray[np.bool_]  # whether an option is the first of its group
+    certain: NDArray[np.bool_]
+    probability: Floats
+    slot: Integers  # NONE for none
+    link: Integers  # that the option uses or commits to, or NONE
+    decides: NDArray[np.bool_]  # whether to take it is to choose its link, and not to follow one
+    message: Integers  # by option: what a joint table has shown the driver before, or NONE
+    moves: Integers  # by option: the node of the network that it is at, and any that it enters
+    start: Integers  # by node of the network: where its trips start
+    target: Integers  # by node of the network: the range of graph nodes where its trips end
+
+    def graph(self, fixed: Floats, slot: Indices | None = None) -> Graph:
+        """The kernels' form. `fixed` is the cost of each slot that flow does not change."""
+        slot = self.slot[None] if slot is None else slot
+        slot = np.where(slot == NONE, len(fixed) - 1, slot)
+        closes = np.append(self.opens[1:], True)[: len(self.opens)]
+        entry = np.argsort(self.head, kind="stable")
+        nodes = np.arange(self.size + 2)
+        return Graph(
+            first=np.searchsorted(self.tail, nodes).astype(INDEX),
+            tail=self.tail.astype(INDEX),
+            head=self.head.astype(INDEX),
+            group=np.flatnonzero(self.opens)[np.cumsum(self.opens) - 1].astype(INDEX),
+            ends=(closes * np.where(self.certain, CERTAIN, UNCERTAIN)).astype(np.uint8),
+            probability=np.array(self.probability, np.float64),
+            fixed=fixed[slot[0]],
+            slot=slot.astype(INDEX),
+            first_entry=np.searchsorted(self.head[entry], nodes).astype(INDEX),
+            entry=entry.astype(INDEX),
+            blind=self._blind(),
+            moves=self.moves.astype(np.int32),
+        )
+
+    def _blind(self) -> NDArray[np.uint8]:
+        """By node: whether, and how, its shares can do without any state that it shows."""
+        same = self.head == self.head[np.searchsorted(self.tail, self.tail)]
+        groups, shown, apart = (
+            np.bincount(self.tail, mask, self.size + 1)
+            for mask in (self.opens, self.probability < 1, ~(same & self.certain))
+        )
+        kind = np.where(
+            shown == 0, FREE_CHOICE, np.where((groups == 1) & (apart == 0), NO_CHOICE, 0)
+        )
+        return kind.astype(np.uint8)
+
+    def with_staying(self, origins: Integers) -> "Choices":
+        """Let trips from `origins` stay at home. Those options are every second one at the end."""
+        gates = self.size + np.arange(len(origins))
+        home = self.size + len(origins)
+        start = self.start.copy()
+        start[origins] = gates
+        sure = np.ones(2 * len(origins), bool)
+        return replace(
+            self,
+            size=home,
+            tail=np.append(self.tail, np.repeat(gates, 2)),
+            head=np.append(
+                self.head, np.column_stack([self.start[origins], np.full_like(gates, home)])
+            ),
+            opens=np.append(self.opens, sure),
+            certain=np.append(self.certain, sure),
+            probability=np.append(self.probability, sure),
+            slot=np.append(self.slot, np.full(len(sure), NONE)),
+            link=np.append(self.link, np.full(len(sure), NONE)),
+            decides=np.append(self.decides, ~sure),
+            message=np.append(self.message, np.full(len(sure), NONE)),
+            moves=np.vstack([self.moves, np.full((len(sure), 2), NONE)]),
+            start=start,
+        )
+
+    def commodities(self, origin: Integers, destination: Integers, trips: Floats) -> Commodities:
+        """Pairs of network nodes, sorted by destination, as commodities."""
+        ends, first = np.unique(destination, return_index=True)
+        return Commodities(
+            self.target[ends],
+            np.append(first, len(trips)),
+            self.start[origin].astype(INDEX),
+            np.array(trips, np.float64),
+        )
+
+
+def choices(
+    network: Network,
+    states: LinkStates,
+    informed: NDArray[np.bool_],
+    allowed: NDArray[np.bool_],
+    memory: int,
+    origins: Integers,
+) -> Choices:
+    """The graph for travellers who start at `origins` and see the links at `informed` nodes."""
+    places, options = views(network, states, *arcs_of(network, states, informed, allowed))
+    limits.check(
+        len(options.tail),
+        limits.OPTIONS,
+        "options in the choice graph",
+        "Use fewer states or smaller joint tables.",
+    )
+    places, options = with_memory(*without_instant_loops(network, states, places, options), memory)
+
+    # The places where trips to one node end stand together, so that a destination is a range.
+    count = len(network.nodes)
+    ending = np.where(places.ends, places.node, count)
+    kept = _reachable(len(ending), options.tail, options.head, places.start[origins])
+    order = np.argsort(ending, kind="stable")
+    before = np.append(0, np.cumsum(kept[order]))
+    number = before[np.argsort(order)]
+    bounds = before[np.searchsorted(ending[order], np.arange(count + 1))]
+    options = options.take(kept[options.tail])
+    options = options.take(np.argsort(number[options.tail], kind="stable"))
+    return Choices(
+        size=int(before[-1]),
+        tail=number[options.tail],
+        head=number[options.head],
+        opens=options.opens,
+        certain=options.certain,
+        probability=options.probability,
+        slot=options.slot,
+        link=options.link,
+        decides=options.decides,
+        message=options.message,
+        moves=np.column_stack([places.node[options.tail], options.enters]),
+        start=number[places.start],
+        target=np.column_stack([bounds[:-1], bounds[1:]]),
+    )
+
+
+def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> NDArray[np.bool_]:
+    rows, columns = np.append(tail, np.full(len(sources), size)), np.append(head, sources)
+    matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
+    found = np.zeros(size + 1, bool)
+    found[csgraph.breadth_first_order(matrix, size, return_predecessors=False)] = True
+    return found[:size]

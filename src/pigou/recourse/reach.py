@@ -1,0 +1,94 @@
+"""Which trips can be sure to arrive, and what each pair's best policy comes to."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pigou.errors import InputError, count, some
+from pigou.kernels.layout import COST, Floats
+from pigou.recourse.batch import Batch
+from pigou.recourse.problem import Problem, Traffic
+from pigou.recourse.setup import Setup, Travellers
+
+_CELLS = 4_000_000  # of policies held at once
+
+
+def batches(traffic: Traffic) -> Iterator[Batch]:
+    """The destinations of a class, a few at a time."""
+    total, size = len(traffic.demand.target), max(1, _CELLS // (len(traffic.graph.head) + 1))
+    for start in range(0, total, size):
+        yield Batch(traffic, np.arange(start, min(start + size, total)))
+
+
+def reached(setup: Setup) -> list[NDArray[np.bool_]]:
+    """By class and pair: whether some policy arrives with probability 1."""
+    problem = (replace(setup, elastic=None) if setup.elastic else setup).problem()
+    live, found = problem.live(), []
+    for traffic in problem.classes:
+        parts = [batch.begin(live, problem.delays, 0.0) for batch in batches(traffic)]
+        found.append(np.concatenate([np.zeros(0, bool), *parts]))
+    return found
+
+
+def describe_stranded(setup: Setup, arrives: list[NDArray[np.bool_]]) -> str:
+    """How many trips are stranded, and the largest pairs."""
+    rows = []
+    for one, mask in zip(setup.classes, arrives, strict=True):
+        lost = one.pairs.only(~mask)
+        ends = (setup.network.nodes.zone_ids(end) for end in (lost.origin, lost.destination))
+        whose = f", class {one.name}" if len(setup.classes) > 1 else ""
+        rows += [
+            (trips, origin, end, whose)
+            for trips, origin, end in zip(lost.trips, *ends, strict=True)
+        ]
+    rows.sort(key=lambda row: -row[0])
+    named = [
+        f"{origin} -> {end} ({count(trips, 'trip')}{whose})"
+        for trips, origin, end, whose in rows[:5]
+    ]
+    shut = int((setup.states.slot < 0).all(axis=1).sum())
+    hint = f" ({count(shut, 'link')} with infinite time or no capacity never open)" * bool(shut)
+    closures = ((setup.states.slot < 0) & (setup.network.states.probability > 0)).any()
+    cause = "there is no path" + " or a closure can strand them" * bool(closures) + hint
+    return (
+        f"{count(sum(row[0] for row in rows), 'trip')} of {count(len(rows), 'pair')} "
+        f"cannot be sure to arrive, as {cause}: "
+        f"{some(named, len(rows))}."
+    )
+
+
+def without_stranded(setup: Setup, arrives: list[NDArray[np.bool_]], stranded: str) -> Setup:
+    """The setup without its stranded trips, if the option `stranded` allows that."""
+    if all(mask.all() for mask in arrives):
+        return setup
+    message = describe_stranded(setup, arrives)
+    if not any(mask.any() for mask in arrives) and stranded == "drop":
+        raise InputError(f"{message} No trip is left. Check the links' directions and the zones.")
+    if stranded != "drop":
+        raise InputError(f"{message} Connect them, or set stranded to 'drop' (--stranded drop).")
+    return setup.keeping(arrives)
+
+
+def skim(
+    setup: Setup, one: Travellers, problem: Problem, fixed: Floats, flow: Floats, measures: Floats
+) -> Floats:
+    """By measure, origin and destination: sums over the best policy at `flow`.
+
+    The least cost follows the given measures. Pairs that cannot be sure to arrive get infinity.
+    """
+    zones = setup.zones
+    order = np.argsort(zones)
+    graph = setup.choices(one, zones)
+    origin, destination = np.tile(order, len(zones)), np.repeat(order, len(zones))
+    demand = graph.commodities(zones[origin], zones[destination], np.zeros(len(origin)))
+    live = problem.live(flow)
+    measures = np.vstack([measures, live[:, COST] + fixed])
+    out = np.empty((len(measures), len(zones), len(zones)))
+    for batch in batches(Traffic(graph.graph(fixed), demand, fixed)):
+        batch.begin(live, problem.delays, 0.0)
+        batch.optimize(live)
+        out[:, origin[batch.pairs], destination[batch.pairs]] = batch.accumulate(measures)
+    out[:, order, order] = 0.0
+    return out

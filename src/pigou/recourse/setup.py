@@ -1,0 +1,155 @@
+"""A network and its travellers, set up once for any number of solves under different costs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pigou import limits
+from pigou.fingerprint import fingerprint
+from pigou.kernels import delay
+from pigou.kernels.layout import Floats
+from pigou.network.demand import Demand
+from pigou.network.network import Network
+from pigou.recourse.elastic import Elastic
+from pigou.recourse.graph.choices import Choices, choices
+from pigou.recourse.graph.slots import LinkStates, link_states
+from pigou.recourse.problem import Problem, Traffic
+
+
+@dataclass(frozen=True, eq=False)
+class Travellers:
+    """One class."""
+
+    name: str
+    demand: Demand
+    informed: NDArray[np.bool_]  # by node
+    allowed: NDArray[np.bool_]  # by link
+    distance_factor: float
+    toll_factor: float  # on the network's own tolls
+    value_of_time: float | None = None
+    pce: float = 1.0
+
+    @cached_property
+    def pairs(self) -> Demand:
+        """The trips that use links."""
+        return self.demand.only(~self.demand.intrazonal)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    network: Network
+    classes: tuple[Travellers, ...]
+    memory: int = 0
+    elastic: Elastic | None = None
+    time: Floats | None = None  # by slot, if no trip changes it
+
+    @cached_property
+    def states(self) -> LinkStates:
+        states = link_states(self.network)
+        return states if self.time is None else states.at_times(self.time)
+
+    @cached_property
+    def stays(self) -> list[slice]:
+        """By class: the slots of its pairs' trips that stay at home."""
+        sizes = [len(one.pairs.trips) if self.elastic else 0 for one in self.classes]
+        ends = len(self.states) + np.cumsum(sizes)
+        return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
+
+    @property
+    def slots(self) -> int:
+        return int(self.stays[-1].stop) + 1
+
+    @cached_property
+    def zones(self) -> NDArray[np.int64]:
+        """The zones of all classes, in the order of their ids."""
+        zones = np.unique(np.concatenate([one.demand.zones for one in self.classes]))
+        return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
+
+    def choices(self, one: Travellers, origins: NDArray[np.int64]) -> Choices:
+        return choices(self.network, self.states, one.informed, one.allowed, self.memory, origins)
+
+    def own_cost(self, one: Travellers) -> Floats:
+        """By slot: what distance and the network's own tolls cost a class."""
+        links = self.network.links
+        cost = one.distance_factor * links.length + one.toll_factor * links.toll
+        return self.padded(cost[self.states.link])
+
+    def padded(self, values: Floats) -> Floats:
+        """From values by link-state to values by slot."""
+        return np.append(values, np.zeros(self.slots - len(values)))
+
+    @cached_property
+    def graphs(self) -> list[Choices]:
+        return [self.choices(one, np.unique(one.pairs.origin)) for one in self.classes]
+
+    @cached_property
+    def traffic(self) -> tuple[Traffic, ...]:
+        made, cells = [], 0
+        for one, graph, stays in zip(self.classes, self.graphs, self.stays, strict=True):
+            pairs, slot = one.pairs, None
+            origins, row = np.unique(pairs.origin, return_inverse=True)
+            ends, column = np.unique(pairs.destination, return_inverse=True)
+            cells += len(graph.head) * len(ends)
+            limits.check(
+                cells,
+                limits.POLICY_CELLS,
+                f"options times destinations (with memory {self.memory})",
+                "Use less memory, or fewer states, zones or classes.",
+            )
+            if self.elastic and len(ends):
+                options = len(graph.head)
+                graph = graph.with_staying(origins)
+                slot = np.tile(graph.slot.astype(np.int32), (len(ends), 1))
+                slot[column, options + 2 * row + 1] = np.arange(stays.start, stays.stop)
+            demand = graph.commodities(pairs.origin, pairs.destination, one.pce * pairs.trips)
+            fixed = self.own_cost(one)
+            made.append(Traffic(graph.graph(fixed, slot), demand, fixed))
+        return tuple(made)
+
+    @cached_property
+    def shape(self) -> str:
+        """Equal for two setups if the policies of one can start the other."""
+        return fingerprint(
+            [
+                (
+                    graph.first,
+                    graph.head,
+                    graph.ends,
+                    demand.target,
+                    demand.origin,
+                )
+                for graph, demand, _ in self.traffic
+            ]
+        )
+
+    def delays(self, social: float = 0.0) -> Floats:
+        roads = self.states.delays.copy()
+        roads[:, delay.SOCIAL] = social
+        homes = [
+            self.elastic.delays(one.pce * one.pairs.trips) for one in self.classes if self.elastic
+        ]
+        free = np.zeros((1, delay.COLUMNS))
+        free[0, delay.SCALE] = 1.0
+        return np.vstack([roads, *homes, free])
+
+    def problem(self, social: float = 0.0, tolls: Floats | None = None) -> Problem:
+        """`tolls` are times by link-state, and perhaps by class. `social` 1 is the optimum."""
+        classes = self.traffic
+        if tolls is not None:
+            by_class = np.broadcast_to(tolls, (len(classes), len(self.states)))
+            classes = tuple(
+                traffic.costing(traffic.fixed + self.padded(toll))
+                for traffic, toll in zip(classes, by_class, strict=True)
+            )
+        return Problem(self.delays(social), classes)
+
+    def keeping(self, reached: list[NDArray[np.bool_]]) -> "Setup":
+        """Without the pairs that `reached` does not mark."""
+        classes = []
+        for one, arrives in zip(self.classes, reached, strict=True):
+            keep = one.demand.intrazonal.copy()
+            keep[~keep] = arrives
+            classes.append(replace(one, demand=one.demand.only(keep)))
+        return replace(self, classes=tuple(classes))

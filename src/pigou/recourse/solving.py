@@ -1,0 +1,98 @@
+"""Solving a setup for a model: warm starts, checkpoints, and errors in the user's terms."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou.errors import InputError, some, warn, within
+from pigou.kernels.layout import COST, Floats, Indices
+from pigou.network.network import Network
+from pigou.recourse import equilibrium, reach, warm
+from pigou.recourse.problem import NegativeLoop, Problem, Solution, Start
+from pigou.recourse.setup import Setup
+from pigou.recourse.warm import Routing
+from pigou.runtime import checkpoint
+from pigou.runtime.stopping import Run
+from pigou.tables.labels import positions
+
+
+def require_trips(setup: Setup) -> None:
+    if not any(len(one.pairs.trips) for one in setup.classes):
+        inside = ", but for trips within zones" * any(
+            len(one.demand.trips) for one in setup.classes
+        )
+        raise InputError(
+            f"{setup.network.name}: the demand is empty{inside}. "
+            "Give a table with trips between zones as `demand` (--demand FILE)."
+        )
+
+
+def ready(setup: Setup, stranded: str) -> Setup:
+    """The setup once it is known to have trips, all of which can arrive."""
+    require_trips(setup)
+    return reach.without_stranded(setup, reach.reached(setup), stranded)
+
+
+@contextmanager
+def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
+    """Explain the solver's complaint of a loop that pays."""
+    try:
+        yield
+    except NegativeLoop:
+        least = problem.live()[:, COST] + np.min([one.fixed for one in problem.classes], axis=0)
+        negative = np.unique(setup.states.link[least[: len(setup.states)] < 0])
+        raise InputError(
+            "negative tolls give a loop a negative cost, so that circling for ever would pay. "
+            f"Raise the toll of link {some(list(setup.network.links.id[negative]))}."
+        ) from None
+
+
+def main_solve(
+    setup: Setup,
+    problem: Problem,
+    run: Run,
+    method: str = "exchange",
+    start: xr.Dataset | None = None,
+    watched: Floats | None = None,
+) -> Solution:
+    """The one solve of a model that checkpoints, and that neighbouring scenarios start from."""
+    memo, packed = warm.memo(), checkpoint.recall("policies")
+    offers = [packed and warm.unpack(packed), memo and memo.last]
+    offers += [] if start is None else [warm.routing_of(start)]
+    begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
+    if start is not None and not begin:
+        warn(
+            "start: it holds no policies for these links, states and pairs, so the solve starts "
+            "cold. A result has policies if it was solved with `keep_policy`."
+        )
+
+    def save(fetch: Callable[[], Start]) -> None:
+        checkpoint.offer("policies", lambda: Routing(setup.shape, fetch()).packed())
+
+    with no_negative_loop(setup, problem):
+        solution = equilibrium.solve(
+            problem, replace(run, checkpoint=save), method, begin or None, watched
+        )
+    if (
+        memo
+        and sum(one.graph.head.size * len(one.demand.target) for one in problem.classes)
+        <= memo.most_cells
+    ):
+        found = solution.start()
+        memo.last = found and Routing(setup.shape, found)
+    return solution
+
+
+def trip_ends(network: Network, origin: Any, destination: Any) -> Indices:
+    """The nodes of one trip."""
+    ends = []
+    for name, node in (("origin", origin), ("destination", destination)):
+        with within(name):
+            ends.append(positions(network.nodes.id, [node], "node")[0])
+    if ends[0] == ends[1]:
+        raise InputError(f"origin and destination are both {origin}. Give two different nodes.")
+    return np.array(ends)

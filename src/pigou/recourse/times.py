@@ -1,0 +1,69 @@
+"""Link times that no trip changes: those of the empty network, or of a stored equilibrium."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pigou.errors import InputError, within
+from pigou.kernels.layout import Floats
+from pigou.network.network import Network
+from pigou.recourse.graph.slots import LinkStates
+from pigou.recourse.problem import measure
+from pigou.tables.labels import labels, positions
+
+
+def _stored(network: Network, times: Any) -> tuple[Floats, Floats, Floats]:
+    """By link and state: the result's probabilities, times and factors on capacity."""
+    if not isinstance(times, xr.Dataset) or getattr(times.get("time"), "dims", ()) != (
+        "link",
+        "state",
+    ):
+        raise InputError(
+            "times: give a single result of assign or price, or its store. "
+            "Run one scenario of a sweep by itself, or select it in Python with `.sel`."
+        )
+    with within("times"):
+        rows = positions(labels(times["link"].values), network.links.id, "link")
+    chance, time, capacity = (
+        times[name].values[rows] for name in ("probability", "time", "capacity")
+    )
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(chance), time, capacity / capacity[:, :1]
+
+
+def with_states_of(network: Network, times: Any) -> Network:
+    """A network without states of its own takes those of the result."""
+    own = network.states
+    if times is None or own.uncertain.any() or (own.capacity != 1).any() or (own.time != 1).any():
+        return network
+    chance, time, factor = _stored(network, times)
+    link, state = np.nonzero(chance)
+    capacity = np.where(np.isinf(time), 0.0, np.where(np.isfinite(factor), factor, 1.0))
+    table = {"link": network.links.id[link], "state": state, "probability": chance[link, state]}
+    table |= {"capacity": capacity[link, state], "time": np.zeros(len(link))}
+    return replace(network, joints=()).with_states(file=table)
+
+
+def fixed_times(network: Network, states: LinkStates, times: Any = None) -> Floats:
+    """By slot, the free one included."""
+    empty = measure(states.delays, np.zeros(len(states)))[0]
+    if times is None:
+        return np.append(empty, 0.0)
+    chance, time, factor = _stored(network, times)
+    own, width = network.states, network.states.probability.shape[1]
+    same = chance.shape[1] >= width and np.allclose(chance[:, :width], own.probability)
+    if same:
+        with np.errstate(all="ignore"):
+            other = np.abs(factor[:, :width] - own.capacity / own.capacity[:, :1]) > 1e-9
+        time = states.gather(time)
+        same = not states.gather(other).any() and bool(
+            (np.isfinite(time) & (time >= empty * (1 - 1e-9))).all()
+        )
+    if not same:
+        raise InputError(
+            "times: that result has other link states than this network. "
+            "Give the network none, and it takes those of the result."
+        )
+    return np.append(time, 0.0)

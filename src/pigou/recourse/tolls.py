@@ -1,0 +1,80 @@
+"""Given tolls, from a table or an earlier result, by link and state."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pigou.errors import InputError
+from pigou.kernels.layout import Floats
+from pigou.models.options import TOLL_COLUMNS
+from pigou.network.network import Network
+from pigou.network.parts import LINK
+from pigou.tables.labels import positions
+from pigou.tables.reader import as_table
+from pigou.tables.table import Table
+
+
+def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
+    """The tolls, and their unit if they state one."""
+    if tolls is None or (isinstance(tolls, dict) and not tolls):
+        return np.zeros(network.states.probability.shape), None
+    if isinstance(tolls, xr.Dataset):
+        if "toll" not in tolls:
+            raise InputError("tolls: this result holds no `toll`. Give one that does, or a table.")
+        tolls = tolls["toll"]
+    if isinstance(tolls, xr.DataArray):
+        return _of_result(network, tolls), tolls.attrs.get("units")
+    if isinstance(tolls, dict) and not {"link", "toll"} & set(tolls):
+        tolls = {"link": list(tolls), "toll": list(tolls.values())}
+    return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS)), None
+
+
+def tolls_by_link(network: Network, tolls: Any, worth: float | None) -> Floats:
+    """For a model with one toll a link. With `worth`, tolls that state time become money."""
+    given, unit = given_tolls(network, tolls)
+    if ((given != given[:, :1]) & (network.states.probability > 0)).any():
+        raise InputError("tolls: they differ by state, but here a link has one. Give flat tolls.")
+    return np.asarray(given[:, 0] * (worth if worth and unit == network.time_unit else 1.0))
+
+
+def _of_result(network: Network, toll: xr.DataArray) -> Floats:
+    if extra := sorted(map(str, set(toll.dims) - {"link", "state"})):
+        raise InputError(f"tolls: they vary by {extra[0]}. Select one, or export a table of tolls.")
+    if "link" not in toll.coords:
+        raise InputError("tolls: they need a `link` coordinate. Give a result, or a table.")
+    out: Floats = np.zeros(network.states.probability.shape)
+    values = np.nan_to_num(
+        toll.transpose("link", ...).values.reshape(toll.sizes["link"], -1), posinf=np.inf
+    )
+    if values.shape[1] not in (1, out.shape[1]):
+        raise InputError(
+            f"tolls: they are for {values.shape[1]} states, and the network has {out.shape[1]}. "
+            "Give the network the same states."
+        )
+    if not np.isfinite(values).all():
+        raise InputError("tolls: some are infinite. Close such a link with a capacity of 0.")
+    out[positions(network.links.id, toll["link"].values, "link")] = values
+    return out
+
+
+def _of_table(network: Network, table: Table) -> Floats:
+    table.allow((*TOLL_COLUMNS, *LINK))
+    out: Floats = np.zeros(network.states.probability.shape)
+    link = table.positions(LINK, network.links.id, "link")
+    toll = table.numbers("toll", signed=True)
+    state = table.numbers("state", -1.0)
+    last = out.shape[1] - 1 - np.argmax(network.states.probability[:, ::-1] > 0, axis=1)
+    table.refuse(
+        (state % 1 != 0)
+        | (state >= out.shape[1])
+        | ((state > last[link]) & (toll != 0) & (last.max() > last[link])),
+        "the link has no such state. States count from 0; leave the cell empty for all states.",
+    )
+    twice = pd.DataFrame({"link": link, "state": state}).duplicated().to_numpy()
+    table.refuse(twice, "this link has a toll already. Keep one row for each link and state.")
+    flat = state < 0
+    out[link[flat]] = toll[flat, None]
+    out[link[~flat], state[~flat].astype(int)] = toll[~flat]
+    return out

@@ -1,0 +1,134 @@
+"""NL-UER by averaging. No function is minimized here, and convergence is only observed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.kernels.layout import Floats, Indices
+from pigou.recourse.problem import measure
+from pigou.reliability.policies import Attitude, Audit, Journeys
+from pigou.reliability.timed import in_steps
+from pigou.runtime.fan import Resident
+from pigou.runtime.stopping import Run
+from pigou.runtime.workers import current
+
+_HEAD_START = 8  # iterations that the linear equilibrium counts for
+_CELLS_PER_TASK = 2_000_000
+_LEAST_SCALE = 0.01  # of disutility a trip. The least can be 0, or negative.
+
+
+class Reliable(NamedTuple):
+    """What the methods are given."""
+
+    delays: Floats
+    step: float
+    classes: list[Attitude]
+
+    def steps(self, flow: Floats) -> Floats:
+        """By slot: the times in steps, at a flow by class and slot."""
+        return in_steps(measure(self.delays, flow.sum(axis=0))[0], self.step)
+
+    def gap(self, audits: list[Audit]) -> float:
+        """The largest relative gap of any class."""
+        gaps = [0.0]
+        for one, audit in zip(self.classes, audits, strict=True):
+            scale = max(abs(audit.least), _LEAST_SCALE * one.traffic.demand.trips.sum(), 1e-300)
+            gaps.append((audit.disutility - audit.least) / scale)
+        return max(gaps)
+
+    def totals(self, parts: list[tuple[int, Audit]]) -> list[Audit]:
+        """By class, from the audits of its parts."""
+        sums = [
+            Audit(0.0, 0.0, 0 * one.traffic.fixed, 0 * one.disutility, 0.0) for one in self.classes
+        ]
+        for number, part in parts:
+            sums[number] = Audit(*(a + b for a, b in zip(sums[number], part, strict=True)))  # type: ignore[arg-type, operator]
+        return sums
+
+
+class Settled(NamedTuple):
+    flow: Floats  # by class and slot
+    audits: list[Audit]  # by class, at that flow
+    gap: float
+    u_turns: Callable[[], Floats]  # counts them by class
+
+    @property
+    def reloading_error(self) -> float:
+        again = sum(audit.flow for audit in self.audits)
+        flow = self.flow.sum(axis=0)
+        return float(np.abs(again - flow)[:-1].sum() / flow[:-1].sum())
+
+
+@dataclass
+class _Block:
+    parts: list[tuple[int, Journeys]]  # each with the number of its class
+
+    @property
+    def nbytes(self) -> int:
+        return sum(usage.nbytes for _, part in self.parts for usage in part.usage)
+
+
+def _block(classes: list[Attitude], chosen: list[Indices]) -> _Block:
+    pairs = enumerate(zip(classes, chosen, strict=True))
+    return _Block([(number, Journeys(one, rows)) for number, (one, rows) in pairs if len(rows)])
+
+
+def _add(
+    block: _Block, classes: int, steps: Floats, weight: float, shares: list[Floats] | None
+) -> Floats:
+    flow = np.zeros((classes, len(steps)))
+    for number, part in block.parts:
+        flow[number] = part.add(steps, weight, shares[number] if shares else None)
+    return flow
+
+
+def _audit(block: _Block, steps: Floats) -> list[tuple[int, Audit]]:
+    return [(number, part.audit(steps)) for number, part in block.parts]
+
+
+def u_turns_of(parts: list[tuple[int, Journeys]], classes: int, steps: Floats) -> Floats:
+    u_turns = np.zeros(classes)
+    for number, part in parts:
+        u_turns[number] += part.u_turns(steps)
+    return u_turns
+
+
+def _u_turns(block: _Block, classes: int, steps: Floats) -> Floats:
+    return u_turns_of(block.parts, classes, steps)
+
+
+def solve(problem: Reliable, run: Run, flow: Floats, shares: list[Floats]) -> Settled:
+    """Start from static `shares` by class, commodity and option, whose flow is `flow`.
+
+    Iteration n has the weight n, which is a step of 2 / (n + 1).
+    """
+    classes = problem.classes
+    cells = sum(int(one.steps.sum()) * len(one.traffic.graph.head) for one in classes)
+    count = max(min(current().size, cells // _CELLS_PER_TASK), 1)
+    rows = [[np.arange(len(one.steps))[first::count] for one in classes] for first in range(count)]
+    blocks = Resident(_block, rows, classes)
+
+    def add(weight: float, given: list[Floats] | None = None) -> Floats:
+        arguments = len(classes), problem.steps(flow), weight, given
+        return np.sum(blocks.call(_add, *arguments, changes=["parts"]), axis=0)  # type: ignore[no-any-return]
+
+    def u_turns() -> Floats:
+        counts = blocks.call(_u_turns, len(classes), problem.steps(flow), changes=["parts"])
+        return np.asarray(sum(counts))
+
+    flow, due = add(_HEAD_START * (_HEAD_START + 1) / 2, shares), 0
+    while True:
+        done, last = len(run.history), run.spent()
+        if last or done >= due:
+            found = blocks.call(_audit, problem.steps(flow), changes=["parts"])
+            audits = problem.totals([part for parts in found for part in parts])
+            settled = Settled(flow, audits, problem.gap(audits), u_turns)
+        run.record(settled.gap, exact=last or done >= due)
+        if last or settled.gap <= run.gap:
+            return settled
+        if done >= due:  # an audit costs two iterations
+            due = done + 1 + min(done // (30 if settled.gap < 1.5 * run.gap else 5), 200)
+        number = _HEAD_START + done + 1
+        flow = flow + 2 / (number + 1) * (add(number) - flow)

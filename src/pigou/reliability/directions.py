@@ -1,0 +1,40 @@
+"""A policy as directions: at this node and time, if you see this, go there."""
+
+import numpy as np
+
+from pigou.kernels.timed import Trace
+from pigou.models.labels import Variables
+from pigou.recourse.graph.junctions import NONE
+from pigou.reliability.trip import Trip
+
+_RAREST = 1e-12
+
+
+def directions(trip: Trip, trace: Trace, step: float) -> Variables:
+    """Rows of one node, time and message stand in the order of preference."""
+    network, graph = trip.network, trip.choices
+    kept = graph.decides[trace.option]
+    kept &= np.bincount(key := _places(trace, graph.tail), trace.flow)[key] > _RAREST
+    option = trace.option[kept]
+
+    link, message = graph.link[option], np.full(len(option), "", object)
+    for joint in network.joints:
+        told = np.isin(link, joint.links) & (graph.message[option] != NONE)
+        message[told] = joint.words[graph.message[option][told]]
+    seen = (graph.slot[option] != NONE) & (graph.probability[option] < 1)
+    columns = {
+        "node": network.nodes.id[graph.moves[option, 0]],
+        "time": (step * trace.step[kept]).round(12),
+        "message": message,
+        "state": np.where(seen, trip.states.state[graph.slot[option]], -1),
+        "link": network.links.id[link],
+        "chance": trace.flow[kept],
+    }
+    return {f"direction_{name}": ("direction", values) for name, values in columns.items()}
+
+
+def _places(trace: Trace, tail: np.ndarray) -> np.ndarray:
+    """Numbers the runs of rows that have one step and node."""
+    return np.cumsum(
+        (np.diff(trace.step, prepend=-1) != 0) | (np.diff(tail[trace.option], prepend=-1) != 0)
+    )

@@ -1,0 +1,96 @@
+"""The time-dependent policies of some destinations of one class, and their flows."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pigou.kernels.layout import Floats, Indices, new_scratch
+from pigou.kernels.timed import Timing
+from pigou.recourse.cost_to_go import Remaining
+from pigou.recourse.problem import Traffic
+from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, u_turns_in
+
+
+class Attitude(NamedTuple):
+    """A class with its disutility, on a grid of time."""
+
+    traffic: Traffic
+    disutility: Floats  # by step of arrival
+    steps: Indices  # by commodity: how many steps have choices of their own
+
+
+class Audit(NamedTuple):
+    """Sums over trips."""
+
+    disutility: float  # under the present policies
+    least: float
+    flow: Floats  # by slot: the present policies, loaded afresh
+    arrival: Floats  # by step
+    leftover: float  # trips that outlast their steps
+
+
+class Journeys:
+    def __init__(self, attitude: Attitude, chosen: Indices) -> None:
+        self.attitude, self.chosen = attitude, chosen
+        self.graph = attitude.traffic.graph
+        self.remaining = Remaining(attitude.traffic, chosen)
+        # A usage is in proportion to the flow by step and option, and so is a policy too.
+        self.usage = [np.zeros((attitude.steps[one], len(self.graph.head))) for one in chosen]
+
+    def __deepcopy__(self, memo: Any) -> "Journeys":
+        other = copy.copy(self)
+        other.usage, other.remaining = copy.deepcopy((self.usage, self.remaining), memo)
+        return other
+
+    def trips(self, steps: Floats) -> Iterator[tuple[Timing, Indices, Floats]]:
+        """By commodity: its timing at link times in `steps`, its origins and their trips."""
+        traffic, disutility, lengths = self.attitude
+        for one, rest in zip(self.chosen, self.remaining.at(steps), strict=True):
+            pairs = slice(*traffic.demand.first[one : one + 2])
+            timing = open_timing(
+                legs_of(self.graph, steps, rest.copy), rest, disutility, lengths[one]
+            )
+            yield timing, traffic.demand.origin[pairs], traffic.demand.trips[pairs]
+
+    def add(self, steps: Floats, weight: float, shares: Floats | None = None) -> Floats:
+        """Add the best policies to the usage, or `shares` by commodity. Returns their flow."""
+        work, options, leftover = new_scratch(self.graph, 1), np.zeros(len(self.graph.head)), []
+        for number, (timing, origin, trips) in enumerate(self.trips(steps)):
+            if shares is None:
+                labels = Labels.of(self.graph, timing, BEST, work)
+            else:
+                labels = Labels.unsolved(
+                    self.graph, timing, shares[self.chosen[number]][None], work
+                )
+            trace = labels.load(origin, trips)
+            self.usage[number][trace.step, trace.option] += weight * trace.flow
+            options += np.bincount(trace.option, trace.flow, len(options))
+            leftover.append(trace.leftover)
+        return self.flow(options, leftover)
+
+    def audit(self, steps: Floats) -> Audit:
+        work, options, leftover = new_scratch(self.graph, 1), np.zeros(len(self.graph.head)), []
+        own, least, arrival = 0.0, 0.0, np.zeros(len(self.attitude.disutility))
+        for usage, (timing, origin, trips) in zip(self.usage, self.trips(steps), strict=True):
+            least += float(trips @ Labels.of(self.graph, timing, BEST, work).at(0, origin))
+            labels = Labels.of(self.graph, timing, usage, work)
+            own += float(trips @ labels.at(0, origin))
+            trace = labels.load(origin, trips)
+            options += np.bincount(trace.option, trace.flow, len(options))
+            arrival += trace.arrival
+            leftover.append(trace.leftover)
+        return Audit(own, least, self.flow(options, leftover), arrival, float(np.sum(leftover)))
+
+    def u_turns(self, steps: Floats) -> float:
+        total = 0.0
+        for usage, (timing, origin, trips) in zip(self.usage, self.trips(steps), strict=True):
+            trace = Labels.of(self.graph, timing, usage).load(origin, trips)
+            total += u_turns_in(self.graph, trace, timing.offset, timing.weight)
+        return total
+
+    def flow(self, options: Any, leftover: list[Floats]) -> Floats:
+        """By slot, from flows by option and the trips left over by commodity and node."""
+        flow = np.bincount(self.graph.slot[0], options, len(self.attitude.traffic.fixed))
+        return np.asarray(flow + self.remaining.load(np.array(leftover)))

@@ -1,0 +1,46 @@
+"""The user's choice of workers."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pigou.options import Count, Spec, doc
+from pigou.runtime.workers import Workers, current, using
+
+Several = Annotated[Count, Field(ge=1, le=4096)]
+
+
+class Machines(Spec):
+    threads: Annotated[Several | None, doc("Threads in this process; by default, one a core.")] = (
+        None
+    )
+    workers: Annotated[Several | None, doc("Processes on this machine.")] = None
+    scheduler: Annotated[str | None, doc("The address of a running Dask scheduler.")] = None
+    cluster: Annotated[Path | None, doc("A cluster file, to submit jobs to a batch system.")] = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if len(given := [name for name, value in self if value is not None]) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} exclude each other. Give one.")
+        return self
+
+    def _workers(self) -> Workers:
+        if self.threads:
+            return Workers(self.threads)
+        if not (self.workers or self.scheduler or self.cluster):
+            return current()
+        from pigou.runtime import cluster, jobs
+
+        if self.cluster:
+            return jobs.batch(self.cluster)
+        return (
+            cluster.running(self.scheduler) if self.scheduler else cluster.local(self.workers or 1)
+        )
+
+    @contextmanager
+    def in_use(self) -> Iterator[Workers]:
+        with closing(self._workers()) as workers, using(workers):
+            yield workers

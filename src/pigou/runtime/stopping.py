@@ -1,0 +1,42 @@
+"""When an iterative method stops, and the record of how it went."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pigou.kernels.jit import clock
+from pigou.recourse.problem import Start, Step
+from pigou.runtime import progress
+
+_MOST_ITERATIONS = 100_000
+
+
+@dataclass
+class Run:
+    gap: float
+    max_seconds: float | None = None
+    max_iterations: int | None = None
+    quiet: bool = False  # as a part of some larger work
+    checkpoint: Callable[[Callable[[], Start]], None] = lambda start: None
+    history: list[Step] = field(default_factory=list)
+    started: float = field(default_factory=clock)
+
+    def spent(self) -> bool:
+        """Whether the iteration under way has to be the last."""
+        most = _MOST_ITERATIONS if self.max_iterations is None else self.max_iterations
+        late = self.max_seconds is not None and clock() - self.started >= self.max_seconds
+        return late or len(self.history) + 1 >= most
+
+    def record(self, gap: float, exact: bool = True) -> None:
+        self.history.append(Step(clock() - self.started, gap, exact))
+        if self.quiet:
+            return
+        first, goal = min(self.history[0].gap, 1.0), max(self.gap, 1e-16)
+        done = (
+            math.log(first / min(gap, first)) / math.log(first / goal)
+            if goal < min(gap, first)
+            else 1
+        )
+        progress.report(
+            done, f"iteration {len(self.history)}, gap {'' if exact else 'about '}{gap:.1e}"
+        )
