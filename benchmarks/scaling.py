@@ -11,6 +11,7 @@ import pigou
 from pigou.io import store
 from pigou.network.checks import findings
 from pigou.recourse.classes import everyone
+from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.export import export
 
@@ -37,7 +38,9 @@ def grid(folder: Path, side: int, origins: int) -> Path:
 def measure(name: str, path: Path, scratch: Path) -> None:
     reading = timed(lambda: pigou.read_network(path))
     network = pigou.read_network(path)
-    checking = timed(lambda: findings(Setup(network, (everyone(network),))))
+    checking = timed(
+        lambda: stranded_findings(Setup(network, (everyone(network),))) + findings(network)
+    )
     pairs, ends = len(network.demand.trips), len(np.unique(network.demand.destination))
     result = pigou.assign(network, max_iterations=4, gap=0, stranded="drop")
     writing = timed(

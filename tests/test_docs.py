@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support.places import DATA, ROOT
 
-from pigou import models
+from pigou.models import catalog
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -37,7 +37,7 @@ def test_links_lead_somewhere_and_each_model_has_a_page():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-    assert set(models.MODELS) <= {page.stem for page in EXAMPLES}
+    assert set(catalog.MODELS) <= {page.stem for page in EXAMPLES}
 
 
 def test_the_reference_is_current():

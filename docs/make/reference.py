@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from pigou import models
 from pigou.cli.flags import placeholder
 from pigou.io.sources import Source
+from pigou.models import catalog
 from pigou.models.variables import VARIABLES
 from pigou.options import Spec, nested_spec
 from pigou.study.scenario import RULE_SPECS
@@ -36,7 +36,7 @@ def table(title: str, spec: type[Spec], inner: dict[str, type[Spec]]) -> Iterato
 def page() -> str:
     lines, inner = [START.rstrip()], dict[str, type[Spec]]()
     specs = {"[network]": Source} | {f"[[{name}]]": spec for name, spec in RULE_SPECS.items()}
-    for name, spec in (specs | {name: models.load(name).spec for name in models.MODELS}).items():
+    for name, spec in (specs | {name: catalog.load(name).spec for name in catalog.MODELS}).items():
         lines += table(f"## `{name}`", spec, inner)
     lines.append("\n## Tables within options")
     for name, spec in list(inner.items()):

@@ -1,10 +1,18 @@
 """The types of arrays, and indexing that several subjects need."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Indices = NDArray[Any]  # of any kind of integer
 Mask = NDArray[np.bool_]
+
+Variables = dict[str, Any]  # of a result, as `xarray.Dataset` takes them
+BY_STATE = ("link", "state")
+BY_PAIR = ("origin", "destination")
 
 
 def ranges(first: Integers, rows: Integers) -> tuple[Integers, Integers]:

@@ -9,7 +9,7 @@ from support.places import DATA
 from support.small import parallel_links
 
 import pigou
-from pigou import models
+from pigou.models import catalog
 from pigou.report.layout import Layout
 
 PICTURES = {
@@ -33,7 +33,7 @@ def data_of(page):
 
 
 def test_every_model_has_a_sample():
-    assert set(samples.STUDIES) == set(PICTURES) == {*models.MODELS, "sweep"}
+    assert set(samples.STUDIES) == set(PICTURES) == {*catalog.MODELS, "sweep"}
 
 
 @pytest.mark.parametrize("name", PICTURES)

@@ -4,7 +4,7 @@ import pytest
 from support.places import WORKFLOWS
 
 import pigou
-from pigou import models
+from pigou.models import catalog
 from pigou.study import keys
 from pigou.study.study import Study
 
@@ -22,11 +22,11 @@ def test_a_small_form_runs(path, command):
         for key in axis.changes[0]
         if key in swept
     }
-    if "max_evaluations" in models.load(study.model).spec.model_fields:
+    if "max_evaluations" in catalog.load(study.model).spec.model_fields:
         changes[f"{study.model}.max_evaluations"] = 3
     assert pigou.run_study(path, "out.zarr", set=changes).converged.all()
     assert study.title in command("show", "out.zarr").out
 
 
 def test_every_model_has_a_workflow():
-    assert {Study.read(path).model for path in WORKFLOWS.glob("*.toml")} == set(models.MODELS)
+    assert {Study.read(path).model for path in WORKFLOWS.glob("*.toml")} == set(catalog.MODELS)

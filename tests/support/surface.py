@@ -3,13 +3,15 @@
 import inspect
 
 import pigou
-from pigou import models
 from pigou.cli.main import COMMANDS, parser_of
 from pigou.io.sources import Source
+from pigou.models import catalog
 from pigou.options import nested_spec
 from pigou.study.scenario import RULE_SPECS, TABLES
 
-SPECS = {"network": Source, **RULE_SPECS} | {name: models.load(name).spec for name in models.MODELS}
+SPECS = {"network": Source, **RULE_SPECS} | {
+    name: catalog.load(name).spec for name in catalog.MODELS
+}
 
 
 def _keys(prefix, spec):
@@ -33,7 +35,7 @@ def surface():
     for name, method in inspect.getmembers(pigou.Network, inspect.isroutine):
         if not name.startswith("_"):
             yield from _arguments(f"Network.{name}", method)
-    for name in (*COMMANDS, *models.MODELS):
+    for name in (*COMMANDS, *catalog.MODELS):
         flags = sorted(
             flag for flag in parser_of(name)._option_string_actions if flag.startswith("--")
         )

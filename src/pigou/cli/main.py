@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pigou import __version__
 from pigou.cli import terminal
 from pigou.errors import InputError, suggest
-from pigou.models import MODELS
+from pigou.models.catalog import MODELS
 
 BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 3, 130
 

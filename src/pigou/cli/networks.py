@@ -13,6 +13,7 @@ from pigou.io.sources import Source
 from pigou.network.checks import findings
 from pigou.network.network import Network
 from pigou.recourse.classes import everyone
+from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
 from pigou.study.study import Study
@@ -65,7 +66,7 @@ def check(parser: flags.Parser) -> Action:
         with warnings.catch_warnings(record=True) as caught, study.at(point):
             network = study.scenario(point).network
         found = [str(one.message) for one in caught if one.category is InputWarning]
-        found += findings(Setup(network, (everyone(network),)))
+        found += stranded_findings(Setup(network, (everyone(network),))) + findings(network)
         verdict = f"{count(len(found), 'thing')} to look at:" if found else "Nothing looks wrong."
         listed = "".join(f"\n- {text}" for text in found)
         print(as_text(Summary(network.name, _description(network))), end="\n\n")

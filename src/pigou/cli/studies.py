@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from pigou import models
 from pigou.cli import flags
 from pigou.cli.networks import Action, add_network, network_tables
 from pigou.cli.terminal import showing_progress
 from pigou.errors import count
+from pigou.models import catalog
 from pigou.report.summary import summarize
 from pigou.report.words import as_text, printable
 from pigou.runtime.machines import Machines
@@ -67,7 +67,7 @@ def _solve(study: Study, out: Path | None, options: Namespace) -> xr.Dataset:
 
 
 def model(parser: flags.Parser, name: str) -> Action:
-    flags.add_flags(parser, "model", name, models.load(name).spec)
+    flags.add_flags(parser, "model", name, catalog.load(name).spec)
     add_network(parser)
     _add_running(parser, "Save the result as a Zarr store.")
 

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from pigou import limits
+from pigou.arrays import Floats, Integers
 from pigou.errors import InputError, within
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 from pigou.options import Ids, Number, Spec, doc
 from pigou.tables.labels import positions
-
-Integers = NDArray[np.int64]
 
 _MOST_ENUMERATED_BY_COPULA = 256  # each day is an integral
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.daily.days import Days
 from pigou.daily.networks import Calendar
 from pigou.errors import InputError, some
-from pigou.kernels.layout import Floats
 from pigou.recourse import reach
 from pigou.recourse.problem import Start, Stranded, measure
 from pigou.recourse.response import Drivers

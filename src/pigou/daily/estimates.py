@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import special
 
+from pigou.arrays import Floats, Variables
 from pigou.daily.days import Days
-from pigou.kernels.layout import Floats
-from pigou.models.labels import Variables
 
 BY_DAY = ("day", "link")
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.daily.days import Chances, Integers
+from pigou.arrays import Floats, Integers
+from pigou.daily.days import Chances
 from pigou.daily.networks import Calendar
-from pigou.kernels.layout import Floats
 from pigou.recourse.problem import measure
 
 

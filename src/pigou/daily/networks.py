@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Mask
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 from pigou.network.states import States
 from pigou.recourse.problem import Problem
@@ -36,7 +36,7 @@ class Calendar:
         return rows
 
     @cached_property
-    def always_open(self) -> NDArray[np.bool_]:
+    def always_open(self) -> Mask:
         closed = (self.setup.states.slot < 0) & (self.setup.network.states.probability > 0)
         return np.asarray(~closed.any(axis=1))
 

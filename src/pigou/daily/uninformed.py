@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pigou.arrays import Floats
 from pigou.daily.moments import Odds
 from pigou.design.tolls.program import least_tolls
 from pigou.design.tolls.search import Rules, TollSearch
-from pigou.kernels.layout import Floats
 from pigou.paths.distributions import Distribution
 from pigou.paths.graph import ByOrigin, roads_of
 from pigou.paths.mean_variance import Choosers, Costs, Routed, equilibrate, measured, sums_of

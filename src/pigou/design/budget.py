@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.design.signs.subsets import SLACK
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 from pigou.tables.labels import Labels
 from pigou.tables.reader import as_table
 

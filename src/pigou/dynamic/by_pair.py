@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pigou.arrays import Floats, Indices
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats, Indices
 from pigou.network.demand import DESTINATION, ORIGIN
 from pigou.network.network import Network
 from pigou.tables.reader import as_table

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.dynamic import departures
 from pigou.dynamic.by_pair import values_by_pair
 from pigou.dynamic.departures import Outcome, Plan
 from pigou.dynamic.problem import Morning
 from pigou.errors import InputError, count
-from pigou.kernels.layout import Floats
 from pigou.runtime import fan, progress
 from pigou.runtime.stopping import Run
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.dynamic.loading import Day, Loader
-from pigou.kernels.layout import Floats
 from pigou.paths.sets import Paths
 from pigou.recourse.problem import relative_gap
 from pigou.runtime.stopping import Run

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou import limits
+from pigou.arrays import Floats, Indices
 from pigou.kernels import dynamic
 from pigou.kernels.cheaper import Hunt, cheaper, deadlines
 from pigou.kernels.dynamic import Charges, Clock, Entries
-from pigou.kernels.layout import INDEX, Floats, Indices
+from pigou.kernels.layout import INDEX
 from pigou.kernels.parametric import Roads
 from pigou.paths.sets import Paths
 from pigou.runtime import progress

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import optimize
 
-from pigou.kernels.layout import Floats
+from pigou.arrays import Floats
 from pigou.search.anneal import anneal
 from pigou.search.history import Evaluate, Search
 

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from pigou import limits
+from pigou.arrays import Floats, Indices, Variables
 from pigou.dynamic.by_pair import values_by_pair
 from pigou.dynamic.departures import Outcome, Plan
 from pigou.dynamic.loading import Day, Loader
 from pigou.dynamic.options import Penalty, TimedToll
 from pigou.errors import InputError, warn, within
 from pigou.kernels.dynamic import Charges
-from pigou.kernels.layout import Floats, Indices
-from pigou.models import labels as label
 from pigou.network.network import Network
-from pigou.paths.graph import ByOrigin, leaving_places, roads_of
+from pigou.paths.graph import ByOrigin, roads_of
 from pigou.paths.sets import Paths, cheapest
 from pigou.recourse.classes import everyone
 from pigou.recourse.setup import Setup
@@ -89,7 +88,7 @@ class Morning:
         ).reshape(-1, 4)
         first = np.searchsorted(on[order], np.arange(len(links) + 1))
         charges = Charges(first, triangles[order], costs.early, costs.late, costs.quadratic)
-        ends = leaving_places(network)[pairs.origin], pairs.destination
+        ends = network.nodes.leaving[pairs.origin], pairs.destination
         day = Day(
             roads_of(network, links),
             free,
@@ -116,7 +115,7 @@ class Morning:
         paths = paths.take(np.argsort(paths.pair, kind="stable"))
         return Plan(paths, np.ones((len(paths), self.day.steps)))
 
-    def variables(self, day: Day, outcome: Outcome) -> label.Variables:
+    def variables(self, day: Day, outcome: Outcome) -> Variables:
         network, (paths, departures) = self.setup.network, outcome.plan
         loader, size = Loader(day, paths), len(network.links)
         loader.cost(departures)
@@ -137,40 +136,35 @@ class Morning:
         spent[self.links] = loader.volume[:, : loader.ticks].sum(axis=1) * loader.clock.tick
         names = np.split(network.links.id[self.links[paths.link]].astype(str), paths.start[1:-1])
         by_time, zones = ("link", "clock"), network.nodes.zone_ids
-        return (
-            label.plain_link_variables(network)
-            | label.trip_variables(self.setup)
-            | label.dropped_variables(self.asked, self.setup)
-            | {
-                "total_cost": outcome.total_cost,
-                "total_time": spent.sum(),
-                "revenue": outcome.revenue,
-                "step": day.step,
-                "flow": ("link", flow),
-                "time": ("link", np.divide(spent, flow, out=time[:, 0].copy(), where=flow > 0)),
-                "toll": ("link", toll.max(axis=1), {"long_name": "highest toll on the link"}),
-                "clock": (self.start + clock).round(9),
-                "volume": (by_time, volume),
-                "entry_time": (by_time, time),
-                "entry_toll": (by_time, toll),
-                "departure_time": (self.start + day.step * np.arange(1, day.steps + 1)).round(9),
-                "departures": (
-                    ("pair", "departure_time"),
-                    np.add.reduceat(departures, loader.first[:-1]),
-                ),
-                "pair_origin": ("pair", zones(self.pairs.origin)),
-                "pair_destination": ("pair", zones(self.pairs.destination)),
-                "pair_target": ("pair", self.start + day.target),
-                "pair_cost": ("pair", outcome.least),
-                "path_pair": ("path", paths.pair[used > 0]),
-                "path_links": (
-                    "path",
-                    np.array([" ".join(one) for one in names], object)[used > 0],
-                ),
-                "path_departures": (("path", "departure_time"), departures[used > 0]),
-                "stalled": outcome.stalled,
-            }
-        )
+        return {
+            "total_cost": outcome.total_cost,
+            "total_time": spent.sum(),
+            "revenue": outcome.revenue,
+            "step": day.step,
+            "flow": ("link", flow),
+            "time": ("link", np.divide(spent, flow, out=time[:, 0].copy(), where=flow > 0)),
+            "toll": ("link", toll.max(axis=1), {"long_name": "highest toll on the link"}),
+            "clock": (self.start + clock).round(9),
+            "volume": (by_time, volume),
+            "entry_time": (by_time, time),
+            "entry_toll": (by_time, toll),
+            "departure_time": (self.start + day.step * np.arange(1, day.steps + 1)).round(9),
+            "departures": (
+                ("pair", "departure_time"),
+                np.add.reduceat(departures, loader.first[:-1]),
+            ),
+            "pair_origin": ("pair", zones(self.pairs.origin)),
+            "pair_destination": ("pair", zones(self.pairs.destination)),
+            "pair_target": ("pair", self.start + day.target),
+            "pair_cost": ("pair", outcome.least),
+            "path_pair": ("path", paths.pair[used > 0]),
+            "path_links": (
+                "path",
+                np.array([" ".join(one) for one in names], object)[used > 0],
+            ),
+            "path_departures": (("path", "departure_time"), departures[used > 0]),
+            "stalled": outcome.stalled,
+        }
 
 
 def _free_flow(network: Network, links: Indices, pairs: ByOrigin, free: Floats) -> Floats:

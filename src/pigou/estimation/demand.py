@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Floats
 from pigou.errors import InputError, within
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 from pigou.network.states import States
 from pigou.recourse.graph.slots import link_states

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pigou.arrays import BY_STATE, Floats, Mask, Variables
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation import families
 from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SIGNED
 from pigou.estimation.readings import Readings
 from pigou.estimation.regression import Regression, regress
-from pigou.kernels.layout import Floats
-from pigou.models.labels import BY_STATE, Variables
 from pigou.network import delay
 from pigou.network.network import Network
 from pigou.runtime import fan, progress
@@ -62,7 +60,7 @@ class Detectors:
     names: list[str]  # of the families to try
     upper: float
     terms: Floats  # by link and term
-    wanted: NDArray[np.bool_]  # by link
+    wanted: Mask  # by link
     log: bool
     found: dict[tuple[int, int], Regression] = field(default_factory=dict)  # by state and response
 

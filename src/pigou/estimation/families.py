@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from pigou.kernels.layout import Floats
+from pigou.arrays import Floats
 
 PARAMETERS = 3  # at most
 BINS = 24  # of the histograms that a result keeps

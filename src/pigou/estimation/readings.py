@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pigou import limits
+from pigou.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, suggest, warn
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 from pigou.tables import timestamps
 from pigou.tables.labels import as_text, labels
@@ -31,8 +31,8 @@ _FASTEST = 250.0  # in mph or km/h. Detectors write 255 for no reading.
 class Readings:
     is_speed: bool
     states: NDArray[np.object_]  # their names, the normal one first
-    link: NDArray[np.int64]  # by reading
-    state: NDArray[np.int64]
+    link: Integers  # by reading
+    state: Integers
     value: Floats
     left_out: dict[str, int]  # by reason
 
@@ -113,7 +113,7 @@ def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any, bool]:
 
 def _states(
     state: Any, pace: Floats, normal: Any, table: Table
-) -> tuple[NDArray[np.int64], NDArray[np.object_]]:
+) -> tuple[Integers, NDArray[np.object_]]:
     names, codes, sizes = np.unique(state, return_inverse=True, return_counts=True)
     limits.check(len(names), 50, f"states in {table.source}", "Merge similar states.")
     known = as_text(names).tolist()

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Mask
 from pigou.errors import InputError, some, within
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 
 
@@ -15,10 +14,10 @@ class Regression(NamedTuple):
     coefficients: Floats  # by term
     r_squared: float
     values: Floats  # by link: measured where there is a detector, and else predicted
-    invalid: NDArray[np.bool_]  # by link: a prediction that was out of range
+    invalid: Mask  # by link: a prediction that was out of range
 
 
-def terms_of(network: Network, attributes: list[str], needed: NDArray[np.bool_]) -> Floats:
+def terms_of(network: Network, attributes: list[str], needed: Mask) -> Floats:
     """By link: 1, and its attributes."""
     columns = [np.ones(len(needed))]
     for name in attributes:

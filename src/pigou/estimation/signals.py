@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pigou.kernels.layout import Floats
+from pigou.arrays import Floats, Integers
 from pigou.network.network import Network
 from pigou.network.parts import LINK
 from pigou.tables.reader import as_table
@@ -14,7 +13,7 @@ COLUMNS = (*LINK, "red", "green", "saturation", "flow", "period")
 
 
 class Signals(NamedTuple):
-    link: NDArray[np.int64]
+    link: Integers
     probability: Floats  # by signal, for green and red
     delay: Floats  # in the network's unit of time
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats
 from pigou.errors import InputError, count, some, warn, within
 from pigou.io.centroids import with_centroids
 from pigou.network import units
 from pigou.network.demand import Demand, Trips
 from pigou.network.network import Network
-from pigou.network.parts import FREE_TIME, HEAD, LINK, NODE, TAIL, Floats, Links, Nodes, X, Y
+from pigou.network.parts import FREE_TIME, HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.states import States
 from pigou.tables.labels import as_text
 from pigou.tables.reader import read_table

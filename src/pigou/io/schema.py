@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from pigou.arrays import Integers
 from pigou.io.chunks import fill_value, plain_dtype
 from pigou.tables.labels import as_text
 
@@ -38,7 +39,7 @@ def _alike(one: NDArray[Any], other: NDArray[Any]) -> tuple[NDArray[Any], NDArra
     return (as_text(one), as_text(other)) if mixed else (one, other)
 
 
-def _places(among: NDArray[Any], labels: NDArray[Any]) -> NDArray[np.int64]:
+def _places(among: NDArray[Any], labels: NDArray[Any]) -> Integers:
     if np.array_equal(among[: len(labels)], labels):
         return np.arange(len(labels))
     among, labels = _alike(among, labels)

@@ -2,9 +2,10 @@
 
 import math
 
+from pigou.arrays import Floats
 from pigou.kernels.choice import DUST, adopt, choose, room, transfer
 from pigou.kernels.jit import inline, kernel
-from pigou.kernels.layout import Commodities, Factors, Floats, Graph, Policies, Scratch
+from pigou.kernels.layout import Commodities, Factors, Graph, Policies, Scratch
 from pigou.kernels.markov import DONE, factor
 from pigou.kernels.policy import price_options, restart
 

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.dynamic import Charges, Clock, leave, penalty, toll_at
 from pigou.kernels.jit import helper, kernel
-from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.parametric import Roads
 
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.kernels.jit import helper, inline
-from pigou.kernels.layout import CERTAIN, Factors, Floats, Graph, Scratch
+from pigou.kernels.layout import CERTAIN, Factors, Graph, Scratch
 
 # Labels carry rounding errors. A choice changes only for a larger relative gain than this,
 # or a policy could start to circle for ever on a loop that costs nothing.

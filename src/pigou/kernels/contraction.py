@@ -6,9 +6,10 @@ iterating. Sites are the first nodes of a choice graph whose heads are *places*.
 
 from typing import NamedTuple
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.choice import choose
 from pigou.kernels.jit import inline, kernel
-from pigou.kernels.layout import Floats, Graph, Indices, Scratch
+from pigou.kernels.layout import Graph, Scratch
 
 FAR = 1e30  # stands for infinity, so that waiting at a closed link can bring a label down
 _MOST_SWEEPS = 1_000_000

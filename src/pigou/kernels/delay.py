@@ -13,8 +13,9 @@ Its cost is `time + SOCIAL * flow * time'`: 0 gives an equilibrium, 1 the system
 
 import math
 
+from pigou.arrays import Floats
 from pigou.kernels.jit import helper, inline, kernel
-from pigou.kernels.layout import ANCHOR, COST, FLOW, SLOPE, Floats
+from pigou.kernels.layout import ANCHOR, COST, FLOW, SLOPE
 
 KIND, BASE, SCALE, A, B, BACKGROUND, SOCIAL, WEIGHT = range(8)
 COLUMNS = 8

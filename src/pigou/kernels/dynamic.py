@@ -7,8 +7,8 @@ Times count from the start of the window. Links of zero time delay nobody.
 import math
 from typing import NamedTuple
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.jit import inline, kernel
-from pigou.kernels.layout import Floats, Indices
 
 
 class Clock(NamedTuple):

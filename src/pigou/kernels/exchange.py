@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.choice import (
     DUST,
     TOLERANCE,
@@ -21,9 +22,7 @@ from pigou.kernels.layout import (
     Commodities,
     Directions,
     Factors,
-    Floats,
     Graph,
-    Indices,
     Limits,
     Policies,
     Scratch,

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[Any]
+from pigou.arrays import Floats, Indices
 
 INDEX = np.uint32
 

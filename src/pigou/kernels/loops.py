@@ -2,17 +2,9 @@
 
 import math
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.jit import helper, inline, kernel
-from pigou.kernels.layout import (
-    FREE_CHOICE,
-    Commodities,
-    Factors,
-    Floats,
-    Graph,
-    Indices,
-    Policies,
-    Scratch,
-)
+from pigou.kernels.layout import FREE_CHOICE, Commodities, Factors, Graph, Policies, Scratch
 from pigou.kernels.markov import DONE, count_visits, factor, spread
 
 _ON_PATH, _FINISHED = 1, 2

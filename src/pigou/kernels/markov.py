@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.jit import helper, inline
-from pigou.kernels.layout import Commodities, Factors, Floats, Graph, Indices, Scratch
+from pigou.kernels.layout import Commodities, Factors, Graph, Scratch
 
 # What `factor` and the kernels that call it can end with.
 DONE, FULL, TRAPPED = 0, 1, 2

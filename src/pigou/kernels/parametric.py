@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.jit import helper, inline, kernel
-from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.markov import DONE, FULL, TRAPPED
 
 

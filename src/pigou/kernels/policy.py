@@ -5,19 +5,11 @@ Kernels take a range of commodities and return `(commodity, status)`: where they
 
 import math
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.choice import TOLERANCE, adopt, choose, follow, survey
 from pigou.kernels.delay import shift
 from pigou.kernels.jit import helper, inline, kernel
-from pigou.kernels.layout import (
-    COST,
-    Commodities,
-    Factors,
-    Floats,
-    Graph,
-    Indices,
-    Policies,
-    Scratch,
-)
+from pigou.kernels.layout import COST, Commodities, Factors, Graph, Policies, Scratch
 from pigou.kernels.markov import DONE, TRAPPED, count_visits, evaluate, factor, sort_by_label
 
 _BANNED = -1.0

@@ -6,9 +6,9 @@ value. At equilibrium, the traveller at each threshold is indifferent.
 
 from typing import NamedTuple
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels.delay import time_of
 from pigou.kernels.jit import helper, inline, kernel
-from pigou.kernels.layout import Floats, Indices
 
 # Columns of the table of links. WORTH sums the values of the users. BASE is the part of the
 # toll that is given; a link whose PRICED is 1 also charges WORTH * SLOPE.

@@ -1,23 +1,5 @@
-"""The models: each is one function from a `Network` and options to an `xarray.Dataset`."""
+"""The public models: each checks its options, calls a subject, and labels the result.
 
-import importlib
-from typing import Any
-
-# The module of each has its name. Listing them here keeps `pigou --help` quick.
-MODELS = {
-    "assign": "Find where traffic goes: the equilibrium or the optimum with recourse.",
-    "price": "Set tolls for drivers who adapt on the way.",
-    "price_daily": "Set tolls for drivers who know the day, or only its odds.",
-    "price_by_value": "Set tolls for drivers who differ in their value of time.",
-    "route": "Find how one traveller should drive, and how reliable the trip is.",
-    "assign_reliable": "Find where traffic goes when drivers mind risk.",
-    "fit_states": "Make link states from detector readings and signal timings.",
-    "place_signs": "Choose the nodes that show drivers the states of their links.",
-    "add_capacity": "Spend a budget on capacity.",
-    "assign_dynamic": "Find the equilibrium in route and departure time.",
-    "price_dynamic": "Set tolls that vary in time, and hold under uncertain demand.",
-}
-
-
-def load(name: str) -> Any:
-    return getattr(importlib.import_module(f"pigou.models.{name}"), name)
+Read `assign` first. Beside the models stand `declare`, which turns a signature into flags, study
+keys and docs; the shared `options`; and the table of `variables`.
+"""

@@ -7,18 +7,19 @@ import numpy as np
 import xarray as xr
 
 from pigou import limits
+from pigou.arrays import BY_STATE, Indices
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.capacity.bound import lower_bound
 from pigou.design.capacity.candidates import Works
 from pigou.design.capacity.searches import Designs, by_annealing, by_gradient
 from pigou.errors import InputError, some, within
 from pigou.kernels import delay
-from pigou.kernels.layout import Indices
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import Amount, Ids, Positive, doc
+from pigou.recourse import equilibrium
 from pigou.recourse.classes import everyone
 from pigou.recourse.problem import Solution, measure
 from pigou.recourse.response import Drivers
@@ -57,6 +58,7 @@ def add_capacity(
     seed: options.Seed = 0,
     max_seconds: options.SearchSeconds = None,
     max_evaluations: options.MaxEvaluations = None,
+    start: options.StartFrom = None,
 ) -> xr.Dataset:
     """Spend a budget on capacity, so that total time in equilibrium is least."""
     linear = disutility is None or disutility.kind == "linear"
@@ -82,7 +84,7 @@ def add_capacity(
     judge = _Judge(works, None if linear else disutility, step, gap)
 
     plain, (traffic,) = setup.problem(), setup.traffic
-    first = main_solve(setup, plain, Run(tight := 0.01 * min(gap, 1e-6)))
+    first = main_solve(setup, plain, Run(tight := 0.01 * min(gap, 1e-6)), start=start)
     by_time = plain._replace(classes=(traffic.costing(0 * traffic.fixed),))
     drivers = Drivers(by_time, len(setup.states), tight, first.start())
     designs = Designs(works, drivers, traffic.fixed[:-1])
@@ -106,7 +108,7 @@ def add_capacity(
         "added": ("link", works.added(finalists[best])),
         "spent": float(works.cost @ finalists[best]),
         "total_time_before": totals[0],
-        "flow_before": (label.BY_STATE, setup.states.spread(solutions[0].flow[0])),
+        "flow_before": (BY_STATE, setup.states.spread(solutions[0].flow[0])),
         "lower_bound": bound,
     }
     variables |= label.u_turn_variables(built, solution)
@@ -128,7 +130,7 @@ class _Judge:
     def solve(self, design: Indices) -> Solution:
         setup = self.works.built(design)
         if self.disutility is None:  # total time is less exact than the gap
-            return main_solve(setup, setup.problem(), Run(0.01 * self.gap, quiet=True))
+            return equilibrium.solve(setup.problem(), Run(0.01 * self.gap, quiet=True))
         run = Run(self.gap, max_iterations=20_000, quiet=True)
         settled = solve_reliable(setup, [self.disutility], self.step, run).settled
         return Solution(settled.flow, settled.gap, run.history, u_turns=settled.u_turns)

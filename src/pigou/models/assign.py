@@ -5,12 +5,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import BY_PAIR, Floats, Variables
 from pigou.errors import InputError, within
-from pigou.kernels.layout import Floats
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.labels import BY_PAIR, Variables
 from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Share, doc
@@ -105,7 +104,7 @@ def assign(
     variables |= label.dropped_variables(asked, setup) | label.u_turn_variables(setup, solution)
     variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
     if keep_policy and (policies := solution.start()):
-        variables["policy"] = Routing(setup.shape, policies).variable()
+        variables["policy"] = label.policy_variable(Routing(setup.shape, policies))
     if skims:
         variables |= _skims(setup, problem, solution, toll, unit, "user_class" in variables)
     return label.dataset(network, variables, toll_unit=unit)

@@ -47,4 +47,5 @@ def assign_dynamic(
     fixed = projection_step if method == "projection" else None
     outcome = departures.solve(morning.day, run, morning.first_plan(), fixed)
     variables = morning.variables(morning.day, outcome)
+    variables |= label.input_variables(morning.asked, morning.setup)
     return label.dataset(network, variables | label.convergence(run.history, outcome.gap, gap))

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Variables
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -62,7 +63,7 @@ def assign_reliable(
     return label.dataset(network, variables | _by_class(setup, minds, found))
 
 
-def _by_class(setup: Setup, minds: list[Disutility], found: Found) -> label.Variables:
+def _by_class(setup: Setup, minds: list[Disutility], found: Found) -> Variables:
     audits = found.settled.audits
     arrival = np.array([audit.arrival for audit in audits])
     trips = np.array([one.pce * one.pairs.trips.sum() or np.nan for one in setup.classes])

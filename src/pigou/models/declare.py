@@ -21,6 +21,7 @@ from pigou.models.corrections import REVISION
 from pigou.models.variables import describe
 from pigou.network.network import Network
 from pigou.options import Spec
+from pigou.recourse.warm import WarmStart
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])
 
@@ -28,7 +29,7 @@ F = TypeVar("F", bound=Callable[..., xr.Dataset])
 def model(function: F) -> F:
     """Check a model's options against its signature, and finish its result.
 
-    The model gains `spec`, the table of its options, and `solve(network, checked_options)`.
+    The model gains `spec`, the table of its options, and `solve`, which takes them checked.
     """
     name = function.__name__
     parameters = list(inspect.signature(function).parameters.values())[1:]
@@ -41,10 +42,12 @@ def model(function: F) -> F:
     )
     spec.__qualname__ = f"{name}.spec"  # where pickle finds it
 
-    def solve(network: Network, options: Spec) -> xr.Dataset:
-        started = clock()
+    def solve(network: Network, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:
+        started, values = clock(), dict(options)
+        if chain and "start" in values:
+            chain.given, values["start"] = values["start"], chain
         with recorded() as said:
-            result = function(network, **dict(options))
+            result = function(network, **values)
         result["solve_seconds"] = clock() - started
         result.attrs = {
             "model": name,

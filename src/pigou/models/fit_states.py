@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
+from pigou.arrays import BY_STATE, Variables
 from pigou.errors import InputError, suggest, within
 from pigou.estimation import demand, readings
 from pigou.estimation import signals as timings
@@ -14,7 +15,6 @@ from pigou.estimation.families import FAMILIES
 from pigou.estimation.regression import terms_of
 from pigou.models import labels as label
 from pigou.models.declare import model
-from pigou.models.labels import BY_STATE, Variables
 from pigou.models.options import read_result
 from pigou.network.network import Network
 from pigou.options import Amount, Id, Ids, Positive, Share, doc, file_of, listed

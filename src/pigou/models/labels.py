@@ -6,18 +6,16 @@ import numpy as np
 import xarray as xr
 
 from pigou import limits
+from pigou.arrays import BY_PAIR, BY_STATE, Floats, Variables
 from pigou.errors import warn
-from pigou.kernels.layout import Floats
+from pigou.models.variables import described
 from pigou.network.demand import Demand
 from pigou.network.network import Network
-from pigou.recourse.problem import Problem, Solution, Step, measure
+from pigou.recourse.problem import Problem, Solution, measure
 from pigou.recourse.setup import Setup
+from pigou.recourse.warm import Routing
+from pigou.runtime.stopping import Step
 from pigou.search.history import Search
-
-BY_STATE = ("link", "state")
-BY_PAIR = ("origin", "destination")
-
-Variables = dict[str, Any]
 
 # Below both, forbidding U-turns raised the cost of incidents on public networks by 8% at most.
 _MANY_U_TURNS, _U_TURNS_AN_INCIDENT = 0.02, 0.1
@@ -134,10 +132,11 @@ def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
     }
 
 
-def plain_link_variables(network: Network) -> Variables:
-    """For results without states."""
-    names = ("capacity", "free_time", "length")
-    return {name: ("link", getattr(network.links, name).copy()) for name in names}
+def input_variables(asked: Setup, solved: Setup) -> Variables:
+    """The links and trips of a result without states."""
+    links, names = asked.network.links, ("capacity", "free_time", "length")
+    variables = {name: ("link", getattr(links, name).copy()) for name in names}
+    return variables | trip_variables(solved) | dropped_variables(asked, solved)
 
 
 def search_variables(search: Search, units: str | None = None) -> Variables:
@@ -185,6 +184,10 @@ def dropped_variables(asked: Setup, solved: Setup) -> Variables:
         "dropped": (BY_PAIR, before - after),
         "dropped_trips": (before - after).sum(),
     }
+
+
+def policy_variable(policies: Routing) -> xr.Variable:
+    return described("policy", "policy_byte", np.frombuffer(policies.packed(), np.uint8))
 
 
 def dataset(network: Network, variables: Variables, **attributes: Any) -> xr.Dataset:

@@ -8,11 +8,10 @@ from pydantic import Field
 from pigou.design import budget
 from pigou.io.store import open_store
 from pigou.options import Amount, Count, Ids, Positive, doc, file_of
+from pigou.recourse.tolls import TOLL_COLUMNS
 from pigou.reliability.disutility import Disutility
 from pigou.search.history import Search
 from pigou.tables.reader import read_table
-
-TOLL_COLUMNS = ("link", "link_id", "toll", "state")
 
 
 def _read_tolls(path: Path) -> Any:

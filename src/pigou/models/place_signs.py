@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Indices
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.signs.evaluator import Scene
 from pigou.design.signs.methods import check_size, search_sets
 from pigou.design.signs.subsets import padded
 from pigou.errors import InputError, within
-from pigou.kernels.layout import Indices
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Floats
 from pigou.daily.days import Chances
 from pigou.daily.equilibria import Daily
 from pigou.daily.networks import Calendar, expected_capacities
@@ -14,7 +15,6 @@ from pigou.design.tolls import search as pricing
 from pigou.design.tolls.least_revenue import least_revenue
 from pigou.design.tolls.search import Rules, TollSearch
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -56,6 +56,7 @@ def price(
     seed: options.Seed = 0,
     max_seconds: options.SearchSeconds = None,
     max_evaluations: options.MaxEvaluations = None,
+    start: options.StartFrom = None,
 ) -> xr.Dataset:
     """Find what to charge drivers who react to what they see, and what that gains.
 
@@ -69,7 +70,7 @@ def price(
     setup = ready(asked, stranded)
     link = setup.states.link
     drivers = Drivers(setup.problem(), len(link), gap)
-    untolled = main_solve(setup, drivers.costs(), Run(gap))
+    untolled = main_solve(setup, drivers.costs(), Run(gap), start=start)
     drivers.start = untolled.start()
     optimum = drivers.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
     toll = drivers.marginal(optimum)

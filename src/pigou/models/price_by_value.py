@@ -6,15 +6,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Floats, Variables
 from pigou.daily.networks import Calendar
 from pigou.design.tolls import search as pricing
 from pigou.errors import InputError, within
 from pigou.kernels.jit import clock
-from pigou.kernels.layout import Floats
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.labels import Variables
 from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Spec, doc
@@ -132,14 +131,8 @@ def price_by_value(
         "start_objective": ("start", [one.loaded.objective for one in found]),
         "start_gap": ("start", [one.gap for one in found]),
     }
-    variables |= (
-        label.plain_link_variables(network)
-        | label.trip_variables(kept)
-        | _gains(people, before, now)
-    )
-    variables |= label.convergence(best.history, best.gap, gap) | label.dropped_variables(
-        asked, kept
-    )
+    variables |= label.input_variables(replace(asked, network=network), kept)
+    variables |= label.convergence(best.history, best.gap, gap) | _gains(people, before, now)
     return label.dataset(network, variables, toll_unit=MONEY)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from pigou.arrays import Floats, Variables
 from pigou.daily.days import Chances, Copula, Days
 from pigou.daily.equilibria import Daily
 from pigou.daily.estimates import BY_DAY, day_variables, estimates
@@ -17,11 +18,9 @@ from pigou.daily.uninformed import Alike, Diverse, Habit, classes_of
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.search import Rules, TollSearch
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.labels import Variables
 from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Amount, Count, Ids, doc
@@ -137,8 +136,8 @@ def price_daily(
     unit = MONEY if value_of_time else network.time_unit
     for name in ("objective", "objective_untolled"):
         variables[name] = ((), variables[name], {"units": MONEY} if value_of_time else {})
-    variables |= label.plain_link_variables(network) | label.trip_variables(kept)
-    variables |= label.dropped_variables(asked, kept) | label.search_variables(search)
+    variables |= label.input_variables(replace(asked, network=network), kept)
+    variables |= label.search_variables(search)
     return label.dataset(
         network, variables | {"converged": variables["gap"] <= gap}, toll_unit=unit
     )

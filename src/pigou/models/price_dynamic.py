@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from pigou.arrays import Floats
 from pigou.dynamic import departures, peaks
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.demands import Cases, demands_of
 from pigou.dynamic.options import Range, TimedToll
 from pigou.dynamic.problem import Morning
 from pigou.errors import count, within
-from pigou.kernels.layout import Floats
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -112,6 +112,7 @@ def price_dynamic(
     outcome = departures.solve(day, run, untolled.plan)
     worst_gap = max(cases.known[one.tobytes(), case][1] for one in designs for case in every)
     variables = morning.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
+    variables |= label.input_variables(morning.asked, morning.setup)
     variables |= label.search_variables(search) | {
         "timed_toll": np.arange(len(tolls)),
         "toll_link": (

@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from pigou import limits
+from pigou.arrays import BY_STATE, Floats, Variables
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 from pigou.kernels.timed import Trace
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.labels import BY_STATE, Variables
 from pigou.network.network import Network
 from pigou.options import Amount, Id, Positive, doc
 from pigou.recourse.classes import informed_nodes

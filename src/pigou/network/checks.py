@@ -8,22 +8,13 @@ from scipy.sparse import csgraph, csr_array
 from pigou.errors import count, some
 from pigou.network import units
 from pigou.network.network import Network
-from pigou.recourse import reach
-from pigou.recourse.setup import Setup
 
 _USUAL_SPEEDS = (3.0, 200.0)  # km/h, of the median link
 
 
-def findings(setup: Setup) -> list[str]:
+def findings(network: Network) -> list[str]:
     checks = (_islands, _dead_ends, _closed, _speeds, _demand)
-    return [*_stranded(setup), *(text for check in checks for text in check(setup.network))]
-
-
-def _stranded(setup: Setup) -> Iterator[str]:
-    if any(len(one.pairs.trips) for one in setup.classes):
-        arrives = reach.reached(setup)
-        if not all(mask.all() for mask in arrives):
-            yield reach.describe_stranded(setup, arrives)
+    return [text for check in checks for text in check(network)]
 
 
 def _islands(network: Network) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
+from pigou.arrays import Mask
 from pigou.errors import suggest
 from pigou.options import Amount, Spec, doc
 from pigou.tables.table import Table
@@ -55,7 +56,7 @@ def check_parameters(
     function: NDArray[Any],
     alpha: NDArray[Any],
     beta: NDArray[Any],
-    refuse: Callable[[NDArray[np.bool_], str], None],
+    refuse: Callable[[Mask, str], None],
 ) -> None:
     refuse((function == CONICAL) & (alpha <= 1), "a conical function needs an alpha above 1.")
     refuse(

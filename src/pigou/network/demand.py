@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pigou import limits
+from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError, count
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Nodes
@@ -36,7 +37,7 @@ class Trips:
     zones: Labels
     origin: NDArray[Any]  # positions among the zones
     destination: NDArray[Any]
-    trips: NDArray[np.float64]
+    trips: Floats
     factors: dict[str, float] = field(default_factory=dict)  # cost factors that the file states
 
     @classmethod
@@ -97,7 +98,7 @@ class Trips:
         return cls(source, zones, codes[row], codes[len(rows) + column], trips)
 
 
-def _is_nan(table: Table, name: str) -> NDArray[np.bool_]:
+def _is_nan(table: Table, name: str) -> Mask:
     """An empty cell means no trips, but NaN is the trace of a failed calculation."""
     column = table.columns[name]
     if column.dtype != object:
@@ -109,10 +110,10 @@ def _is_nan(table: Table, name: str) -> NDArray[np.bool_]:
 class Demand(Frozen):
     """The pairs that have trips, sorted by destination and then by origin."""
 
-    zones: NDArray[np.int64]  # sorted positions among the nodes, with or without trips
-    origin: NDArray[np.int64]  # positions among the nodes
-    destination: NDArray[np.int64]
-    trips: NDArray[np.float64]
+    zones: Integers  # sorted positions among the nodes, with or without trips
+    origin: Integers  # positions among the nodes
+    destination: Integers
+    trips: Floats
 
     @classmethod
     def none(cls) -> "Demand":
@@ -142,9 +143,9 @@ class Demand(Frozen):
     def scaled(self, factor: float) -> "Demand":
         return replace(self, trips=self.trips * factor).only(self.trips * factor > 0)
 
-    def only(self, pairs: NDArray[np.bool_]) -> "Demand":
+    def only(self, pairs: Mask) -> "Demand":
         return Demand(self.zones, self.origin[pairs], self.destination[pairs], self.trips[pairs])
 
     @property
-    def intrazonal(self) -> NDArray[np.bool_]:
+    def intrazonal(self) -> Mask:
         return np.asarray(self.origin == self.destination)

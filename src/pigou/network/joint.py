@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from pigou import limits
+from pigou.arrays import Floats, Integers
 from pigou.errors import InputError
 from pigou.network.frozen import Frozen
-from pigou.network.parts import Floats, Links
+from pigou.network.parts import Links
 from pigou.network.states import PROBABILITY_TOLERANCE, States
 from pigou.options import Amounts, Count, Ids, Spec, doc, file_of
 from pigou.tables.labels import as_text, positions
@@ -76,10 +77,10 @@ class JointRule(Spec):
 @dataclass(frozen=True, eq=False)
 class Joint(Frozen):
     node: int
-    links: NDArray[np.int64]
-    states: NDArray[np.int64]  # by row and link
+    links: Integers
+    states: Integers  # by row and link
     given: Floats | None  # the chance of each row; None for independent links
-    message: NDArray[np.int64]  # by row, from 0
+    message: Integers  # by row, from 0
     words: NDArray[np.object_]  # by message: what the table calls it
 
     @classmethod

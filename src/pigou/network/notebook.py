@@ -3,14 +3,14 @@
 import html
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pigou.arrays import Mask
 from pigou.network.parts import Links, Nodes
 
 _SIDE = 360  # pixels
 
 
-def as_html(facts: str, nodes: Nodes, links: Links, uncertain: NDArray[np.bool_]) -> str:
+def as_html(facts: str, nodes: Nodes, links: Links, uncertain: Mask) -> str:
     text = f"<p>{html.escape(facts)}</p>"
     ends = np.column_stack([nodes.x, -nodes.y])[np.column_stack([links.tail, links.head])]
     placed = np.isfinite(ends).all(axis=(1, 2))

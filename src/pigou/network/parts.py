@@ -8,13 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pigou import limits
+from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError, suggest
 from pigou.network import delay
 from pigou.network.frozen import Frozen
 from pigou.tables.labels import Labels, joined, labels, locate, positions, unknown
 from pigou.tables.table import Table, column_key
-
-Floats = NDArray[np.float64]
 
 LINK = ("link", "link_id", "id")
 NODE = ("node", "node_id", "id")
@@ -31,11 +30,17 @@ class Nodes(Frozen):
     id: Labels
     x: Floats  # NaN where unknown
     y: Floats
-    through: NDArray[np.bool_]  # whether trips may pass through
+    through: Mask  # whether trips may pass through
     zone: Labels | None = None  # where trips name zones, not nodes: each centroid's zone, or ""
 
     def __len__(self) -> int:
         return len(self.id)
+
+    @property
+    def leaving(self) -> Integers:
+        """A node closed to through trips is two places: its own to arrive at, and this to leave."""
+        closed = ~self.through
+        return np.where(closed, len(self) + np.cumsum(closed) - 1, np.arange(len(self)))
 
     @classmethod
     def of(cls, table: Table) -> "Nodes":
@@ -66,11 +71,11 @@ class Nodes(Frozen):
         x, y = (table.numbers(table.need(axis), np.nan, signed=True)[row] for axis in (X, Y))
         return replace(self, x=np.where(row < 0, self.x, x), y=np.where(row < 0, self.y, y))
 
-    def zone_ids(self, nodes: NDArray[np.int64]) -> Labels:
+    def zone_ids(self, nodes: Integers) -> Labels:
         """What trip tables call the zones at some nodes."""
         return self.id[nodes] if self.zone is None else labels(self.zone[nodes])
 
-    def of_zones(self, zones: Labels) -> NDArray[np.int64]:
+    def of_zones(self, zones: Labels) -> Integers:
         """The node of each zone, or an error."""
         node = self.centroids(zones)
         if (node < 0).any():
@@ -78,7 +83,7 @@ class Nodes(Frozen):
             raise InputError(unknown("zone", zones[node < 0], known))
         return node
 
-    def centroids(self, zones: Labels) -> NDArray[np.int64]:
+    def centroids(self, zones: Labels) -> Integers:
         """The node of each zone, or -1."""
         if self.zone is None:
             return locate(self.id, zones)
@@ -89,8 +94,8 @@ class Nodes(Frozen):
 @dataclass(frozen=True, eq=False)
 class Links(Frozen):
     id: Labels
-    tail: NDArray[np.int64]  # positions among the nodes
-    head: NDArray[np.int64]
+    tail: Integers  # positions among the nodes
+    head: Integers
     free_time: Floats  # infinite on a link that is always closed
     capacity: Floats
     length: Floats
@@ -138,7 +143,7 @@ class Links(Frozen):
             },
         )
 
-    def select(self, ids: Any = None, where: dict[str, Any] | None = None) -> NDArray[np.bool_]:
+    def select(self, ids: Any = None, where: dict[str, Any] | None = None) -> Mask:
         """The links that are among `ids` and match `where`. Each holds for all if omitted."""
         chosen = np.full(len(self), ids is None)
         if ids is not None:
@@ -149,7 +154,7 @@ class Links(Frozen):
             raise InputError(f"no link matches {where}. Check the values against the link table.")
         return chosen
 
-    def chosen(self, choice: Any) -> NDArray[np.bool_]:
+    def chosen(self, choice: Any) -> Mask:
         """The links that a list of ids or a table of columns names. All, for None."""
         return self.select(where=choice) if isinstance(choice, dict) else self.select(choice)
 
@@ -159,7 +164,7 @@ class Links(Frozen):
             raise InputError(f"links have no column '{name}'. {suggest(name, columns)}")
         return np.asarray(columns[column_key(name)])
 
-    def _matching(self, name: str, wanted: Any) -> NDArray[np.bool_]:
+    def _matching(self, name: str, wanted: Any) -> Mask:
         column = self.column(name)
         if isinstance(wanted, dict):
             bounds = {"min": -np.inf, "max": np.inf} | wanted

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from pigou import limits
+from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError
 from pigou.network import delay
 from pigou.network.delay import Delay
 from pigou.network.frozen import Frozen
-from pigou.network.parts import LINK, Floats, Links
+from pigou.network.parts import LINK, Links
 from pigou.options import Amounts, Ids, Spec, doc, file_of
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
@@ -115,7 +116,7 @@ class States(Frozen):
         return cls(**arrays)
 
     @property
-    def uncertain(self) -> NDArray[np.bool_]:
+    def uncertain(self) -> Mask:
         """By link: whether it has more than one state."""
         return np.asarray((self.probability > 0).sum(axis=1) > 1)
 
@@ -179,7 +180,7 @@ class States(Frozen):
             arrays[name][link, state] = np.where(np.isnan(values), _BLANK[name], values)
         return _finished(arrays)
 
-    def _cleared(self, chosen: NDArray[np.bool_], width: int) -> dict[str, NDArray[Any]]:
+    def _cleared(self, chosen: Mask, width: int) -> dict[str, NDArray[Any]]:
         """Copies of the arrays, at least `width` wide, with the chosen links blank."""
         limits.check(width, limits.STATES, "states of one link", "Merge similar states.")
         old = 0 if chosen.all() else self.probability.shape[1]
@@ -203,7 +204,7 @@ def _finished(arrays: dict[str, NDArray[Any]]) -> States:
     return States(**arrays)
 
 
-def _state_numbers(table: Table, link: NDArray[np.int64]) -> NDArray[np.int64]:
+def _state_numbers(table: Table, link: Integers) -> Integers:
     """A table's states from 0. Names, or no column, number a link's rows in their order."""
     rows = pd.Series(link).groupby(link).cumcount().to_numpy()
     if not table.find("state"):

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels import thresholds as column
-from pigou.kernels.layout import Floats, Indices
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.kernels.thresholds import Ordered, Values, move_thresholds, update_all
 from pigou.paths.quantiles import Quantiles
 from pigou.paths.sets import Paths, cheapest
-from pigou.recourse.problem import Step, relative_gap
+from pigou.recourse.problem import relative_gap
 from pigou.runtime import progress
-from pigou.runtime.stopping import Run
+from pigou.runtime.stopping import Run, Step
 
 _ROUNDS, _SWEEPS = 3, 3  # of sorting between searches for paths, and of moves between sortings
 _PATIENCE = 300

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.paths.sets import Paths, cheapest
 from pigou.recourse.problem import relative_gap

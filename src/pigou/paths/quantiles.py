@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.kernels.layout import Floats
+from pigou.arrays import Floats
 
 
 class Quantiles(NamedTuple):

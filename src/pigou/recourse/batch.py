@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels import exchange, policy
 from pigou.kernels.adapt import adapt
 from pigou.kernels.layout import (
@@ -14,9 +15,7 @@ from pigou.kernels.layout import (
     Commodities,
     Directions,
     Factors,
-    Floats,
     Graph,
-    Indices,
     Limits,
     Policies,
     Scratch,

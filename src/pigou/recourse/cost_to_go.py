@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels import delay
-from pigou.kernels.layout import COST, INDEX, Commodities, Floats, Indices
+from pigou.kernels.layout import COST, INDEX, Commodities
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Traffic
 

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
+from pigou.arrays import Floats
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats
 from pigou.options import Positive, Spec, doc
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pigou.kernels.layout import COST, Floats
+from pigou.arrays import Floats
+from pigou.kernels.layout import COST
 from pigou.recourse import exchange, frank_wolfe
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.problem import Problem, Solution, Start, Stranded

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pigou.kernels.layout import COST, FLOW, Directions, Floats, Limits
+from pigou.arrays import Floats
+from pigou.kernels.layout import COST, FLOW, Directions, Limits
 from pigou.kernels.relax import relax
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.problem import Solution, relative_gap

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.kernels import delay
-from pigou.kernels.layout import FLOW, Commodities, Floats, Graph, Indices, Policies
+from pigou.kernels.layout import FLOW, Commodities, Graph, Policies
+from pigou.runtime.stopping import Step
 
 
 class Traffic(NamedTuple):
@@ -68,14 +70,6 @@ class Stranded(Exception):
 
 class NegativeLoop(Exception):
     """Circling for ever would pay."""
-
-
-class Step(NamedTuple):
-    """One iteration of a method."""
-
-    seconds: float
-    gap: float
-    exact: bool  # whether the gap was measured, not estimated
 
 
 @dataclass

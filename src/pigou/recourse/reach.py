@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Mask
 from pigou.errors import InputError, count, some
-from pigou.kernels.layout import COST, Floats
+from pigou.kernels.layout import COST
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Problem, Traffic
 from pigou.recourse.setup import Setup, Travellers
@@ -22,7 +22,7 @@ def batches(traffic: Traffic) -> Iterator[Batch]:
         yield Batch(traffic, np.arange(start, min(start + size, total)))
 
 
-def reached(setup: Setup) -> list[NDArray[np.bool_]]:
+def reached(setup: Setup) -> list[Mask]:
     """By class and pair: whether some policy arrives with probability 1."""
     problem = (replace(setup, elastic=None) if setup.elastic else setup).problem()
     live, found = problem.live(), []
@@ -32,7 +32,7 @@ def reached(setup: Setup) -> list[NDArray[np.bool_]]:
     return found
 
 
-def describe_stranded(setup: Setup, arrives: list[NDArray[np.bool_]]) -> str:
+def describe_stranded(setup: Setup, arrives: list[Mask]) -> str:
     """How many trips are stranded, and the largest pairs."""
     rows = []
     for one, mask in zip(setup.classes, arrives, strict=True):
@@ -59,7 +59,13 @@ def describe_stranded(setup: Setup, arrives: list[NDArray[np.bool_]]) -> str:
     )
 
 
-def without_stranded(setup: Setup, arrives: list[NDArray[np.bool_]], stranded: str) -> Setup:
+def stranded_findings(setup: Setup) -> list[str]:
+    """What `pigou check` says of trips that cannot be sure to arrive."""
+    arrives = reached(setup) if any(len(one.pairs.trips) for one in setup.classes) else []
+    return [] if all(mask.all() for mask in arrives) else [describe_stranded(setup, arrives)]
+
+
+def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:
     """The setup without its stranded trips, if the option `stranded` allows that."""
     if all(mask.all() for mask in arrives):
         return setup

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats
 from pigou.recourse.equilibrium import solve
 from pigou.recourse.problem import Problem, Solution, Start, measure
 from pigou.runtime.stopping import Run

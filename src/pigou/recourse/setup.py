@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pigou import limits
+from pigou.arrays import Floats, Integers, Mask
 from pigou.fingerprint import fingerprint
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats
 from pigou.network.demand import Demand
 from pigou.network.network import Network
 from pigou.recourse.elastic import Elastic
@@ -24,8 +23,8 @@ class Travellers:
 
     name: str
     demand: Demand
-    informed: NDArray[np.bool_]  # by node
-    allowed: NDArray[np.bool_]  # by link
+    informed: Mask  # by node
+    allowed: Mask  # by link
     distance_factor: float
     toll_factor: float  # on the network's own tolls
     value_of_time: float | None = None
@@ -62,12 +61,12 @@ class Setup:
         return int(self.stays[-1].stop) + 1
 
     @cached_property
-    def zones(self) -> NDArray[np.int64]:
+    def zones(self) -> Integers:
         """The zones of all classes, in the order of their ids."""
         zones = np.unique(np.concatenate([one.demand.zones for one in self.classes]))
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
-    def choices(self, one: Travellers, origins: NDArray[np.int64]) -> Choices:
+    def choices(self, one: Travellers, origins: Integers) -> Choices:
         return choices(self.network, self.states, one.informed, one.allowed, self.memory, origins)
 
     def own_cost(self, one: Travellers) -> Floats:
@@ -145,7 +144,7 @@ class Setup:
             )
         return Problem(self.delays(social), classes)
 
-    def keeping(self, reached: list[NDArray[np.bool_]]) -> "Setup":
+    def keeping(self, reached: list[Mask]) -> "Setup":
         """Without the pairs that `reached` does not mark."""
         classes = []
         for one, arrives in zip(self.classes, reached, strict=True):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pigou.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
-from pigou.kernels.layout import COST, Floats, Indices
+from pigou.kernels.layout import COST
 from pigou.network.network import Network
 from pigou.recourse import equilibrium, reach, warm
 from pigou.recourse.problem import NegativeLoop, Problem, Solution, Start
 from pigou.recourse.setup import Setup
-from pigou.recourse.warm import Routing
+from pigou.recourse.warm import Routing, WarmStart
 from pigou.runtime import checkpoint
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
@@ -56,15 +57,16 @@ def main_solve(
     problem: Problem,
     run: Run,
     method: str = "exchange",
-    start: xr.Dataset | None = None,
+    start: xr.Dataset | WarmStart | None = None,
     watched: Floats | None = None,
 ) -> Solution:
     """The one solve of a model that checkpoints, and that neighbouring scenarios start from."""
-    memo, packed = warm.memo(), checkpoint.recall("policies")
-    offers = [packed and warm.unpack(packed), memo and memo.last]
-    offers += [] if start is None else [warm.routing_of(start)]
+    chain = start if isinstance(start, WarmStart) else WarmStart(given=start, most_cells=0)
+    packed = checkpoint.recall("policies")
+    offers = [packed and warm.unpack(packed), chain.last]
+    offers += [] if chain.given is None else [warm.routing_of(chain.given)]
     begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
-    if start is not None and not begin:
+    if chain.given is not None and not begin:
         warn(
             "start: it holds no policies for these links, states and pairs, so the solve starts "
             "cold. A result has policies if it was solved with `keep_policy`."
@@ -77,13 +79,9 @@ def main_solve(
         solution = equilibrium.solve(
             problem, replace(run, checkpoint=save), method, begin or None, watched
         )
-    if (
-        memo
-        and sum(one.graph.head.size * len(one.demand.target) for one in problem.classes)
-        <= memo.most_cells
-    ):
-        found = solution.start()
-        memo.last = found and Routing(setup.shape, found)
+    cells = sum(one.graph.head.size * len(one.demand.target) for one in problem.classes)
+    if cells <= chain.most_cells and (policies := solution.start()):
+        chain.last = Routing(setup.shape, policies)
     return solution
 
 

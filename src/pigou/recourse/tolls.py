@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pigou.arrays import Floats
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
-from pigou.models.options import TOLL_COLUMNS
 from pigou.network.network import Network
 from pigou.network.parts import LINK
 from pigou.tables.labels import positions
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
+
+TOLL_COLUMNS = ("link", "link_id", "toll", "state")
 
 
 def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:

@@ -2,9 +2,6 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +10,6 @@ import xarray as xr
 
 from pigou.errors import InputError
 from pigou.kernels.layout import Policies
-from pigou.models.variables import described
 from pigou.recourse.problem import Start
 from pigou.recourse.setup import Setup
 
@@ -39,9 +35,6 @@ class Routing(NamedTuple):
         file = io.BytesIO()
         np.savez(file, **arrays)
         return file.getvalue() + b"."  # marks the end, as a sweep pads with zeros
-
-    def variable(self) -> xr.Variable:
-        return described("policy", "policy_byte", np.frombuffer(self.packed(), np.uint8))
 
 
 def unpack(packed: bytes) -> Routing | None:
@@ -69,29 +62,13 @@ def routing_of(result: Any) -> Routing | None:
 
 
 @dataclass
-class Memo:
-    """Passes along a chain of scenarios."""
+class WarmStart:
+    """Passes along scenarios as their option `start`. A model's first solve reads and renews it."""
 
     last: Routing | None = None
+    given: xr.Dataset | None = None  # the user's own `start`
     most_cells: float = np.inf  # larger policies are not kept
 
     @property
     def nbytes(self) -> int:
         return sum(one.share.nbytes for one in (self.last.start.policies if self.last else ()))
-
-
-_memo: ContextVar[Memo | None] = ContextVar("memo", default=None)
-
-
-@contextmanager
-def remembering(memo: Memo) -> Iterator[None]:
-    """Let the first solve of a model start from the memo, and leave its routing there."""
-    token = _memo.set(memo)
-    try:
-        yield
-    finally:
-        _memo.reset(token)
-
-
-def memo() -> Memo | None:
-    return _memo.get()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices
 from pigou.recourse.problem import measure
 from pigou.reliability.policies import Attitude, Audit, Journeys
 from pigou.reliability.timed import in_steps

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pigou.arrays import Variables
 from pigou.kernels.timed import Trace
-from pigou.models.labels import Variables
 from pigou.recourse.graph.junctions import NONE
 from pigou.reliability.trip import Trip
 

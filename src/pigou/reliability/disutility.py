@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from pigou.arrays import Floats
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 from pigou.options import Amount, Number, Positive, Spec, doc
 
 _KEYS = {

@@ -5,8 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pigou.arrays import ranges
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices, ranges
 from pigou.kernels.timed import Trace
 from pigou.reliability.disutility import grid_step
 from pigou.reliability.trip import Drive, Trip

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices
 from pigou.kernels.parametric import Pairs
-from pigou.paths.graph import leaving_places, roads_of
+from pigou.paths.graph import roads_of
 from pigou.paths.sets import cheapest
 from pigou.reliability.exact import outcomes
 from pigou.reliability.timed import INSTANT
@@ -34,7 +34,7 @@ class _Roads:
         self.chance, self.slot = self.trip.network.states.probability, self.trip.states.slot
         self.links = np.flatnonzero(((self.slot >= 0) | (self.chance == 0)).all(axis=1))
         self.roads = roads_of(self.trip.network, self.links)
-        self.start = int(leaving_places(self.trip.network)[self.trip.origin])
+        self.start = int(self.trip.network.nodes.leaving[self.trip.origin])
 
     def mean(self, by_slot: Floats) -> Floats:
         return np.asarray((self.chance * by_slot[self.slot]).sum(axis=1))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.kernels.layout import Floats, Indices, new_scratch
+from pigou.arrays import Floats, Indices
+from pigou.kernels.layout import new_scratch
 from pigou.kernels.timed import Timing
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import Traffic

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices
 from pigou.reliability.averaging import Reliable, Settled, u_turns_of
 from pigou.reliability.policies import Journeys
 from pigou.reliability.timed import Labels

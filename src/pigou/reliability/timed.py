@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou.arrays import ranges
-from pigou.kernels.layout import CERTAIN, Floats, Graph, Indices, Scratch, new_scratch
+from pigou.arrays import Floats, Indices, ranges
+from pigou.kernels.layout import CERTAIN, Graph, Scratch, new_scratch
 from pigou.kernels.timed import Timing, Trace, backward, forward
 from pigou.runtime import progress
 

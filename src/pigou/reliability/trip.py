@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pigou import limits
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices, Mask
 from pigou.kernels.timed import Trace
 from pigou.network.network import Network
 from pigou.recourse.cost_to_go import Remaining
@@ -54,7 +53,7 @@ class Trip:
     time: Floats  # by slot
     origin: int
     destination: int
-    informed: NDArray[np.bool_]
+    informed: Mask
     shortest: float  # the least steps that a link takes
 
     @cached_property

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pigou.kernels.layout import Floats, Indices
+from pigou.arrays import Floats, Indices
 from pigou.tables.labels import Labels, labels, locate
 
 _PIVOTS = 40

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pigou.errors import count, duration
-from pigou.report.answers import ANSWERS
+from pigou.report.answers.catalog import ANSWERS
 from pigou.report.words import Listing, Summary, number, units
 
 # What a sweep lists for each scenario: the first few of these that its model has.

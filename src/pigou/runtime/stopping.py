@@ -3,12 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from pigou.kernels.jit import clock
-from pigou.recourse.problem import Start, Step
 from pigou.runtime import progress
 
 _MOST_ITERATIONS = 100_000
+
+
+class Step(NamedTuple):
+    """One iteration of a method."""
+
+    seconds: float
+    gap: float
+    exact: bool  # whether the gap was measured, not estimated
 
 
 @dataclass
@@ -17,7 +25,7 @@ class Run:
     max_seconds: float | None = None
     max_iterations: int | None = None
     quiet: bool = False  # as a part of some larger work
-    checkpoint: Callable[[Callable[[], Start]], None] = lambda start: None
+    checkpoint: Callable[[Callable[[], Any]], None] = lambda fetch: None  # is offered the state
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=clock)
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats
 from pigou.kernels.jit import clock
-from pigou.kernels.layout import Floats
 from pigou.runtime import checkpoint, progress
 
 Candidate = NDArray[Any]

@@ -15,15 +15,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou import models
 from pigou.errors import ConvergenceWarning, InputError, count, duration, recorded, warn
 from pigou.io import store
 from pigou.io.sweeps import SweepStore
 from pigou.kernels.jit import is_cached
+from pigou.models import catalog
 from pigou.models.corrections import REVISION
 from pigou.models.declare import plain
+from pigou.models.labels import policy_variable
 from pigou.network.network import Network
-from pigou.recourse.warm import Memo, remembering
+from pigou.recourse.warm import WarmStart
 from pigou.report.summary import warnings_of
 from pigou.runtime import checkpoint, fan, progress
 from pigou.runtime.machines import Machines
@@ -120,9 +121,9 @@ def _description(study: Study) -> dict[str, Any]:
     return {"model": study.model, "study": tables} | ({"title": study.title} if study.title else {})
 
 
-def _solve_one(study: Study) -> xr.Dataset:
+def _solve_one(study: Study, chain: WarmStart | None = None) -> xr.Dataset:
     with study.at(()):
-        return study.scenario(()).solve().assign_attrs(_description(study))
+        return study.scenario(()).solve(chain).assign_attrs(_description(study))
 
 
 @contextmanager
@@ -169,10 +170,9 @@ def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> 
             store.write(store.open_store(path).load().assign_attrs(title=study.title), path, False)
         return
     with _checkpoints(path) as folder, checkpoint.kept_in(folder, inputs_hash), machines.in_use():
-        with remembering(memo := Memo(most_cells=_MOST_STORED_CELLS)):
-            result = _solve_one(study)
-        if memo.last and "policy" not in result:
-            result["policy"] = memo.last.variable()
+        result = _solve_one(study, chain := WarmStart(most_cells=_MOST_STORED_CELLS))
+        if chain.last and "policy" not in result:
+            result["policy"] = policy_variable(chain.last)
         _say_where(store.write(result, path, keep_old=not same))
 
 
@@ -205,11 +205,11 @@ def _run_sweep(study: Study, hashes: xr.DataArray, path: Path, machines: Machine
                 _compile()
             fan.stream(_solve, _chains(study, todo, workers.size), receive)
             return
-        memo = None
+        chain = None
         for point in todo:  # too few to fill the workers, so each spreads its own work
             scenario = study.scenario(point)
             with checkpoint.kept_in(folder, scenario.inputs_hash):
-                memo, result = _solve(memo, scenario, scenario.base)
+                chain, result = _solve(chain, scenario, scenario.base)
             receive(point, result)
 
 
@@ -218,7 +218,7 @@ def _compile() -> None:
     links = {"tail": 1, "head": 2, "free_time": [1, 1.1], "capacity": 1}
     network = Network.from_tables(links, {"origin": [1], "destination": [2], "trips": [3]})
     with progress.watched_by(None):
-        models.load("assign")(network)
+        catalog.load("assign")(network)
 
 
 def _chains(study: Study, points: list[Point], workers: int) -> Iterator[list[Any]]:
@@ -242,16 +242,18 @@ def _chains(study: Study, points: list[Point], workers: int) -> Iterator[list[An
         start = stop
 
 
-def _solve(memo: Memo | None, scenario: Scenario, base: Network | None) -> tuple[Memo, Any]:
+def _solve(
+    chain: WarmStart | None, scenario: Scenario, base: Network | None
+) -> tuple[WarmStart, Any]:
     """The scenario's result or the reason for its failure, and a start for the next one."""
-    memo = Memo(memo.last if memo else None)
+    chain = WarmStart(chain.last if chain else None)
     try:
-        with remembering(memo), recorded(silent=True):
-            return memo, scenario.on(base).solve()
+        with recorded(silent=True):
+            return chain, scenario.on(base).solve(chain)
     except InputError as error:
-        return memo, str(error)
+        return chain, str(error)
     except Exception as error:
-        return memo, f"{type(error).__name__}: {error}"
+        return chain, f"{type(error).__name__}: {error}"
 
 
 class _Tally:

@@ -7,19 +7,19 @@ from typing import Any
 
 import xarray as xr
 
-from pigou import models
 from pigou.errors import InputError, some, suggest, within
 from pigou.fingerprint import fingerprint
 from pigou.io.sources import Source
-from pigou.models import corrections
+from pigou.models import catalog, corrections
 from pigou.network.joint import JointRule
 from pigou.network.network import Network
 from pigou.network.rules import LinkRule
 from pigou.network.states import StateRule
 from pigou.options import Files, Spec
+from pigou.recourse.warm import WarmStart
 from pigou.study.keys import RULES
 
-TABLES = ("title", "network", *RULES, "sweep", "scenarios", *models.MODELS)
+TABLES = ("title", "network", *RULES, "sweep", "scenarios", *catalog.MODELS)
 RULE_SPECS: dict[str, type[Spec]] = {"links": LinkRule, "states": StateRule, "joint": JointRule}
 
 
@@ -30,7 +30,7 @@ def model_of(tables: Mapping[str, Any]) -> str:
             raise InputError(f"unknown table or key '{name}'. {suggest(name, TABLES)}")
     if "network" not in tables:
         raise InputError("there is no [network] table. Add one with the `path` of a network.")
-    named = [name for name in tables if name in models.MODELS]
+    named = [name for name in tables if name in catalog.MODELS]
     if len(named) != 1:
         found = f"the model tables {some(named)}" if named else "no model table"
         raise InputError(f"it has {found}. Give exactly one, such as [assign].")
@@ -80,7 +80,7 @@ class Scenario:
         model = model_of(tables)
         recipe = Recipe.of(tables, files)
         with within(f"[{model}]"):
-            options = models.load(model).spec.of(tables[model], files)
+            options = catalog.load(model).spec.of(tables[model], files)
         return cls(model, options, recipe, recipe.source.unweighted(files))
 
     def on(self, base: Network | None) -> "Scenario":
@@ -99,6 +99,6 @@ class Scenario:
         """What may be wrong in a result that an earlier revision stored."""
         return corrections.faults(self.model, self.network, self.options, revision)
 
-    def solve(self) -> xr.Dataset:
-        result: xr.Dataset = models.load(self.model).solve(self.network, self.options)
+    def solve(self, chain: WarmStart | None = None) -> xr.Dataset:
+        result: xr.Dataset = catalog.load(self.model).solve(self.network, self.options, chain)
         return result

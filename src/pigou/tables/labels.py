@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.arrays import Integers
 from pigou.errors import InputError, some, suggest
 
 Labels = NDArray[Any]  # int64, or objects that are all str
@@ -52,7 +53,7 @@ def joined(*parts: Labels) -> Labels:
     return np.concatenate([as_text(part) for part in parts])
 
 
-def locate(ids: Labels, wanted: Any) -> NDArray[np.int64]:
+def locate(ids: Labels, wanted: Any) -> Integers:
     """The position of each wanted id among `ids`, or -1."""
     wanted = labels(wanted)
     if ids.dtype != wanted.dtype:
@@ -71,7 +72,7 @@ def unknown(noun: str, missing: Labels, ids: Labels) -> str:
     return f"the network has no {noun} {some(list(pd.unique(missing)))}. {hint}"
 
 
-def positions(ids: Labels, wanted: Any, noun: str) -> NDArray[np.int64]:
+def positions(ids: Labels, wanted: Any, noun: str) -> Integers:
     """The position of each wanted id, or an error."""
     found = locate(ids, wanted)
     if (found < 0).any():

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats
+
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "(null)", "none", "<na>", "-"})
 
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3})")
@@ -40,7 +42,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def parse(cells: NDArray[np.object_], mark: str | None = None) -> NDArray[np.float64]:
+def parse(cells: NDArray[np.object_], mark: str | None = None) -> Floats:
     """Text as numbers, NaN where missing. `mark` is the decimal mark of the rest of the file."""
     if mark != ",":
         try:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError, some, suggest
 from pigou.tables import numbers
 from pigou.tables.labels import Labels, labels, locate, unknown
@@ -27,7 +28,7 @@ class Table:
 
     source: str
     columns: dict[str, NDArray[Any]]
-    lines: NDArray[np.int64]  # where each row stands in the source
+    lines: Integers  # where each row stands in the source
     header: tuple[str, ...] = ()  # the columns' names as they were written
     decimal: str | None = None
     unit: str = "line"
@@ -59,7 +60,7 @@ class Table:
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.source}, {self.unit} {self.lines[row]}: {message}")
 
-    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
+    def refuse(self, wrong: Mask, message: str) -> None:
         """Raise for the first wrong row, if there is one."""
         if wrong.any():
             rest = int(wrong.sum()) - 1
@@ -91,7 +92,7 @@ class Table:
             if name not in known and (hint := suggest(name, absent)).startswith("Did"):
                 raise InputError(f"{self.source}: the column '{name}' is unknown. {hint}")
 
-    def empty(self, names: Names) -> NDArray[np.bool_]:
+    def empty(self, names: Names) -> Mask:
         """Which rows have no value. All, if there is no such column."""
         if not (name := self.find(names)):
             return np.ones(len(self), bool)
@@ -116,7 +117,7 @@ class Table:
             self.refuse(twice, f"{name} {ids[twice][0]} occurs twice. Give each row its own id.")
         return ids
 
-    def positions(self, names: Names, ids: Labels, noun: str) -> NDArray[np.int64]:
+    def positions(self, names: Names, ids: Labels, noun: str) -> Integers:
         """Where the ids of a column stand among `ids`."""
         wanted = self.ids(names)
         found = locate(ids, wanted)
@@ -131,7 +132,7 @@ class Table:
         *,
         signed: bool = False,
         infinite: bool = False,
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """A column of numbers. Without a default, the column and every cell must be there."""
         if default is not None and not self.find(names):
             return np.full(len(self), default, float)
@@ -150,7 +151,7 @@ class Table:
             self.refuse(negative, f"{name} is {values[negative][0]:g}. It cannot be negative.")
         return values if default is None else np.where(np.isnan(values), default, values)
 
-    def flags(self, names: Names, default: bool) -> NDArray[np.bool_]:
+    def flags(self, names: Names, default: bool) -> Mask:
         words = pd.Index(self.text(names), dtype=object)
         yes = words.isin(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai"])
         no = words.isin(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"])

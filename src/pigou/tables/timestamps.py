@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats
+
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from the end of 1899
 _ZONE = re.compile(
@@ -17,7 +19,7 @@ _PLAUSIBLE = re.compile(r"\w.*\d")  # pandas raises on a negative year, whatever
 _NUMBER = re.compile(r"(?!(19|20)\d{6}(\d{4}|\d{6})?$)\d{1,20}([.,]\d+)?", re.ASCII)  # not 20260314
 
 
-def parse(cells: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+def parse(cells: NDArray[Any]) -> tuple[Floats, NDArray[np.object_]]:
     """Seconds on the local clock, NaN where unreadable; and each zone as it was written.
 
     Whether 01/02 is in January changes neither the time of day nor which stamps are equal.
@@ -47,6 +49,6 @@ def parse(cells: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.object_]
     return seconds[codes], zones[codes]
 
 
-def time_of_day(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+def time_of_day(seconds: Floats) -> Floats:
     """In hours."""
     return seconds % _DAY / 3600

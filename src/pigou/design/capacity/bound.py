@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import optimize
 
+from pigou.arrays import Floats
 from pigou.design.capacity.candidates import Works
 from pigou.kernels import delay
-from pigou.kernels.layout import COST, Floats
+from pigou.kernels.layout import COST
 from pigou.recourse.problem import Problem, measure
 from pigou.recourse.response import Drivers
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.design.signs.subsets import SLACK
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats, Indices
 from pigou.recourse.problem import measure
 from pigou.recourse.setup import Setup
 

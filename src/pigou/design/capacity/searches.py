@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.design.capacity.candidates import Works
-from pigou.kernels.layout import Floats, Indices
 from pigou.recourse.problem import Problem, Solution, measure
 from pigou.recourse.response import Drivers
 from pigou.runtime import fan

@@ -7,12 +7,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pigou import limits
-from pigou.arrays import Mask, ranges
+from pigou.arrays import Floats, Indices, Mask, ranges
 from pigou.design.signs.evaluator import Scene
 from pigou.design.signs.subsets import Bound
 from pigou.kernels.contraction import FAR, Distances, prices, savings
-from pigou.kernels.layout import Floats, Graph, Indices, Scratch, new_scratch
-from pigou.paths.graph import leaving_places
+from pigou.kernels.layout import Graph, Scratch, new_scratch
 from pigou.recourse.graph.choices import Choices
 from pigou.recourse.graph.junctions import free_links, free_loops, joined_by
 from pigou.runtime import fan, progress
@@ -66,7 +65,7 @@ class Contraction:
     def __init__(self, scene: Scene) -> None:
         self.scene, network = scene, scene.setup.network
         slot, chance = scene.setup.states.slot, network.states.probability
-        self.leaving = leaving_places(network)
+        self.leaving = network.nodes.leaving
         size = max(int(self.leaving.max()) + 1, len(self.leaving))
         self.sure = ((slot >= 0) | (chance == 0)).all(axis=1)
         states = scene.setup.states

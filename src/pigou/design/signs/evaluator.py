@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Indices, Mask
 from pigou.kernels import delay
-from pigou.kernels.layout import Floats, Indices
-from pigou.paths.graph import leaving_places
 from pigou.recourse import equilibrium
 from pigou.recourse.batch import Batch
 from pigou.recourse.cost_to_go import Remaining
@@ -48,20 +46,20 @@ class Scene:
 
     @property
     def places(self) -> Indices:
-        return leaving_places(self.setup.network)[self.sites]
+        return self.setup.network.nodes.leaving[self.sites]
 
-    def informed(self, chosen: Indices) -> NDArray[np.bool_]:
+    def informed(self, chosen: Indices) -> Mask:
         mask = self.setup.classes[0].informed.copy()
         mask[self.sites[chosen[chosen >= 0]]] = True
         return mask
 
-    def with_signs(self, informed: NDArray[np.bool_]) -> Setup:
+    def with_signs(self, informed: Mask) -> Setup:
         setup = replace(self.setup, classes=(replace(self.setup.classes[0], informed=informed),))
         vars(setup)["states"] = self.setup.states
         vars(setup.classes[0])["pairs"] = self.setup.classes[0].pairs
         return setup
 
-    def under(self, informed: NDArray[np.bool_], gap: float) -> tuple[Setup, Problem, Solution]:
+    def under(self, informed: Mask, gap: float) -> tuple[Setup, Problem, Solution]:
         setup = self.with_signs(informed)
         problem = Problem(self.delays, setup.traffic)
         known = self.share is not None and not setup.network.joints
@@ -75,7 +73,7 @@ class Scene:
         """The total time under each row of sites."""
         return np.array([self.total(self.under(self.informed(row), self.gap)[2]) for row in rows])
 
-    def labels(self, informed: NDArray[np.bool_], places: Indices) -> Floats:
+    def labels(self, informed: Mask, places: Indices) -> Floats:
         """By destination: the least expected time from some places, at the present times."""
         setup = self.with_signs(informed)
         one, free = setup.classes[0], np.zeros(setup.slots)

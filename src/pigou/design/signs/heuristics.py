@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pigou.arrays import Floats, Indices
 from pigou.design.signs.evaluator import Scene
 from pigou.design.signs.subsets import SLACK, Leaders, Values, padded
-from pigou.kernels.layout import Floats, Indices
 from pigou.runtime import fan
 from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pigou import limits
+from pigou.arrays import Floats
 from pigou.design.signs.contracted import Contraction
 from pigou.design.signs.evaluator import Scene
 from pigou.design.signs.heuristics import Heuristics
 from pigou.design.signs.subsets import SLACK, Bound, Tree, how_many, padded
-from pigou.kernels.layout import Floats
 from pigou.search.history import Search
 
 _FEW_SETS = 1000  # with congestion, these are enumerated by default

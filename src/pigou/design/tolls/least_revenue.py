@@ -7,8 +7,9 @@ cost of any one choice at its node, and all trips together may cost no more than
 import numpy as np
 from scipy import sparse
 
+from pigou.arrays import Floats
 from pigou.design.tolls.program import least_tolls
-from pigou.kernels.layout import COST, Floats
+from pigou.kernels.layout import COST
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Solution, Traffic
 from pigou.recourse.response import Drivers

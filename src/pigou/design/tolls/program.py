@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from pigou.arrays import Floats
 from pigou.errors import InputError
-from pigou.kernels.layout import Floats
 
 
 def least_tolls(

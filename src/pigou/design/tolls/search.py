@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from pigou.arrays import Floats
 from pigou.errors import within
-from pigou.kernels.layout import Floats
 from pigou.network.network import Network
 from pigou.options import Amount, Ids, Positive, doc
 from pigou.search.anneal import anneal

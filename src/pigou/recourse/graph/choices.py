@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from pigou import limits
+from pigou.arrays import Floats, Indices, Integers, Mask
 from pigou.kernels.layout import (
     CERTAIN,
     FREE_CHOICE,
@@ -14,12 +15,10 @@ from pigou.kernels.layout import (
     NO_CHOICE,
     UNCERTAIN,
     Commodities,
-    Floats,
     Graph,
-    Indices,
 )
 from pigou.network.network import Network
-from pigou.recourse.graph.junctions import NONE, Integers, arcs_of
+from pigou.recourse.graph.junctions import NONE, arcs_of
 from pigou.recourse.graph.memory import with_memory, without_instant_loops
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.graph.views import views
@@ -32,12 +31,12 @@ class Choices:
     size: int  # of nodes, without home
     tail: Integers
     head: Integers
-    opens: NDArray[np.bool_]  # whether an option is the first of its group
-    certain: NDArray[np.bool_]
+    opens: Mask  # whether an option is the first of its group
+    certain: Mask
     probability: Floats
     slot: Integers  # NONE for none
     link: Integers  # that the option uses or commits to, or NONE
-    decides: NDArray[np.bool_]  # whether to take it is to choose its link, and not to follow one
+    decides: Mask  # whether to take it is to choose its link, and not to follow one
     message: Integers  # by option: what a joint table has shown the driver before, or NONE
     moves: Integers  # by option: the node of the network that it is at, and any that it enters
     start: Integers  # by node of the network: where its trips start
@@ -116,8 +115,8 @@ class Choices:
 def choices(
     network: Network,
     states: LinkStates,
-    informed: NDArray[np.bool_],
-    allowed: NDArray[np.bool_],
+    informed: Mask,
+    allowed: Mask,
     memory: int,
     origins: Integers,
 ) -> Choices:
@@ -158,7 +157,7 @@ def choices(
     )
 
 
-def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> NDArray[np.bool_]:
+def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> Mask:
     rows, columns = np.append(tail, np.full(len(sources), size)), np.append(head, sources)
     matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
     found = np.zeros(size + 1, bool)

@@ -24,7 +24,6 @@ from pigou import limits
 from pigou.arrays import Integers, Mask
 from pigou.errors import count, warn
 from pigou.network.network import Network
-from pigou.paths.graph import leaving_places
 from pigou.recourse.graph.slots import LinkStates
 
 NONE = -1  # in place of a link, a slot or a node
@@ -69,7 +68,7 @@ def free_links(network: Network, states: LinkStates) -> Mask:
 
 def joined_by(network: Network, links: Integers | Mask) -> Integers:
     """By node: a label that is shared by the nodes that some links join both ways."""
-    leaving = leaving_places(network)
+    leaving = network.nodes.leaving
     tail, head = leaving[network.links.tail[links]], network.links.head[links]
     return strong_parts(2 * len(leaving), tail, head)[leaving]
 
@@ -87,7 +86,7 @@ def arcs_of(
 ) -> tuple[Places, Arcs]:
     """The places and arcs of travellers who use `allowed` links and see at `informed` nodes."""
     nodes, links = np.arange(len(network.nodes)), network.links
-    places = Places(nodes, np.ones(len(nodes), bool), leaving_places(network), nodes)
+    places = Places(nodes, np.ones(len(nodes), bool), network.nodes.leaving, nodes)
     places = places.plus(nodes[~network.nodes.through], ends=False)
     link = np.flatnonzero(allowed)
     tail, head = links.tail[link], links.head[link]

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pigou import limits
-from pigou.arrays import ranges
+from pigou.arrays import Integers, Mask, ranges
 from pigou.errors import InputError, warn
 from pigou.network.network import Network
-from pigou.recourse.graph.junctions import NONE, Integers, Mask, Places, strong_parts
+from pigou.recourse.graph.junctions import NONE, Places, strong_parts
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.graph.views import Options
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError
 from pigou.kernels import delay as kernel
-from pigou.kernels.layout import Floats
 from pigou.network import delay
 from pigou.network.network import Network
 
@@ -17,12 +17,12 @@ from pigou.network.network import Network
 class LinkStates:
     """The link-states that can occur and are open, in the order of their slots."""
 
-    slot: NDArray[np.int64]  # by link and state; -1 for the others
-    link: NDArray[np.int64]  # by slot
-    state: NDArray[np.int64]
+    slot: Integers  # by link and state; -1 for the others
+    link: Integers  # by slot
+    state: Integers
     delays: Floats  # by slot, as `kernels.delay` describes
-    has_capacity: NDArray[np.bool_]  # by slot: whether its flow counts against one
-    instant: NDArray[np.bool_]  # by slot: whether it takes no time, whatever its flow
+    has_capacity: Mask  # by slot: whether its flow counts against one
+    instant: Mask  # by slot: whether it takes no time, whatever its flow
 
     def __len__(self) -> int:
         return len(self.link)
@@ -73,7 +73,7 @@ def link_states(network: Network) -> LinkStates:
     capacity = np.where(congests, links.capacity[link], 1.0) * states.capacity[link, state]
     capacity = np.minimum(capacity, 1e100)
 
-    def refuse(wrong: NDArray[np.bool_], message: str) -> None:
+    def refuse(wrong: Mask, message: str) -> None:
         if wrong.any():
             first = np.argmax(wrong)
             raise InputError(f"link {links.id[link[first]]}, state {state[first]}: {message}")

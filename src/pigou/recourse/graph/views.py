@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.kernels.layout import Floats
+from pigou.arrays import Floats, Integers, Mask
 from pigou.network.joint import Joint
 from pigou.network.network import Network
-from pigou.recourse.graph.junctions import NONE, Arcs, Integers, Mask, Places
+from pigou.recourse.graph.junctions import NONE, Arcs, Places
 from pigou.recourse.graph.slots import LinkStates
 
 _NO_CHOICE = False, False, NONE  # the last three columns of an option that chooses no link

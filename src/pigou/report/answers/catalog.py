@@ -1,0 +1,22 @@
+"""Each model's answer in plain words, with its main figures."""
+
+from collections.abc import Callable
+
+import xarray as xr
+
+from pigou.report.answers import design, dynamic, pricing, states, traffic, trips
+from pigou.report.words import Summary
+
+ANSWERS: dict[str, Callable[[xr.Dataset], Summary]] = {
+    "assign": traffic.assign,
+    "price": pricing.price,
+    "price_daily": pricing.price_daily,
+    "price_by_value": pricing.price_by_value,
+    "route": trips.route,
+    "assign_reliable": traffic.assign_reliable,
+    "fit_states": states.fit_states,
+    "place_signs": design.place_signs,
+    "add_capacity": design.add_capacity,
+    "assign_dynamic": dynamic.assign_dynamic,
+    "price_dynamic": dynamic.price_dynamic,
+}
