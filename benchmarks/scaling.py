@@ -10,7 +10,7 @@ from common import NETWORKS, header, row, timed, warm_up, write_tntp
 import pigou
 from pigou.io import store
 from pigou.network.checks import findings
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.export import export
@@ -39,7 +39,7 @@ def measure(name: str, path: Path, scratch: Path) -> None:
     reading = timed(lambda: pigou.read_network(path))
     network = pigou.read_network(path)
     checking = timed(
-        lambda: stranded_findings(Setup(network, (everyone(network),))) + findings(network)
+        lambda: stranded_findings(Setup(network, (single_class(network),))) + findings(network)
     )
     pairs, ends = len(network.demand.trips), len(np.unique(network.demand.destination))
     result = pigou.assign(network, max_iterations=4, gap=0, stranded="drop")

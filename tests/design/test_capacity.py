@@ -7,10 +7,10 @@ from pytest import approx
 from support.small import random_small
 
 import pigou
-from pigou.design.capacity.candidates import Works
+from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.design.capacity.searches import Designs
-from pigou.recourse.classes import everyone
-from pigou.recourse.response import Drivers
+from pigou.recourse.classes import single_class
+from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 
 
@@ -39,10 +39,10 @@ def test_sioux_falls(tripled):
 
 
 def test_the_gradient_counts_the_drivers_response(tripled):
-    setup = Setup(tripled, (everyone(tripled),))
-    works = Works(setup, np.array([47, 28]), np.ones(2), 0.01, 1)
+    setup = Setup(tripled, (single_class(tripled),))
+    works = CapacityCandidates(setup, np.array([47, 28]), np.ones(2), 0.01, 1)
     designs, nothing = (
-        Designs(works, Drivers(setup.problem(), 152, 1e-13), np.zeros(152)),
+        Designs(works, TollResponse(setup.problem(), 152, 1e-13), np.zeros(152)),
         np.zeros(2),
     )
     assert 100 * works.gains(nothing, *designs.sensitivity(nothing)) == approx(

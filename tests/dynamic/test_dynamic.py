@@ -7,7 +7,7 @@ from support.small import random_small, trips_table
 import pigou
 from pigou.dynamic.loading import Loader
 from pigou.dynamic.options import Penalty
-from pigou.dynamic.problem import Morning
+from pigou.dynamic.problem import DepartureProblem
 
 HOUR = {"window": [0, 60], "target": 30, "gap": 1e-7}
 R1 = {"window": [0, 60], "target": 30, "step": 0.5, "tolls": [{"link": 1, "times": [14, 24, 34]}]}
@@ -26,11 +26,11 @@ def parallel(trips, *links):
 
 def loaded(network, span, step, departures=None):
     """The arrival time of each free-flow path and step, and the loader."""
-    morning = Morning.of(network, [0, span], step, 0, Penalty(), [], "error")
-    loader = Loader(morning.day, morning.first_plan().paths)
-    even = np.outer(morning.day.trips, np.full(morning.day.steps, 1 / morning.day.steps))
+    problem = DepartureProblem.of(network, [0, span], step, 0, Penalty(), [], "error")
+    loader = Loader(problem.day, problem.first_plan().paths)
+    even = np.outer(problem.day.trips, np.full(problem.day.steps, 1 / problem.day.steps))
     cost = loader.cost(even if departures is None else departures(even))
-    return cost + step * np.arange(1, morning.day.steps + 1), loader
+    return cost + step * np.arange(1, problem.day.steps + 1), loader
 
 
 @pytest.mark.parametrize("step", [0.5, 0.1])

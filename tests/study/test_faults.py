@@ -95,8 +95,8 @@ def test_a_failed_write_leaves_the_old_single_result(command, monkeypatch):
 def test_one_scenario_raises(command, whole, monkeypatch):
     solve = Scenario.solve
 
-    def faulty(scenario):
-        return 1 / 0 if scenario.network.demand.trips.sum() == 350 else solve(scenario)
+    def faulty(scenario, *chain):
+        return 1 / 0 if scenario.network.demand.trips.sum() == 350 else solve(scenario, *chain)
 
     with monkeypatch.context() as patch:
         patch.setattr(Scenario, "solve", faulty)

@@ -39,7 +39,7 @@ def study(command):
 def solves(monkeypatch):
     """The scenarios that are solved from here on."""
     seen, solve = [], Scenario.solve
-    monkeypatch.setattr(Scenario, "solve", lambda self: seen.append(self) or solve(self))
+    monkeypatch.setattr(Scenario, "solve", lambda self, *chain: seen.append(self) or solve(self, *chain))
     return seen
 
 

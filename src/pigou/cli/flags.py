@@ -47,8 +47,8 @@ class Parser(argparse.ArgumentParser):
 def value(text: str) -> Any:
     """A TOML value; else a list with commas between its items; else the text itself."""
     try:
-        found = tomllib.loads(f"value = {text}")["value"]
-        return text if hasattr(found, "isoformat") else found
+        parsed = tomllib.loads(f"value = {text}")["value"]
+        return text if hasattr(parsed, "isoformat") else parsed
     except (ValueError, RecursionError):
         pass
     if text.lstrip().startswith(("{", "[")):

@@ -12,7 +12,7 @@ from pigou.errors import InputError, InputWarning, count
 from pigou.io.sources import Source
 from pigou.network.checks import findings
 from pigou.network.network import Network
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
@@ -65,10 +65,12 @@ def check(parser: flags.Parser) -> Action:
         point = next(study.points())
         with warnings.catch_warnings(record=True) as caught, study.at(point):
             network = study.scenario(point).network
-        found = [str(one.message) for one in caught if one.category is InputWarning]
-        found += stranded_findings(Setup(network, (everyone(network),))) + findings(network)
-        verdict = f"{count(len(found), 'thing')} to look at:" if found else "Nothing looks wrong."
-        listed = "".join(f"\n- {text}" for text in found)
+        messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
+        messages += stranded_findings(Setup(network, (single_class(network),))) + findings(network)
+        verdict = (
+            f"{count(len(messages), 'thing')} to look at:" if messages else "Nothing looks wrong."
+        )
+        listed = "".join(f"\n- {text}" for text in messages)
         print(as_text(Summary(network.name, _description(network))), end="\n\n")
         print(as_text(Summary(verdict + listed)))
         return True

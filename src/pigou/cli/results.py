@@ -112,7 +112,7 @@ def compare(parser: flags.Parser) -> Action:
 
     def action(options: Namespace) -> bool:
         from pigou.report import compare, page
-        from pigou.report.atlas import Atlas
+        from pigou.report.map_data import MapData
 
         results, names = [], []
         for side in "ab":
@@ -120,9 +120,9 @@ def compare(parser: flags.Parser) -> Action:
             results.append(one_scenario(_selected(path, choices), path, f"--select-{side}"))
             names.append(", ".join([str(path), *choices]))
         summary, places, sheet = compare.compare(results[0], results[1], (names[0], names[1]))
-        (atlas := Atlas()).add("", "", places, sheet)
+        (map_data := MapData()).add("", "", places, sheet)
         out = options.out or Path(f"{options.a.resolve().stem}-vs-{options.b.resolve().stem}.html")
-        page.write_page(out, summary, atlas)
+        page.write_page(out, summary, map_data)
         print(as_text(summary), printable(f"Wrote {out}."), sep="\n\n")
         return True
 

@@ -89,7 +89,7 @@ def run(parser: flags.Parser) -> Action:
         out = options.out or Path(f"{options.study.stem}.zarr")
         if not options.dry_run:
             return bool(_solve(study, out, options)["converged"].all())
-        total, stored = running.rehearse(study, out)
+        total, stored = running.dry_run(study, out)
         grid = " x ".join(f"{len(axis.labels)} {axis.name}" for axis in study.axes)
         lines = [
             f"{count(total, 'scenario')} of {study.model}{f' ({grid})' * bool(grid)}, all checked."

@@ -41,22 +41,25 @@ class _Cause(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chances:
+class DayDistribution:
     network: Network
     causes: list[_Cause]
     linked: Integers  # the causes under the copula
     correlation: Floats
 
     @classmethod
-    def of(cls, network: Network, together: Any = None, copula: Copula | None = None) -> "Chances":
+    def of(
+        cls, network: Network, together: Any = None, copula: Copula | None = None
+    ) -> "DayDistribution":
         links, states = network.links, network.states
         causes = [
-            _Cause(one.links, one.states, one.probability(links, states)) for one in network.joints
+            _Cause(joint.links, joint.states, joint.probability(links, states))
+            for joint in network.joints
         ]
         with within("together"):
             groups = [positions(links.id, group, "link") for group in together or () if group]
             causes += [_as_one(states.probability, group) for group in groups]
-            taken = np.concatenate([np.zeros(0, np.int64), *(one.links for one in causes)])
+            taken = np.concatenate([np.zeros(0, np.int64), *(cause.links for cause in causes)])
             if len(set(taken)) < len(taken):
                 twice = links.id[np.bincount(taken).argmax()]
                 raise InputError(f"link {twice} is in two groups or joint tables. Keep it in one.")
@@ -70,7 +73,7 @@ class Chances:
 
     @property
     def count(self) -> int:
-        return math.prod(len(one.chance) for one in self.causes)
+        return math.prod(len(cause.chance) for cause in self.causes)
 
     @property
     def enumerable(self) -> int:
@@ -111,7 +114,7 @@ class Chances:
             cells, cell = np.unique(outcomes[:, self.linked], axis=0, return_inverse=True)
             every = np.arange(len(self.linked))
             weight = (
-                weight * np.array([self._joint_chance(every, one) for one in cells])[cell.ravel()]
+                weight * np.array([self._joint_chance(every, cell) for cell in cells])[cell.ravel()]
             )
         return self._days(outcomes[weight > 0], weight[weight > 0], 0)
 
@@ -152,7 +155,9 @@ class Chances:
 
         The matrix is by link, state, link and state. A link's own block is 0.
         """
-        tied = [i for i, one in enumerate(self.causes) if len(one.links) > 1 or i in self.linked]
+        tied = [
+            i for i, cause in enumerate(self.causes) if len(cause.links) > 1 or i in self.linked
+        ]
         links = np.concatenate([np.zeros(0, np.int64), *(self.causes[i].links for i in tied)])
         width = self.network.states.probability.shape[1]
         limits.check(len(links), limits.CORRELATED_LINKS, "correlated links", "Correlate fewer.")
@@ -198,19 +203,19 @@ def _as_one(probability: Floats, links: Integers) -> _Cause:
 
 def _linked(network: Network, causes: list[_Cause], copula: Copula) -> Integers:
     if copula.links is None:
-        return np.argsort([one.links.min() for one in causes])
-    cause = {int(link): index for index, one in enumerate(causes) for link in one.links}
+        return np.argsort([cause.links.min() for cause in causes])
+    cause = {int(link): index for index, cause in enumerate(causes) for link in cause.links}
     linked = [cause.get(link, -1) for link in positions(network.links.id, copula.links, "link")]
     if -1 in linked or len(set(linked)) < len(linked):
         raise InputError("its links must be uncertain, and no two may fail together. Remove those.")
     return np.array(linked, np.int64)
 
 
-def _valid(given: Any, size: int) -> Floats:
+def _valid(stated: Any, size: int) -> Floats:
     limits.check(size, limits.CORRELATED_LINKS, "correlated links", "Correlate fewer.")
-    if isinstance(given, list) and [len(row) for row in given] != [size] * size:
+    if isinstance(stated, list) and [len(row) for row in stated] != [size] * size:
         raise InputError(f"the matrix needs {size} rows of {size} numbers, one for each link.")
-    matrix = np.array(given) if isinstance(given, list) else np.where(np.eye(size), 1.0, given)
+    matrix = np.array(stated) if isinstance(stated, list) else np.where(np.eye(size), 1.0, stated)
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise InputError("the matrix is not valid. Make it symmetric, with 1 on its diagonal.")
     if size and (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:

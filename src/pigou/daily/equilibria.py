@@ -7,11 +7,11 @@ import numpy as np
 
 from pigou.arrays import Floats
 from pigou.daily.days import Days
-from pigou.daily.networks import Calendar
+from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, some
 from pigou.recourse import reach
 from pigou.recourse.problem import Start, Stranded, measure
-from pigou.recourse.response import Drivers
+from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
 from pigou.runtime import progress
 from pigou.runtime.fan import Resident
@@ -33,8 +33,8 @@ class ByDay(NamedTuple):
 
 
 class _Block:
-    def __init__(self, calendar: Calendar, keep: bool, states: Any) -> None:
-        self.calendar, self.keep, self.states = replace(calendar, _plain={}), keep, states
+    def __init__(self, networks: DailyNetworks, keep: bool, states: Any) -> None:
+        self.networks, self.keep, self.states = replace(networks, _plain={}), keep, states
         self.starts: dict[int, Start | None] = {}  # by day
 
     @property
@@ -46,45 +46,51 @@ class _Block:
         out = ByDay(*np.zeros((3, days, links)), *np.zeros((3, days)))
         self.starts, last = dict(self.starts), dict[str, Start | None]()
         for day, states in enumerate(self.states):
-            setup, problem = self.calendar.day(states)
+            setup, problem = self.networks.day(states)
             link = setup.states.link
-            drivers = Drivers(
+            response = TollResponse(
                 problem, len(link), gap, self.starts.get(day) or last.get(setup.shape)
             )
-            own = None if toll is None else toll[link]
+            day_toll = None if toll is None else toll[link]
             try:
-                with no_negative_loop(setup, drivers.costs(own) if toll is not None else problem):
-                    solution = drivers.under(own, social)
-            except Stranded as found:
+                with no_negative_loop(
+                    setup, response.costs(day_toll) if toll is not None else problem
+                ):
+                    solution = response.under(day_toll, social)
+            except Stranded as stranded:
                 closed = some(list(np.delete(setup.network.links.id, link)))
-                lost = reach.describe_stranded(setup, found.reached)
+                lost = reach.describe_stranded(setup, stranded.reached)
                 raise InputError(
                     f"on a day that closes link {closed}, {lost} Leave a way open."
                 ) from None
-            last = {setup.shape: drivers.start}
+            last = {setup.shape: response.start}
             if self.keep:
-                self.starts[day] = drivers.start
+                self.starts[day] = response.start
             flow = solution.flow.sum(axis=0)
             time, external, _ = measure(problem.delays, flow)
             out.flow[day, link] = flow[: len(link)]
-            out.toll[day, link] = external[: len(link)] if social else 0.0 if own is None else own
+            out.toll[day, link] = (
+                external[: len(link)] if social else 0.0 if day_toll is None else day_toll
+            )
             out.total_time[day] = flow[: len(link)] @ time[: len(link)]
-            out.cost[day], out.gap[day] = drivers.cost(solution), solution.gap
+            out.cost[day], out.gap[day] = response.cost(solution), solution.gap
             if gradient:
-                out.gradient[day, link] = drivers.gradient(solution, own)
+                out.gradient[day, link] = response.gradient(solution, day_toll)
         return out
 
 
-class Daily:
-    def __init__(self, calendar: Calendar, days: Days, gap: float, repeated: bool = False) -> None:
+class DailyEquilibria:
+    def __init__(
+        self, networks: DailyNetworks, days: Days, gap: float, repeated: bool = False
+    ) -> None:
         """If the days are solved again and again, each keeps its own solution as a start."""
         self.days, self.gap, count = days, gap, len(days.weight)
-        cells = len(calendar.always_open) * len(calendar.setup.zones)
+        cells = len(networks.always_open) * len(networks.setup.zones)
         keep = repeated and cells * count <= _MOST_KEPT_CELLS
         parts = np.array_split(
             days.states, max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
         )
-        self.blocks = Resident(_Block, parts, calendar, keep)
+        self.blocks = Resident(_Block, parts, networks, keep)
 
     def solve(
         self, toll: Floats | None = None, social: float = 0.0, gradient: bool = False

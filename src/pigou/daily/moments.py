@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.arrays import Floats, Integers
-from pigou.daily.days import Chances
-from pigou.daily.networks import Calendar
+from pigou.daily.days import DayDistribution
+from pigou.daily.networks import DailyNetworks
 from pigou.recourse.problem import measure
 
 
@@ -24,35 +24,35 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Odds:
+class TimeMoments:
     """Of the links that never close."""
 
-    calendar: Calendar
-    chances: Chances
+    networks: DailyNetworks
+    distribution: DayDistribution
 
     @cached_property
     def link(self) -> Integers:
-        return np.flatnonzero(self.calendar.always_open)
+        return np.flatnonzero(self.networks.always_open)
 
     @cached_property
     def _slots(self) -> tuple[Floats, Floats]:
         """The delay functions by link and state in one table, and their chances."""
-        slot = self.calendar.setup.states.slot[self.link]
-        return self.calendar.delays[slot.clip(0).ravel()], np.where(
-            slot < 0, 0.0, self.calendar.chance[slot]
+        slot = self.networks.setup.states.slot[self.link]
+        return self.networks.delays[slot.clip(0).ravel()], np.where(
+            slot < 0, 0.0, self.networks.chance[slot]
         )
 
     @cached_property
     def tied(self) -> tuple[Integers, Floats]:
         """As `Chances.covariance`, among these links."""
-        links, matrix = self.chances.covariance()
-        own = self.calendar.always_open[links]
-        return np.searchsorted(self.link, links[own]), matrix[own][:, :, own]
+        links, matrix = self.distribution.covariance()
+        is_open = self.networks.always_open[links]
+        return np.searchsorted(self.link, links[is_open]), matrix[is_open][:, :, is_open]
 
     @property
     def adds_up(self) -> bool:
         """Whether no path holds two tied links: they share an end, or are two ways of a road."""
-        links = self.calendar.setup.network.links
+        links = self.networks.setup.network.links
         tail, head = (ends[self.link[self.tied[0]]] for ends in (links.tail, links.head))
         apart = (tail[:, None] == tail) | (head[:, None] == head)
         apart |= (tail[:, None] == head) & (head[:, None] == tail)
@@ -70,10 +70,10 @@ class Odds:
             time, slope, mean, variance, (chance * slope).sum(axis=1), 2 * (off * slope).sum(axis=1)
         )
 
-    def covariance(self, one: Floats, other: Floats) -> Floats:
+    def covariance(self, first: Floats, other: Floats) -> Floats:
         """Between the tied links, of two quantities by link and state."""
         links, matrix = self.tied
-        return np.asarray(np.einsum("as,asbt,bt->ab", one[links], matrix, other[links]))
+        return np.asarray(np.einsum("as,asbt,bt->ab", first[links], matrix, other[links]))
 
     def total_variance(self, flow: Floats) -> tuple[float, Floats]:
         """The variance of total time over days, and its gradient."""

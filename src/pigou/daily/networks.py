@@ -16,7 +16,7 @@ from pigou.recourse.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
-class Calendar:
+class DailyNetworks:
     setup: Setup
     _plain: dict[bytes, tuple[Setup, Problem]] = field(default_factory=dict)
 
@@ -89,11 +89,13 @@ def expected_capacities(network: Network) -> Network:
     states = network.states
     chance = states.probability * (states.capacity > 0)
     likeliest = chance.argmax(axis=1)[:, None]
-    one = {
+    columns = {
         part.name: np.take_along_axis(getattr(states, part.name), likeliest, 1)
         for part in fields(states)
     }
-    one["probability"] = np.ones(likeliest.shape)
-    one["capacity"] = (chance * states.capacity).sum(axis=1, keepdims=True)
-    one["time"] = ((chance * states.time).sum(axis=1) / chance.sum(axis=1).clip(1e-300))[:, None]
-    return replace(network, states=States(**one), joints=())
+    columns["probability"] = np.ones(likeliest.shape)
+    columns["capacity"] = (chance * states.capacity).sum(axis=1, keepdims=True)
+    columns["time"] = ((chance * states.time).sum(axis=1) / chance.sum(axis=1).clip(1e-300))[
+        :, None
+    ]
+    return replace(network, states=States(**columns), joints=())

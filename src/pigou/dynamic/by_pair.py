@@ -14,17 +14,17 @@ from pigou.tables.reader import as_table
 
 def values_by_pair(
     network: Network,
-    given: Any,
+    stated: Any,
     columns: tuple[str, ...],
     origin: Indices,
     destination: Indices,
     default: Floats | None = None,
 ) -> Floats:
     """By column and pair. Without a default, a table must have every pair."""
-    if isinstance(given, int | float):
-        return np.full((len(columns), len(origin)), float(given))
+    if isinstance(stated, int | float):
+        return np.full((len(columns), len(origin)), float(stated))
     table, nodes = (
-        as_table(given, "the table of pairs", (*ORIGIN, *DESTINATION, *columns)),
+        as_table(stated, "the table of pairs", (*ORIGIN, *DESTINATION, *columns)),
         network.nodes,
     )
     keys = nodes.of_zones(table.ids(ORIGIN)) * len(nodes) + nodes.of_zones(table.ids(DESTINATION))

@@ -9,8 +9,8 @@ import numpy as np
 from pigou.arrays import Floats
 from pigou.dynamic import departures
 from pigou.dynamic.by_pair import values_by_pair
-from pigou.dynamic.departures import Outcome, Plan
-from pigou.dynamic.problem import Morning
+from pigou.dynamic.departures import Departures, DepartureSolution
+from pigou.dynamic.problem import DepartureProblem
 from pigou.errors import InputError, count
 from pigou.runtime import fan, progress
 from pigou.runtime.stopping import Run
@@ -24,33 +24,37 @@ _MOST_ITERATIONS = 3000  # of one candidate's equilibrium
 class Cases:
     """Equilibria by peaks and demand. All start from one plan, so their order changes nothing."""
 
-    morning: Morning
-    plan: Plan
+    problem: DepartureProblem
+    plan: Departures
     trips: Floats  # by case and pair; the nominal one first
     gap: float
     known: dict[tuple[bytes, int], tuple[float, float]] = field(default_factory=dict)
 
     def costs(self, candidates: list[Floats], cases: list[int]) -> Floats:
-        keys = [(one.tobytes(), case) for one in candidates for case in cases]
+        keys = [(candidate.tobytes(), case) for candidate in candidates for case in cases]
         missing = [key for key in dict.fromkeys(keys) if key not in self.known]
         items = ((np.frombuffer(key[0]), self.trips[key[1]]) for key in missing)
-        for done, found in enumerate(fan.each(_cost, items, (self.morning, self.plan, self.gap))):
-            self.known[missing[done]] = found
+        for done, answer in enumerate(fan.each(_cost, items, (self.problem, self.plan, self.gap))):
+            self.known[missing[done]] = answer
             progress.report(done / len(missing), f"demand {done + 1} of {len(missing)}")
         return np.array([self.known[key][0] for key in keys]).reshape(len(candidates), -1)
 
 
-def _cost(shared: tuple[Morning, Plan, float], item: tuple[Floats, Floats]) -> tuple[float, float]:
-    morning, plan, gap = shared
-    outcome: Outcome = departures.solve(
-        morning.under(*item), Run(gap, None, _MOST_ITERATIONS, True), plan
+def _cost(
+    shared: tuple[DepartureProblem, Departures, float], item: tuple[Floats, Floats]
+) -> tuple[float, float]:
+    problem, plan, gap = shared
+    outcome: DepartureSolution = departures.solve(
+        problem.under(*item), Run(gap, None, _MOST_ITERATIONS, True), plan
     )
     return outcome.total_cost, outcome.gap
 
 
-def demands_of(morning: Morning, box: Any, samples: int, seed: int) -> tuple[Floats, int, str]:
+def demands_of(
+    problem: DepartureProblem, box: Any, samples: int, seed: int
+) -> tuple[Floats, int, str]:
     """The nominal trips, corners from the highest on, and draws; the corners' number; in words."""
-    pairs = morning.pairs
+    pairs = problem.pairs
     if box is None:
         return pairs.trips[None], 0, "there is no demand box"
     if isinstance(box, list | tuple | float | int):
@@ -63,7 +67,7 @@ def demands_of(morning: Morning, box: Any, samples: int, seed: int) -> tuple[Flo
         low, high = np.outer(box, pairs.trips)
     else:
         ends = pairs.origin, pairs.destination
-        low, high = values_by_pair(morning.setup.network, box, ("low", "high"), *ends, pairs.trips)
+        low, high = values_by_pair(problem.setup.network, box, ("low", "high"), *ends, pairs.trips)
     if (wrong := ~((low >= 0) & (low <= high) & np.isfinite(high))).any():
         raise InputError(
             f"a pair's trips run from {low[wrong][0]:g} to {high[wrong][0]:g}. "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.arrays import Floats
-from pigou.dynamic.loading import Day, Loader
+from pigou.dynamic.loading import DynamicNetwork, Loader
 from pigou.paths.sets import Paths
 from pigou.recourse.problem import relative_gap
 from pigou.runtime.stopping import Run
@@ -15,13 +15,13 @@ _DAMPING = 0.5  # of the second step. With a full one, departures can cycle for 
 _PATIENCE = 4000  # iterations without a gain of a tenth, after which a run has stalled
 
 
-class Plan(NamedTuple):
+class Departures(NamedTuple):
     paths: Paths
     departures: Floats  # by path and step
 
 
-class Outcome(NamedTuple):
-    plan: Plan
+class DepartureSolution(NamedTuple):
+    plan: Departures
     gap: float  # over all paths and steps
     least: Floats  # by pair
     total_cost: float  # without tolls
@@ -41,7 +41,9 @@ def _point(loader: Loader, departures: Floats) -> _Point:
     return _Point(departures, cost, relative_gap(float(np.vdot(cost, departures)), least))
 
 
-def solve(day: Day, run: Run, plan: Plan, projection: float | None = None) -> Outcome:
+def solve(
+    day: DynamicNetwork, run: Run, plan: Departures, projection: float | None = None
+) -> DepartureSolution:
     """With a step of `projection`, by the method of Friesz and Yao (2010)."""
     loader = Loader(day, plan.paths)
     scale = day.trips / np.bincount(plan.paths.pair, plan.departures.sum(axis=1))
@@ -70,12 +72,14 @@ def solve(day: Day, run: Run, plan: Plan, projection: float | None = None) -> Ou
             run.record(point.gap, exact=False)
 
 
-def _judged(loader: Loader, departures: Floats) -> tuple[Outcome, Paths]:
+def _judged(loader: Loader, departures: Floats) -> tuple[DepartureSolution, Paths]:
     cost = loader.cost(departures)
     least, others = loader.cheaper(loader.least(cost))
     paid, revenue = float(np.vdot(cost, departures)), float(np.vdot(loader.toll, departures))
     gap = relative_gap(paid, float(least @ loader.day.trips))
-    return Outcome(Plan(loader.paths, departures), gap, least, paid - revenue, revenue), others
+    return DepartureSolution(
+        Departures(loader.paths, departures), gap, least, paid - revenue, revenue
+    ), others
 
 
 def _extended(loader: Loader, point: _Point, others: Paths) -> tuple[Loader, _Point]:

@@ -7,7 +7,7 @@ import numpy as np
 from pigou import limits
 from pigou.arrays import Floats, Indices
 from pigou.kernels import dynamic
-from pigou.kernels.cheaper import Hunt, cheaper, deadlines
+from pigou.kernels.cheaper import PathSearch, cheaper, deadlines
 from pigou.kernels.dynamic import Charges, Clock, Entries
 from pigou.kernels.layout import INDEX
 from pigou.kernels.parametric import Roads
@@ -17,7 +17,7 @@ from pigou.runtime import progress
 _TRIES = 200_000  # links that the search of one pair follows, at most
 
 
-class Day(NamedTuple):
+class DynamicNetwork(NamedTuple):
     """Trips that choose a path, and one of the `steps` to leave in. Times count from 0."""
 
     roads: Roads
@@ -36,7 +36,7 @@ class Day(NamedTuple):
 class Loader:
     """Paths are sorted by pair, and their links run forwards. It holds the last loading."""
 
-    def __init__(self, day: Day, paths: Paths) -> None:
+    def __init__(self, day: DynamicNetwork, paths: Paths) -> None:
         self.day, self.paths = day, paths
         self.first = np.searchsorted(
             paths.pair, np.arange(len(day.trips) + 1)
@@ -49,7 +49,7 @@ class Loader:
         lead = np.full(len(paths), arrived)
         lead[path[::-1]] = place[:-1][::-1]
         first = np.searchsorted(link[order], np.arange(len(day.free) + 1))
-        self.entries = Entries(*(one.astype(INDEX) for one in (first, onward[order], lead)))
+        self.entries = Entries(*(indices.astype(INDEX) for indices in (first, onward[order], lead)))
         self.target, self.toll = day.target[paths.pair], np.zeros((len(paths), day.steps))
         self._allot(day.steps + 2 * paths.total(day.free).max() / day.step + 4)
 
@@ -105,7 +105,7 @@ class Loader:
         plain = charges.quadratic == 0 and charges.early <= 1 and not charges.triangle[:, 3].any()
         marks, times = np.zeros((4, nodes + 1), np.int64), np.zeros((3, nodes + 1))
         steps = int(min(day.steps + least.max() / day.step, 4 * self.ticks / day.ticks_a_step)) + 2
-        hunt = Hunt(
+        search = PathSearch(
             np.empty((nodes, steps)),
             marks[0],
             marks[1],
@@ -115,11 +115,11 @@ class Loader:
             times[1],
             times[2],
         )
-        least, path, found, end = least.copy(), np.zeros(nodes, np.int64), {}, -1
+        least, path, cheaper_paths, end = least.copy(), np.zeros(nodes, np.int64), {}, -1
         for pair in np.argsort(day.destination, kind="stable"):
             if day.destination[pair] != end:
                 progress.check_stop()
-                deadlines(self.clock, self.ticks, day.roads, end := day.destination[pair], hunt)
+                deadlines(self.clock, self.ticks, day.roads, end := day.destination[pair], search)
             trip = day.origin[pair], end, day.target[pair], day.steps, least[pair]
             length, least[pair] = cheaper(
                 self.clock,
@@ -129,12 +129,14 @@ class Loader:
                 *trip,
                 plain,
                 _TRIES * (1000 if plain else 1),
-                hunt,
+                search,
                 path,
             )
             if length:
-                found[pair] = path[:length].copy()
-        lengths = np.array([len(links) for links in found.values()], np.int64)
+                cheaper_paths[pair] = path[:length].copy()
+        lengths = np.array([len(links) for links in cheaper_paths.values()], np.int64)
         return least, Paths(
-            np.array(list(found), np.int64), lengths, np.concatenate([path[:0], *found.values()])
+            np.array(list(cheaper_paths), np.int64),
+            lengths,
+            np.concatenate([path[:0], *cheaper_paths.values()]),
         )

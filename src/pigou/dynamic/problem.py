@@ -8,17 +8,17 @@ import numpy as np
 from pigou import limits
 from pigou.arrays import Floats, Indices, Variables
 from pigou.dynamic.by_pair import values_by_pair
-from pigou.dynamic.departures import Outcome, Plan
-from pigou.dynamic.loading import Day, Loader
+from pigou.dynamic.departures import Departures, DepartureSolution
+from pigou.dynamic.loading import DynamicNetwork, Loader
 from pigou.dynamic.options import Penalty, TimedToll
 from pigou.errors import InputError, warn, within
 from pigou.kernels.dynamic import Charges
 from pigou.network.network import Network
 from pigou.paths.graph import ByOrigin, roads_of
 from pigou.paths.sets import Paths, cheapest
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import ready
+from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.times import fixed_times
 from pigou.reliability.disutility import grid_step
 from pigou.reliability.equilibrium import by_time_alone
@@ -29,15 +29,15 @@ _INSTANT = 1e-6  # minutes; a shorter link is a connector
 
 
 @dataclass(frozen=True, eq=False)
-class Morning:
-    """A network's trips as a `Day`, and what is needed to label its results."""
+class DepartureProblem:
+    """A network's trips as a `DynamicNetwork`, and what is needed to label its results."""
 
     asked: Setup
     setup: Setup
     pairs: ByOrigin
     links: Indices  # that are open
     start: float
-    day: Day
+    day: DynamicNetwork
     tolled: Indices  # the order of the tolls in the day's charges
 
     @classmethod
@@ -50,15 +50,15 @@ class Morning:
         penalty: Penalty | None,
         tolls: list[TimedToll],
         stranded: str,
-    ) -> "Morning":
+    ) -> "DepartureProblem":
         start, span = window[0], window[1] - window[0]
         if span <= 0:
             raise InputError(f"window is {window}. Give its start, and then a later end.")
         if network.states.uncertain.any():
             warn("the dynamic models have no random states, so those of the links are ignored.")
         network = replace(network, states=network.states.without_chance(), joints=())
-        asked = by_time_alone(Setup(network, (everyone(network),)))
-        setup = ready(asked, stranded)
+        asked = by_time_alone(Setup(network, (single_class(network),)))
+        setup = without_stranded_trips(asked, stranded)
         links, pairs = setup.states.link, ByOrigin.of(network, setup.classes[0].pairs)
         free = fixed_times(network, setup.states)[:-1]
         free[free < _INSTANT * network.minute] = 0.0
@@ -81,15 +81,15 @@ class Morning:
                 "no trip that leaves in it arrives then. Use one clock for both, or widen it."
             )
         with within("tolls"):
-            on = positions(network.links.id[links], [one.link for one in tolls], "open link")
+            on = positions(network.links.id[links], [toll.link for toll in tolls], "open link")
         order, costs = np.argsort(on, kind="stable"), penalty or Penalty.of("linear")
         triangles = np.array(
-            [[*np.subtract(one.times, start), one.peak or 0.0] for one in tolls]
+            [[*np.subtract(toll.times, start), toll.peak or 0.0] for toll in tolls]
         ).reshape(-1, 4)
         first = np.searchsorted(on[order], np.arange(len(links) + 1))
         charges = Charges(first, triangles[order], costs.early, costs.late, costs.quadratic)
         ends = network.nodes.leaving[pairs.origin], pairs.destination
-        day = Day(
+        day = DynamicNetwork(
             roads_of(network, links),
             free,
             slope,
@@ -103,19 +103,19 @@ class Morning:
         )
         return cls(asked, setup, pairs, links, start, day, order)
 
-    def under(self, peaks: Floats, trips: Floats) -> Day:
+    def under(self, peaks: Floats, trips: Floats) -> DynamicNetwork:
         triangle = self.day.charges.triangle.copy()
         triangle[:, 3] = peaks[self.tolled]
         return self.day._replace(charges=self.day.charges._replace(triangle=triangle), trips=trips)
 
-    def first_plan(self) -> Plan:
+    def first_plan(self) -> Departures:
         """Paths of free flow, with departures spread evenly."""
         back = cheapest(self.day.roads, self.pairs.pairs, self.day.free)[0]
         paths = Paths(back.pair[::-1], back.length[::-1], back.link[::-1])
         paths = paths.take(np.argsort(paths.pair, kind="stable"))
-        return Plan(paths, np.ones((len(paths), self.day.steps)))
+        return Departures(paths, np.ones((len(paths), self.day.steps)))
 
-    def variables(self, day: Day, outcome: Outcome) -> Variables:
+    def variables(self, day: DynamicNetwork, outcome: DepartureSolution) -> Variables:
         network, (paths, departures) = self.setup.network, outcome.plan
         loader, size = Loader(day, paths), len(network.links)
         loader.cost(departures)
@@ -160,7 +160,7 @@ class Morning:
             "path_pair": ("path", paths.pair[used > 0]),
             "path_links": (
                 "path",
-                np.array([" ".join(one) for one in names], object)[used > 0],
+                np.array([" ".join(name) for name in names], object)[used > 0],
             ),
             "path_departures": (("path", "departure_time"), departures[used > 0]),
             "stalled": outcome.stalled,

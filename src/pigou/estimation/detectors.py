@@ -79,8 +79,8 @@ class Detectors:
         return out
 
     def _carried(self, state: int, response: int, measured: Floats, **rules: Any) -> Floats:
-        self.found[state, response] = found = regress(self.terms, measured, **rules)
-        return np.where(self.wanted, found.values, np.nan)
+        self.found[state, response] = regression = regress(self.terms, measured, **rules)
+        return np.where(self.wanted, regression.values, np.nan)
 
     def distributions(self) -> Variables:
         """Fit, rank and regress. Leaves each state's distributions, by link, in `self.frozen`."""
@@ -129,10 +129,10 @@ class Detectors:
             self.readings.value.min() * 0.999, np.quantile(self.readings.value, 0.999), BINS + 1
         )
         counts = np.reshape(
-            [np.histogram(one, edges)[0] for one in self.samples], (*self.shape, -1)
+            [np.histogram(sample, edges)[0] for sample in self.samples], (*self.shape, -1)
         )
         with np.errstate(all="ignore"):
-            fitted = [np.diff(one.cdf(edges))[self.links] for one in self.frozen]
+            fitted = [np.diff(law.cdf(edges))[self.links] for law in self.frozen]
         dims = ("detector", "state", "bin")
         return {
             "bin_centre": ("bin", (edges[1:] + edges[:-1]) / 2),
@@ -143,7 +143,9 @@ class Detectors:
     def states(self, free_speed: Floats) -> list[Floats]:
         """By link and state: the probability, and the factors on capacity and on time."""
         links = self.network.links
-        mean = np.reshape([one.mean() if len(one) else np.nan for one in self.samples], self.shape)
+        mean = np.reshape(
+            [sample.mean() if len(sample) else np.nan for sample in self.samples], self.shape
+        )
         mean = self._by_link(mean)
         with np.errstate(all="ignore"):
             slowness = (
@@ -170,7 +172,7 @@ class Detectors:
             self._by_link(self.sizes / self.sizes.sum(axis=1, keepdims=True)),
             *factors(slowness, power),
         ]
-        out = [np.where(self.wanted[:, None], one, np.nan) for one in np.ones((3, *mean.shape))]
+        out = [np.where(self.wanted[:, None], ones, np.nan) for ones in np.ones((3, *mean.shape))]
         for state in range(1, self.shape[1]):
             for place, high in enumerate((1.0, 1.0, np.inf)):
                 rules = {"low": 0.0, "high": high, "log": self.log and place > 0}
@@ -190,9 +192,9 @@ class Detectors:
             np.full(shape, np.nan),
         )
         invalid = np.zeros(len(self.wanted), bool)
-        for place, found in self.found.items():
-            coefficients[place], explained[place] = found.coefficients, found.r_squared
-            invalid |= found.invalid & self.wanted
+        for place, regression in self.found.items():
+            coefficients[place], explained[place] = regression.coefficients, regression.r_squared
+            invalid |= regression.invalid & self.wanted
         if invalid.any():
             warn(
                 f"on link {some(list(self.network.links.id[invalid]))}, a regression predicts an "
@@ -210,13 +212,13 @@ class Detectors:
         """Of each state and of their mixture; and the mixture's fourth moment, by link."""
         with np.errstate(all="ignore"):
             columns = [
-                (*np.reshape(one.stats("mv"), (2, -1)), (one.ppf(_QUANTILES) ** 4).mean(axis=1))
-                for one in self.frozen
+                (*np.reshape(law.stats("mv"), (2, -1)), (law.ppf(_QUANTILES) ** 4).mean(axis=1))
+                for law in self.frozen
             ]
             mean, variance, fourth = np.transpose(columns, (1, 2, 0))
             mixed, square, fourth = (
-                np.where(probability == 0, 0, probability * one).sum(axis=1)
-                for one in (mean, variance + mean**2, fourth)
+                np.where(probability == 0, 0, probability * moment).sum(axis=1)
+                for moment in (mean, variance + mean**2, fourth)
             )
             spread = square - mixed**2
         return {

@@ -21,10 +21,10 @@ class Family(NamedTuple):
 
     def frozen(self, values: Any, upper: float) -> Any:
         """`values` are by parameter, along their last axis."""
-        given = dict(zip(self.parameters, np.moveaxis(np.asarray(values), -1, 0), strict=False))
-        location = given.pop("location", 0.0)
-        scale = given.pop("scale", upper if self.scipy == "beta" else 1.0)
-        return getattr(stats, self.scipy)(*given.values(), loc=location, scale=scale)
+        named = dict(zip(self.parameters, np.moveaxis(np.asarray(values), -1, 0), strict=False))
+        location = named.pop("location", 0.0)
+        scale = named.pop("scale", upper if self.scipy == "beta" else 1.0)
+        return getattr(stats, self.scipy)(*named.values(), loc=location, scale=scale)
 
 
 _SHAPED = ("shape", "scale")
@@ -60,13 +60,13 @@ def _estimate(name: str, sample: Floats, upper: float) -> list[float]:
     if name == "erlang":
         shape = fit(sample, floc=0)[0]
         wholes = [[whole, mean / whole] for whole in (max(np.floor(shape), 1), np.floor(shape) + 1)]
-        return max(wholes, key=lambda one: family.frozen(one, upper).logpdf(sample).sum())
+        return max(wholes, key=lambda value: family.frozen(value, upper).logpdf(sample).sum())
     if name == "generalized_extreme_value":
         fits = [
             fit(sample, shape, loc=mean - 0.45 * spread, scale=0.8 * spread)
             for shape in (-0.01, 0.2)
         ]
-        return list(max(fits, key=lambda one: stats.genextreme.logpdf(sample, *one).sum()))
+        return list(max(fits, key=lambda value: stats.genextreme.logpdf(sample, *value).sum()))
     if family.parameters == _PLACED:
         return list(fit(sample))
     guess = {
@@ -75,10 +75,10 @@ def _estimate(name: str, sample: Floats, upper: float) -> list[float]:
         "log_logistic": 1.81 / logs.std(),
     }
     if name in guess:
-        found = fit(sample, guess[name], floc=0, scale=np.exp(logs.mean()))
+        fitted = fit(sample, guess[name], floc=0, scale=np.exp(logs.mean()))
     else:
-        found = fit(sample, floc=0)
-    return [*found[:-2], found[-1]]
+        fitted = fit(sample, floc=0)
+    return [*fitted[:-2], fitted[-1]]
 
 
 def fit_sample(names: list[str], upper: float, sample: Floats) -> tuple[Floats, Floats]:
@@ -96,12 +96,15 @@ def fit_sample(names: list[str], upper: float, sample: Floats) -> tuple[Floats, 
     for row, name in enumerate(names):
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                found = _estimate(name, sample, upper)
-                below = FAMILIES[name].frozen(found, upper).cdf(edges)
+                estimate = _estimate(name, sample, upper)
+                below = FAMILIES[name].frozen(estimate, upper).cdf(edges)
         except (ValueError, RuntimeError, ArithmeticError):
             continue
         expected = np.maximum(len(sample) * np.diff([0, *below, 1]), 1e-100)
-        values[row, : len(found)], misfit[row] = found, ((seen - expected) ** 2 / expected).sum()
+        values[row, : len(estimate)], misfit[row] = (
+            estimate,
+            ((seen - expected) ** 2 / expected).sum(),
+        )
     return values, misfit
 
 

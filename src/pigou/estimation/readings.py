@@ -74,9 +74,9 @@ def read(
             said.append(f"{left_out[reason]:,} {reason} ({table.unit} {lines})")
         kept &= ~wrong
     if not kept.any():
-        found = ", ".join(said) or ("none lies within `hours`" if len(table) else "it has no rows")
+        why = ", ".join(said) or ("none lies within `hours`" if len(table) else "it has no rows")
         raise InputError(
-            f"{table.source}: no reading is usable: {found}. Give rows with a link, a state "
+            f"{table.source}: no reading is usable: {why}. Give rows with a link, a state "
             f"and a {metric} above 0."
         )
     if said:

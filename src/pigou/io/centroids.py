@@ -33,9 +33,9 @@ def with_centroids(
         rest = np.flatnonzero(candidate & ~pd.Index(zone).isin(zone[centroid]))
         centroid[rest[~pd.Index(zone[rest]).duplicated(keep=False)]] = True
     spread = np.array(sorted((named & set(zone)) - set(zone[centroid])), object)
-    own = np.where(centroid, zone, "")
+    centroid_zone = np.where(centroid, zone, "")
     if not len(spread):
-        return replace(nodes, zone=own), links
+        return replace(nodes, zone=centroid_zone), links
 
     warn(
         f"{node_table.source}: {count(len(spread), 'zone')} of several nodes and no centroid, such "
@@ -68,6 +68,6 @@ def with_centroids(
         nodes.with_zones("zone " + spread),
         x=np.append(nodes.x, middle["x"]),
         y=np.append(nodes.y, middle["y"]),
-        zone=np.append(own, spread),
+        zone=np.append(centroid_zone, spread),
     )
     return nodes, links

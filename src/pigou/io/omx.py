@@ -50,28 +50,28 @@ def _pick(path: Path, option: str, wanted: str | None, names: list[str]) -> str:
 
 
 def _zones(path: Path, file: Any, lookup: str | None, shape: tuple[int, int], axis: int) -> Labels:
-    found = {
+    lookups = {
         name: labels(item[()])
         for name, item in _datasets(file, "lookup").items()
         if item.shape == (shape[axis],) and np.ravel(item.attrs.get("DIM", axis))[0] == axis
     }
-    if lookup not in found and lookup in _datasets(file, "lookup") and len(found) == 1:
+    if lookup not in lookups and lookup in _datasets(file, "lookup") and len(lookups) == 1:
         lookup = None  # the named lookup is for the other axis
-    if lookup == "position" and lookup not in found:
+    if lookup == "position" and lookup not in lookups:
         return np.arange(1, shape[axis] + 1)
-    if not found:
+    if not lookups:
         raise InputError(
             f"{path}: no lookup names its zones. Add one, or set `lookup` to 'position' "
             "if its rows are the zones 1, 2, 3 and so on."
         )
     if lookup is None:
         # Lookups that repeat an id name districts, and equal ones need no choice.
-        distinct = {tuple(ids): name for name, ids in found.items() if pd.Index(ids).is_unique}
-        found = {name: found[name] for name in distinct.values()} or found
-    name = _pick(path, "lookup", lookup, list(found))
-    if not pd.Index(found[name]).is_unique:
+        distinct = {tuple(ids): name for name, ids in lookups.items() if pd.Index(ids).is_unique}
+        lookups = {name: lookups[name] for name in distinct.values()} or lookups
+    name = _pick(path, "lookup", lookup, list(lookups))
+    if not pd.Index(lookups[name]).is_unique:
         raise InputError(f"{path}: the lookup '{name}' repeats a zone. Choose or add another.")
-    return found[name]
+    return lookups[name]
 
 
 def write(path: Path, matrices: Mapping[str, NDArray[Any]], zones: Labels) -> None:

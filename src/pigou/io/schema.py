@@ -26,17 +26,17 @@ class Column(NamedTuple):
 
 
 def labels_of(result: xr.Dataset, skip: Collection[str] = ()) -> Labels:
-    found = {}
+    by_dim = {}
     for dim, size in result.sizes.items():
         if dim not in skip:
             values = result.variables[dim].values if dim in result.variables else np.arange(size)
-            found[str(dim)] = values.astype(plain_dtype(values.dtype), copy=False)
-    return found
+            by_dim[str(dim)] = values.astype(plain_dtype(values.dtype), copy=False)
+    return by_dim
 
 
-def _alike(one: NDArray[Any], other: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    mixed = (one.dtype == object) != (other.dtype == object)
-    return (as_text(one), as_text(other)) if mixed else (one, other)
+def _alike(first: NDArray[Any], other: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    mixed = (first.dtype == object) != (other.dtype == object)
+    return (as_text(first), as_text(other)) if mixed else (first, other)
 
 
 def _places(among: NDArray[Any], labels: NDArray[Any]) -> Integers:
@@ -105,11 +105,13 @@ class Schema:
         if self.fits(name, other):
             return values
         dims, dtype, _ = self.columns[name]
-        own = other.columns[name].dims
-        values = values.transpose([own.index(dim) for dim in dims if dim in own])
-        values = np.expand_dims(values, [axis for axis, dim in enumerate(dims) if dim not in own])
+        other_dims = other.columns[name].dims
+        values = values.transpose([other_dims.index(dim) for dim in dims if dim in other_dims])
+        values = np.expand_dims(
+            values, [axis for axis, dim in enumerate(dims) if dim not in other_dims]
+        )
         places = [
-            _places(self.labels[dim], other.labels[dim] if dim in own else self.labels[dim])
+            _places(self.labels[dim], other.labels[dim] if dim in other_dims else self.labels[dim])
             for dim in dims
         ]
         out = np.full(self.shape(name), fill_value(dtype), dtype)
@@ -117,9 +119,9 @@ class Schema:
         return out
 
 
-def _wider(one: Column, other: Column) -> Column:
-    dims = (*(dim for dim in other.dims if dim not in one.dims), *one.dims)
-    attributes = one.attributes
+def _wider(first: Column, other: Column) -> Column:
+    dims = (*(dim for dim in other.dims if dim not in first.dims), *first.dims)
+    attributes = first.attributes
     if attributes.get("units") != other.attributes.get("units"):
         attributes = attributes | {"units": "varies by scenario"}
-    return Column(dims, np.result_type(one.dtype, other.dtype), attributes)
+    return Column(dims, np.result_type(first.dtype, other.dtype), attributes)

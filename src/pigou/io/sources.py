@@ -80,12 +80,12 @@ class Source(Spec):
     def weigh(self, network: Network) -> Network:
         """The network with this source's factors."""
         factors = {"distance_factor": self.distance_factor, "toll_factor": self.toll_factor}
-        given: dict[str, Any] = {
+        changes: dict[str, Any] = {
             name: value for name, value in factors.items() if value is not None
         }
         if self.demand_scale != 1:
-            given["demand"] = network.demand.scaled(self.demand_scale)
-        return replace(network, **given)
+            changes["demand"] = network.demand.scaled(self.demand_scale)
+        return replace(network, **changes)
 
 
 def read_network(path: PathLike, demand: PathLike | None = None, **options: Any) -> Network:
@@ -144,8 +144,8 @@ def _read(path: Path, demand: Path | None, nodes: Path | None, source: Source) -
         places = places.placed(_read_nodes(existing(nodes)))
     elif is_tntp:
         try:
-            if found := _find(file.parent, _NODES, "nodes", stem):
-                places = places.placed(_read_nodes(found))
+            if node_file := _find(file.parent, _NODES, "nodes", stem):
+                places = places.placed(_read_nodes(node_file))
         except InputError as error:
             warn(f"no coordinates were read. {error}")
     if source.through_zones is not None:
@@ -169,14 +169,14 @@ def _find(folder: Path, patterns: tuple[str, ...], option: str, stem: str = "") 
     """The one file that matches the first pattern that any does. Those with the stem go first."""
     files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
     for pattern in patterns:
-        found = [path for path in files if re.fullmatch(pattern, path.name, re.IGNORECASE)]
-        own = re.compile(rf"{re.escape(stem)}[_ .-]", re.IGNORECASE)
-        found = [path for path in found if own.match(path.name)] or found
-        if len(found) > 1:
-            names = some([path.name for path in found])
+        matches = [path for path in files if re.fullmatch(pattern, path.name, re.IGNORECASE)]
+        same_stem = re.compile(rf"{re.escape(stem)}[_ .-]", re.IGNORECASE)
+        matches = [path for path in matches if same_stem.match(path.name)] or matches
+        if len(matches) > 1:
+            names = some([path.name for path in matches])
             raise InputError(f"{folder}: it holds {names}. Set `{option}` to one of them.")
-        if found:
-            return found[0]
+        if matches:
+            return matches[0]
     return None
 
 

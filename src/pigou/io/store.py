@@ -28,27 +28,27 @@ def stamp() -> dict[str, Any]:
 def attributes(path: Path) -> dict[str, Any] | None:
     """The attributes of a pigou store, or None if the path holds anything else."""
     try:
-        found = json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
-        return dict(found) if _VERSION_KEY in found else None
+        attrs = json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
+        return dict(attrs) if _VERSION_KEY in attrs else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _check_version(path: Path, found: dict[str, Any]) -> None:
-    if found[_VERSION_KEY] != FORMAT_VERSION:
+def _check_version(path: Path, attrs: dict[str, Any]) -> None:
+    if attrs[_VERSION_KEY] != FORMAT_VERSION:
         raise InputError(
-            f"{path}: its format {found[_VERSION_KEY]} is from a later pigou "
-            f"({found.get('pigou_version')}). Upgrade pigou to use it."
+            f"{path}: its format {attrs[_VERSION_KEY]} is from a later pigou "
+            f"({attrs.get('pigou_version')}). Upgrade pigou to use it."
         )
 
 
 def open_store(path: PathLike) -> xr.Dataset:
     """A stored result. Its variables are read when they are used."""
     path = existing(path)
-    found = attributes(path)
-    if found is None:
+    attrs = attributes(path)
+    if attrs is None:
         raise InputError(f"{path}: this is not a pigou store. Give a folder that --out wrote.")
-    _check_version(path, found)
+    _check_version(path, attrs)
     result: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks=None)
     for name, variable in result.variables.items():
         variable.encoding.clear()
@@ -63,7 +63,7 @@ def beside(path: Path, purpose: str) -> Path:
     return path.with_name(f".{path.name}.{purpose}")
 
 
-def strangers(path: Path) -> list[str]:
+def foreign_files(path: Path) -> list[str]:
     """What someone else has put in a store's folder."""
     ours = ("zarr.json", ".DS_Store", "Thumbs.db", "desktop.ini")
     return sorted(
@@ -79,26 +79,26 @@ def strangers(path: Path) -> list[str]:
 @contextmanager
 def claim(path: PathLike) -> Iterator[Path]:
     """Become the only writer of a path that is free, empty or a store."""
-    given, path = path, Path(path).expanduser().resolve()
+    named, path = path, Path(path).expanduser().resolve()
     lock = filelock.FileLock(beside(path, "lock") if path.name else path, timeout=0)
     try:
         if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-            found = attributes(path)
-            if found is None:
+            attrs = attributes(path)
+            if attrs is None:
                 raise InputError(
-                    f"{given}: this exists and is not a pigou store, so it is left alone. "
+                    f"{named}: this exists and is not a pigou store, so it is left alone. "
                     "Choose another path."
                 )
-            _check_version(path, found)
+            _check_version(path, attrs)
         path.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(
-            f"{given}: another run is writing here. Wait for it, or choose another path."
+            f"{named}: another run is writing here. Wait for it, or choose another path."
         ) from None
     except OSError as error:
         raise InputError(
-            f"{given}: cannot be written ({error.strerror}). Choose another path."
+            f"{named}: cannot be written ({error.strerror}). Choose another path."
         ) from None
     try:
         old = beside(path, "old")
@@ -119,14 +119,14 @@ def install(path: Path, keep_old: bool) -> Path | None:
     new, old, kept = beside(path, "new"), beside(path, "old"), None
     if path.exists():
         keep_old = keep_old and attributes(path) is not None
-        extras = strangers(path)
+        extras = foreign_files(path)
         path.rename(old)
         new.rename(path)
         for name in extras:
             (old / name).rename(path / name)
         if keep_old:
             kept = path.with_name(f"{path.stem}.previous{path.suffix}")
-            while kept.exists() and (attributes(kept) is None or strangers(kept)):
+            while kept.exists() and (attributes(kept) is None or foreign_files(kept)):
                 kept = kept.with_name(f"{kept.stem}_{kept.suffix}")
             shutil.rmtree(kept, ignore_errors=True)
             old.rename(kept)

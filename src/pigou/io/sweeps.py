@@ -129,29 +129,29 @@ class SweepStore:
         return kept
 
     def save(self, point: Point, result: xr.Dataset) -> None:
-        variables, given = dict(result.variables), Schema.of(result)
+        variables, needed = dict(result.variables), Schema.of(result)
         for name, meaning in _KEPT.items():
             value = np.array(result.attrs[name], int if name == "revision" else object)
             variables[name] = xr.Variable((), value)
-            given.columns[name] = Column((), value.dtype, {"units": "1", "long_name": meaning})
-        schema = self.schema.holding(given)
+            needed.columns[name] = Column((), value.dtype, {"units": "1", "long_name": meaning})
+        schema = self.schema.holding(needed)
         if schema is not self.schema:
             if self.one_network and len(self.schema.columns) == len(_OWN):
                 others = (str(name) for name in result.coords if name not in result.dims)
                 self.shared = {name: result[name].values for name in others}
-            own = {key: value for key, value in result.attrs.items() if key not in _BY_SCENARIO}
-            self.attributes = own | self.attributes
+            common = {key: value for key, value in result.attrs.items() if key not in _BY_SCENARIO}
+            self.attributes = common | self.attributes
             points = {*map(tuple, np.argwhere(self.finished).tolist()), *self._failed}
             self._rebuild(schema, {point: point for point in points})
         self._clear(point)
         try:
             # A reader who goes by a total, and not by the flag, is also safe for longest.
             names = sorted(
-                given.columns, key=lambda name: (name == "converged", -len(given.shape(name)))
+                needed.columns, key=lambda name: (name == "converged", -len(needed.shape(name)))
             )
             for name in names:
                 if name in self._arrays:
-                    values = schema.placed(name, variables[name].values, given)
+                    values = schema.placed(name, variables[name].values, needed)
                     self._arrays[name].write(point, values)
             self._arrays["finished"].write(point, np.array(True))
         except BaseException:

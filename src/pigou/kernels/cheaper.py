@@ -9,7 +9,7 @@ from pigou.kernels.jit import helper, kernel
 from pigou.kernels.parametric import Roads
 
 
-class Hunt(NamedTuple):
+class PathSearch(NamedTuple):
     """Work space of the search for cheaper paths to one destination."""
 
     latest: Floats  # [node, step]: the last time to leave it and arrive by that step
@@ -36,9 +36,9 @@ def _enter(clock: Clock, ticks: int, link: int, time: float) -> float:
 
 
 @kernel
-def deadlines(clock: Clock, ticks: int, roads: Roads, end: int, hunt: Hunt) -> None:
+def deadlines(clock: Clock, ticks: int, roads: Roads, end: int, search: PathSearch) -> None:
     """Write `hunt.latest`, by correcting labels."""
-    latest, queue, nodes = hunt.latest, hunt.queue, len(hunt.latest)
+    latest, queue, nodes = search.latest, search.queue, len(search.latest)
     for step in range(latest.shape[1]):
         for node in range(nodes):
             latest[node, step] = latest[node, step - 1] if step else -1.0
@@ -46,13 +46,13 @@ def deadlines(clock: Clock, ticks: int, roads: Roads, end: int, hunt: Hunt) -> N
         front, size = 0, 1
         while size:
             node = queue[front]
-            front, size, hunt.marked[node] = (front + 1) % nodes, size - 1, 0
+            front, size, search.marked[node] = (front + 1) % nodes, size - 1, 0
             for link in roads.into[roads.first_in[node] : roads.first_in[node + 1]]:
                 tail, time = roads.tail[link], _enter(clock, ticks, link, latest[node, step])
                 if time > latest[tail, step] + 1e-12 * clock.tick:
                     latest[tail, step] = time
-                    if not hunt.marked[tail]:
-                        queue[(front + size) % nodes], hunt.marked[tail] = tail, 1
+                    if not search.marked[tail]:
+                        queue[(front + size) % nodes], search.marked[tail] = tail, 1
                         size += 1
 
 
@@ -84,7 +84,7 @@ def cheaper(
     bar: float,
     plain: bool,
     tries: int,
-    hunt: Hunt,
+    search: PathSearch,
     path: Indices,
 ) -> tuple[int, float]:
     """Branch and bound over all steps and paths without loops, for one that costs below `bar`.
@@ -95,37 +95,37 @@ def cheaper(
     length, floor = 0, bar
     for cell in range(steps):
         start = (cell + 1) * clock.tick * clock.ticks_a_step
-        if _least(clock, charges, hunt.latest[origin], start, target) - start >= bar:
+        if _least(clock, charges, search.latest[origin], start, target) - start >= bar:
             continue
-        for node in range(len(hunt.earliest)):
-            hunt.earliest[node] = math.inf
+        for node in range(len(search.earliest)):
+            search.earliest[node] = math.inf
         depth, node = 0, origin
-        hunt.place[0], hunt.time[0], hunt.paid[0] = roads.first_out[origin], start, 0.0
-        hunt.marked[origin] = 1
+        search.place[0], search.time[0], search.paid[0] = roads.first_out[origin], start, 0.0
+        search.marked[origin] = 1
         while depth >= 0:
-            node = roads.head[hunt.link[depth - 1]] if depth else origin
-            if hunt.place[depth] == roads.first_out[node + 1]:
-                hunt.marked[node], depth = 0, depth - 1
+            node = roads.head[search.link[depth - 1]] if depth else origin
+            if search.place[depth] == roads.first_out[node + 1]:
+                search.marked[node], depth = 0, depth - 1
                 continue
-            hunt.link[depth] = link = roads.out[hunt.place[depth]]
-            hunt.place[depth] += 1
-            head, time = roads.head[link], leave(clock, ticks, link, hunt.time[depth])
-            if hunt.marked[head] or (plain and time >= hunt.earliest[head]):
+            search.link[depth] = link = roads.out[search.place[depth]]
+            search.place[depth] += 1
+            head, time = roads.head[link], leave(clock, ticks, link, search.time[depth])
+            if search.marked[head] or (plain and time >= search.earliest[head]):
                 continue
-            hunt.earliest[head] = time
-            paid = hunt.paid[depth] + toll_at(charges, link, hunt.time[depth])
+            search.earliest[head] = time
+            paid = search.paid[depth] + toll_at(charges, link, search.time[depth])
             if head == end:
                 cost = time + penalty(charges, time - target) - start + paid
                 if cost < bar - 1e-13 * abs(bar):
                     bar, length = cost, depth + 1
                     for place in range(length):
-                        path[place] = hunt.link[place]
+                        path[place] = search.link[place]
                 continue
-            least = _least(clock, charges, hunt.latest[head], time, target) - start + paid
+            least = _least(clock, charges, search.latest[head], time, target) - start + paid
             if least < bar and tries <= 0:
                 floor = min(floor, least)
             elif least < bar:
-                tries, depth, hunt.marked[head] = tries - 1, depth + 1, 1
-                hunt.place[depth], hunt.time[depth] = roads.first_out[head], time
-                hunt.paid[depth] = paid
+                tries, depth, search.marked[head] = tries - 1, depth + 1, 1
+                search.place[depth], search.time[depth] = roads.first_out[head], time
+                search.paid[depth] = paid
     return length, min(floor, bar)

@@ -72,7 +72,7 @@ def choose(graph: Graph, node: int, work: Scratch) -> tuple[float, int]:
 
 
 @helper
-def survey(graph: Graph, share: Floats, work: Scratch) -> None:
+def node_slack(graph: Graph, share: Floats, work: Scratch) -> None:
     """Write each node's slack. Most nodes always take one group, and have no real choice.
 
     The slack is how much dearer the best other option is than the worst of that group.

@@ -89,12 +89,12 @@ def prices(
         for site in range(len(distances.site) if trips[origin] > 0.0 else 0):
             here = distances.site[site]
             for row in range(len(weights)):
-                own, spent = 1.0 - weights[row], weights[row]
-                potential = own * plain[here] + spent * (plain[origin] - away[here])
+                ahead, spent = 1.0 - weights[row], weights[row]
+                potential = ahead * plain[here] + spent * (plain[origin] - away[here])
                 if potential <= informed[here]:
                     continue
                 for option in range(graph.first[site], graph.first[site + 1]):
                     head = graph.head[option]
-                    there = own * plain[head] + spent * (plain[origin] - away[head])
+                    there = ahead * plain[head] + spent * (plain[origin] - away[head])
                     work.label[head] = max(informed[head], there)
                 out[row, site] += trips[origin] * max(potential - _shown(graph, site, work), 0.0)

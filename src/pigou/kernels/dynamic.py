@@ -146,17 +146,17 @@ def price(
 def project(first: Indices, trips: Floats, values: Floats) -> None:
     """Move each pair's range of `values` to the nearest point that shares out its trips."""
     for pair in range(len(trips)):
-        own = values[first[pair] : first[pair + 1]]
+        cells = values[first[pair] : first[pair + 1]]
         level, count = -math.inf, 0
-        for value in own:
+        for value in cells:
             level = max(level, value - trips[pair])
         while True:
             total, above = 0.0, 0
-            for value in own:
+            for value in cells:
                 total += value if value > level else 0.0
                 above += value > level
             if above == count or above == 0:
                 break
             level, count = max(level, (total - trips[pair]) / above), above
-        for place in range(len(own)):
-            own[place] = max(own[place] - level, 0.0)
+        for place in range(len(cells)):
+            cells[place] = max(cells[place] - level, 0.0)

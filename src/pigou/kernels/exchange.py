@@ -10,8 +10,8 @@ from pigou.kernels.choice import (
     choose,
     compare,
     follow,
+    node_slack,
     room,
-    survey,
     transfer,
 )
 from pigou.kernels.delay import shift
@@ -210,7 +210,7 @@ def _sweep(
     work: Scratch,
 ) -> float:
     """Improve one commodity's policy by rising label. Returns the excess cost that it met."""
-    survey(graph, share, work)
+    node_slack(graph, share, work)
     excess = fall = 0.0
     for node in order:
         if work.slack[node] >= fall:

@@ -68,7 +68,7 @@ def cancel_cycles(
     No loop has a negative cost, so this never raises the objective. Where a loop costs nothing,
     no gap could tell the method to do it. The policy must be factored.
     """
-    nodes, found, searched = len(factors.scale), False, False
+    nodes, cancelled, searched = len(factors.scale), False, False
     path, mark, place = work.trail, work.mark, work.touched
     for root in range(nodes):
         # Elimination closes each cycle at one of its nodes, whose pivot then falls below 1.
@@ -91,13 +91,13 @@ def cancel_cycles(
                 _cancel(graph, share, path[place[head] : depth + 1], work)
                 for later in path[place[head] + 1 : depth + 1]:
                     mark[graph.tail[later]] = 0
-                depth, node, found = int(place[head]), head, True
+                depth, node, cancelled = int(place[head]), head, True
             else:
                 depth, node = depth + 1, head
                 path[depth], mark[head], place[head] = graph.first[head], _ON_PATH, depth
     for node in range(nodes if searched else 0):
         mark[node] = 0
-    return found
+    return cancelled
 
 
 @helper

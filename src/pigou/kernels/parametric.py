@@ -75,7 +75,9 @@ def new_pool(paths: int, entries: int) -> Pool:
 
 
 @helper
-def _plant(roads: Roads, time: Floats, toll: Floats, origin: int, value: float, tree: Tree) -> int:
+def _cheapest_tree(
+    roads: Roads, time: Floats, toll: Floats, origin: int, value: float, tree: Tree
+) -> int:
     """The cheapest tree for one value, by label correcting, as tolls may be negative."""
     nodes = len(tree.last)
     for node in range(nodes):
@@ -185,7 +187,7 @@ def cheapest_paths(
     """Add some origins' paths for values from `low` to `high`. TRAPPED by a loop that pays."""
     nodes = len(tree.last)
     for index in range(start, stop):
-        if _plant(roads, time, toll, pairs.origin[index], high, tree) == TRAPPED:
+        if _cheapest_tree(roads, time, toll, pairs.origin[index], high, tree) == TRAPPED:
             return TRAPPED
         for node in range(nodes):
             tree.since[node], tree.pair[node] = math.inf, -1

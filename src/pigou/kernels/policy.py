@@ -6,7 +6,7 @@ Kernels take a range of commodities and return `(commodity, status)`: where they
 import math
 
 from pigou.arrays import Floats, Indices
-from pigou.kernels.choice import TOLERANCE, adopt, choose, follow, survey
+from pigou.kernels.choice import TOLERANCE, adopt, choose, follow, node_slack
 from pigou.kernels.delay import shift
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import COST, Commodities, Factors, Graph, Policies, Scratch
@@ -59,7 +59,7 @@ def _search(graph: Graph, target: Indices, order: Indices, work: Scratch) -> int
     home = len(graph.first) - 2
     label[home] = 0.0
     _sift_up(work, home, 0)
-    size, found = 1, 0
+    size, settled = 1, 0
     for node in range(target[0], target[1]):
         label[node] = 0.0
         _sift_up(work, node, size)
@@ -68,8 +68,8 @@ def _search(graph: Graph, target: Indices, order: Indices, work: Scratch) -> int
         size -= 1
         node = _pop(work, size)
         if node != home and not target[0] <= node < target[1]:
-            order[found] = node
-            found += 1
+            order[settled] = node
+            settled += 1
         for entry in range(graph.first_entry[node], graph.first_entry[node + 1]):
             option = graph.entry[entry]
             tail = graph.tail[option]
@@ -83,7 +83,7 @@ def _search(graph: Graph, target: Indices, order: Indices, work: Scratch) -> int
     for node in range(len(label)):
         if label[node] == _BANNED:
             label[node] = math.inf
-    return found
+    return settled
 
 
 @helper
@@ -116,7 +116,7 @@ def _improve(
     graph: Graph, share: Floats, order: Indices, tolerance: float, factors: Factors, work: Scratch
 ) -> bool:
     """Give each node its best choice, by rising label. Returns whether any changed."""
-    survey(graph, share, work)
+    node_slack(graph, share, work)
     changed, fall = False, 0.0
     for node in order:
         if work.slack[node] >= fall:

@@ -55,7 +55,9 @@ def _rise(kept: Directions, live: Floats, past: Floats) -> float:
 
 
 @inline
-def _coast(kept: Directions, live: Floats, delays: Floats, past: Floats, momentum: float) -> None:
+def _extrapolate(
+    kept: Directions, live: Floats, delays: Floats, past: Floats, momentum: float
+) -> None:
     """Go on by `momentum` times the last round's change. A momentum of -1 undoes the round."""
     for direction in kept.table:
         step, previous = direction["step"], direction["previous"]
@@ -92,7 +94,7 @@ def relax(
             streak += 1
             damping = min(1.0, 2.0 * damping)
             momentum = 0.0 if finished else (streak - 1.0) / (streak + 2.0)
-        _coast(kept, live, delays, past, momentum)
+        _extrapolate(kept, live, delays, past, momentum)
         if finished:
             return done, excess
     return rounds, excess

@@ -10,7 +10,7 @@ from pigou import limits
 from pigou.arrays import BY_STATE, Indices
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.capacity.bound import lower_bound
-from pigou.design.capacity.candidates import Works
+from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.design.capacity.searches import Designs, by_annealing, by_gradient
 from pigou.errors import InputError, some, within
 from pigou.kernels import delay
@@ -20,11 +20,11 @@ from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import Amount, Ids, Positive, doc
 from pigou.recourse import equilibrium
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.problem import Solution, measure
-from pigou.recourse.response import Drivers
+from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import main_solve, ready
+from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.reliability.disutility import Disutility
 from pigou.reliability.equilibrium import by_time_alone, solve_reliable
 from pigou.runtime.stopping import Run
@@ -45,7 +45,7 @@ def add_capacity(
         dict[str, Any] | Ids | None, doc("The only links to widen: ids, or columns to match.")
     ] = None,
     informed: options.Informed = "all",
-    disutility: options.Minds = None,
+    disutility: options.DisutilityOption = None,
     step: options.Step = None,
     method: Annotated[
         Literal["gradient", "greedy", "anneal"],
@@ -66,7 +66,7 @@ def add_capacity(
     search = options.search(
         max_seconds, max_evaluations, _EVALUATIONS[linear or method != "anneal"]
     )
-    asked = Setup(network, (everyone(network, informed),))
+    asked = Setup(network, (single_class(network, informed),))
     asked = asked if linear else by_time_alone(asked)
     links, cost = (
         _candidates(asked, candidates),
@@ -76,37 +76,37 @@ def add_capacity(
     limits.check(
         budget / cost[links].min(), limits.INCREMENTS, "increments", "Use a larger increment."
     )
-    setup = ready(asked, stranded)
-    works, nothing = (
-        Works(setup, links, cost[links], increment, budget),
+    setup = without_stranded_trips(asked, stranded)
+    widening, nothing = (
+        CapacityCandidates(setup, links, cost[links], increment, budget),
         np.zeros(len(links), np.int64),
     )
-    judge = _Judge(works, None if linear else disutility, step, gap)
+    evaluator = _DesignEvaluator(widening, None if linear else disutility, step, gap)
 
     plain, (traffic,) = setup.problem(), setup.traffic
     first = main_solve(setup, plain, Run(tight := 0.01 * min(gap, 1e-6)), start=start)
     by_time = plain._replace(classes=(traffic.costing(0 * traffic.fixed),))
-    drivers = Drivers(by_time, len(setup.states), tight, first.start())
-    designs = Designs(works, drivers, traffic.fixed[:-1])
-    bound, ideal = lower_bound(works, replace(drivers, gap=1e-6))
-    greedy = works.filled(nothing, first.flow[0], first.flow[0])
+    response = TollResponse(by_time, len(setup.states), tight, first.start())
+    designs = Designs(widening, response, traffic.fixed[:-1])
+    bound, ideal = lower_bound(widening, replace(response, gap=1e-6))
+    greedy = widening.filled(nothing, first.flow[0], first.flow[0])
     with search.until_spent():
         if method == "gradient":
             search.one(lambda some: map(designs.total_time, some), greedy)
             by_gradient(search, designs, [ideal.astype(np.int64), nothing])
         elif method == "anneal":
             designs.solve(greedy)
-            value = designs.total_time if linear else replace(judge, gap=10 * gap).total_time
-            by_annealing(search, works, value, greedy, seed)
+            value = designs.total_time if linear else replace(evaluator, gap=10 * gap).total_time
+            by_annealing(search, widening, value, greedy, seed)
     finalists = [nothing, greedy] + [search.best] * (method != "greedy")
-    solutions = [judge.solve(design) for design in finalists]
-    totals = [judge.total_time(*pair) for pair in zip(finalists, solutions, strict=True)]
+    solutions = [evaluator.solve(design) for design in finalists]
+    totals = [evaluator.total_time(*pair) for pair in zip(finalists, solutions, strict=True)]
     best = int(np.argmin(totals))
-    built, solution = works.built(finalists[best]), solutions[best]
+    built, solution = widening.built(finalists[best]), solutions[best]
     variables = label.flow_variables(built, built.problem(), solution, np.zeros(len(setup.states)))
     variables |= label.convergence(solution.history, solution.gap, gap) | {
-        "added": ("link", works.added(finalists[best])),
-        "spent": float(works.cost @ finalists[best]),
+        "added": ("link", widening.added(finalists[best])),
+        "spent": float(widening.cost @ finalists[best]),
         "total_time_before": totals[0],
         "flow_before": (BY_STATE, setup.states.spread(solutions[0].flow[0])),
         "lower_bound": bound,
@@ -119,25 +119,25 @@ def add_capacity(
 
 
 @dataclass(frozen=True)
-class _Judge:
+class _DesignEvaluator:
     """The equilibrium that a design is reported by."""
 
-    works: Works
+    widening: CapacityCandidates
     disutility: Disutility | None
     step: float | None
     gap: float
 
     def solve(self, design: Indices) -> Solution:
-        setup = self.works.built(design)
+        setup = self.widening.built(design)
         if self.disutility is None:  # total time is less exact than the gap
             return equilibrium.solve(setup.problem(), Run(0.01 * self.gap, quiet=True))
         run = Run(self.gap, max_iterations=20_000, quiet=True)
-        settled = solve_reliable(setup, [self.disutility], self.step, run).settled
-        return Solution(settled.flow, settled.gap, run.history, u_turns=settled.u_turns)
+        solution = solve_reliable(setup, [self.disutility], self.step, run).solution
+        return Solution(solution.flow, solution.gap, run.history, u_turns=solution.u_turns)
 
     def total_time(self, design: Indices, solution: Solution | None = None) -> float:
         flow = (solution or self.solve(design)).flow[0]
-        return float(flow @ measure(self.works.delays(design), flow)[0])
+        return float(flow @ measure(self.widening.delays(design), flow)[0])
 
 
 def _candidates(setup: Setup, candidates: Any) -> Indices:

@@ -14,13 +14,13 @@ from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Share, doc
 from pigou.recourse import reach
-from pigou.recourse.classes import UserClass, everyone, travellers
+from pigou.recourse.classes import UserClass, single_class, travellers
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.problem import Problem, Solution, Stranded, measure
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
 from pigou.recourse.tolls import given_tolls
-from pigou.recourse.warm import Routing
+from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
 
@@ -66,14 +66,14 @@ def assign(
         raise InputError(
             "tolls do not change the system optimum. Remove them, or set objective to 'user'."
         )
-    base = everyone(network, informed, value_of_time)
+    base = single_class(network, informed, value_of_time)
     asked = setup = Setup(
         network, tuple(travellers(network, base, classes, informed_share)), memory, elastic
     )
     require_trips(setup)
-    given, unit = given_tolls(network, tolls)
+    link_toll, unit = given_tolls(network, tolls)
     worth, unit = _worth_of_tolls(setup, value_of_time, unit, system)
-    toll = setup.states.gather(given)
+    toll = setup.states.gather(link_toll)
     with within("select_links"):
         selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
     if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
@@ -93,8 +93,8 @@ def assign(
         setup = reach.without_stranded(setup, reach.reached(setup), stranded)
     try:
         problem, solution = attempt(setup)
-    except Stranded as found:
-        setup = reach.without_stranded(setup, found.reached, stranded)
+    except Stranded as error:
+        setup = reach.without_stranded(setup, error.reached, stranded)
         problem, solution = attempt(setup)
 
     if system:
@@ -104,7 +104,7 @@ def assign(
     variables |= label.dropped_variables(asked, setup) | label.u_turn_variables(setup, solution)
     variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
     if keep_policy and (policies := solution.start()):
-        variables["policy"] = label.policy_variable(Routing(setup.shape, policies))
+        variables["policy"] = label.policy_variable(PackedPolicies(setup.shape, policies))
     if skims:
         variables |= _skims(setup, problem, solution, toll, unit, "user_class" in variables)
     return label.dataset(network, variables, toll_unit=unit)
@@ -114,7 +114,7 @@ def _worth_of_tolls(
     setup: Setup, value_of_time: float | None, unit: str | None, system: bool
 ) -> tuple[Floats, str]:
     """By class, the toll that is worth one unit of time; and the unit of tolls."""
-    values = [value_of_time if system else one.value_of_time for one in setup.classes]
+    values = [value_of_time if system else user_class.value_of_time for user_class in setup.classes]
     if unit not in (None, MONEY) or (unit is None and not any(values)):
         return np.ones(len(values)), setup.network.time_unit
     if not all(values):
@@ -128,13 +128,14 @@ def _breakdowns(setup: Setup, solution: Solution, selected: Any, by_class: bool)
     if setup.elastic:
         parts = zip(setup.classes, vehicles, setup.stays, strict=True)
         made = [
-            (one.pairs, np.maximum(one.pairs.trips - flow[stays], 0)) for one, flow, stays in parts
+            (user_class.pairs, np.maximum(user_class.pairs.trips - flow[stays], 0))
+            for user_class, flow, stays in parts
         ]
         variables |= label.zone_coordinates(setup) | {"trips": (BY_PAIR, label.matrix(setup, made))}
     if len(selected):
         uses = [
-            (one.pairs, one.pairs.trips * u)
-            for one, u in zip(setup.classes, solution.uses, strict=True)
+            (user_class.pairs, user_class.pairs.trips * u)
+            for user_class, u in zip(setup.classes, solution.uses, strict=True)
         ]
         variables |= label.zone_coordinates(setup) | {
             "selected_link": setup.network.links.id[selected],
@@ -149,14 +150,14 @@ def _skims(
     links, link = setup.network.links, setup.states.link
     flow = solution.flow.sum(axis=0)
     time = measure(problem.delays, flow)[0]
-    found = []
-    for one, traffic in zip(setup.classes, problem.classes, strict=True):
-        paid = toll + links.toll[link] * (1.0 if unit == MONEY else one.toll_factor)
+    skims = []
+    for user_class, traffic in zip(setup.classes, problem.classes, strict=True):
+        paid = toll + links.toll[link] * (1.0 if unit == MONEY else user_class.toll_factor)
         measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
         with no_negative_loop(setup, problem):
-            found.append(reach.skim(setup, one, problem, traffic.fixed, flow, measures))
+            skims.append(reach.skim(setup, user_class, problem, traffic.fixed, flow, measures))
     dims = ("user_class", *BY_PAIR) if by_class else BY_PAIR
-    values = np.stack(found, axis=1) if by_class else found[0]
+    values = np.stack(skims, axis=1) if by_class else skims[0]
     names = ("skim_time", "skim_distance", "skim_toll", "skim_cost")
     return label.zone_coordinates(setup) | {
         n: (dims, v) for n, v in zip(names, values, strict=True)

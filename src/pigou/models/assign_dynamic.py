@@ -7,7 +7,7 @@ import xarray as xr
 from pigou.dynamic import departures
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.options import TimedToll
-from pigou.dynamic.problem import Morning
+from pigou.dynamic.problem import DepartureProblem
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
@@ -41,11 +41,11 @@ def assign_dynamic(
     A link takes its free-flow time, and `60 / capacity` minutes more for each vehicle on it.
     """
     run = Run(gap, max_seconds, max_iterations)
-    if any(one.peak is None for one in tolls or []):
+    if any(toll.peak is None for toll in tolls or []):
         raise InputError("tolls: one has no 'peak'. Add it, or let price_dynamic find it.")
-    morning = Morning.of(network, window, step, target, penalty, tolls or [], stranded)
+    problem = DepartureProblem.of(network, window, step, target, penalty, tolls or [], stranded)
     fixed = projection_step if method == "projection" else None
-    outcome = departures.solve(morning.day, run, morning.first_plan(), fixed)
-    variables = morning.variables(morning.day, outcome)
-    variables |= label.input_variables(morning.asked, morning.setup)
+    outcome = departures.solve(problem.day, run, problem.first_plan(), fixed)
+    variables = problem.variables(problem.day, outcome)
+    variables |= label.input_variables(problem.asked, problem.setup)
     return label.dataset(network, variables | label.convergence(run.history, outcome.gap, gap))

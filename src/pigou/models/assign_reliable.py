@@ -11,12 +11,12 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.recourse.classes import Members, everyone, travellers
+from pigou.recourse.classes import Members, single_class, travellers
 from pigou.recourse.problem import Solution
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import ready
+from pigou.recourse.solving import without_stranded_trips
 from pigou.reliability.disutility import Disutility
-from pigou.reliability.equilibrium import Found, by_time_alone, solve_reliable
+from pigou.reliability.equilibrium import GridSolution, by_time_alone, solve_reliable
 from pigou.runtime.stopping import Run
 
 _MOST_ITERATIONS = 20_000
@@ -32,7 +32,7 @@ class ReliableClass(Members):
 def assign_reliable(
     network: Network,
     *,
-    disutility: options.Minds = None,
+    disutility: options.DisutilityOption = None,
     classes: Annotated[list[ReliableClass] | None, doc("Classes of travellers.")] = None,
     informed: options.Informed = "all",
     step: options.Step = None,
@@ -48,34 +48,42 @@ def assign_reliable(
     """Find where traffic goes when each class takes only policies of least expected disutility."""
     run = Run(gap, max_seconds, max_iterations or _MOST_ITERATIONS)
     asked = by_time_alone(
-        Setup(network, tuple(travellers(network, everyone(network, informed), classes)))
+        Setup(network, tuple(travellers(network, single_class(network, informed), classes)))
     )
-    setup = ready(asked, stranded)
-    minds = [one.disutility or disutility or Disutility() for one in classes or [ReliableClass()]]
-    found = solve_reliable(setup, minds, step, run, method)
+    setup = without_stranded_trips(asked, stranded)
+    disutilities = [
+        user_class.disutility or disutility or Disutility()
+        for user_class in classes or [ReliableClass()]
+    ]
+    solved = solve_reliable(setup, disutilities, step, run, method)
     solution = Solution(
-        found.settled.flow, found.settled.gap, run.history, u_turns=found.settled.u_turns
+        solved.solution.flow, solved.solution.gap, run.history, u_turns=solved.solution.u_turns
     )
     variables = label.flow_variables(setup, setup.problem(), solution, np.zeros(len(setup.states)))
     variables |= label.convergence(run.history, solution.gap, gap)
     variables |= label.dropped_variables(asked, setup) | label.class_variables(setup, solution)
     variables |= label.u_turn_variables(setup, solution)
-    return label.dataset(network, variables | _by_class(setup, minds, found))
+    return label.dataset(network, variables | _by_class(setup, disutilities, solved))
 
 
-def _by_class(setup: Setup, minds: list[Disutility], found: Found) -> Variables:
-    audits = found.settled.audits
+def _by_class(setup: Setup, disutilities: list[Disutility], solved: GridSolution) -> Variables:
+    audits = solved.solution.audits
     arrival = np.array([audit.arrival for audit in audits])
-    trips = np.array([one.pce * one.pairs.trips.sum() or np.nan for one in setup.classes])
-    arrival, time = arrival / trips[:, None], found.step * np.arange(arrival.shape[1])
+    trips = np.array(
+        [user_class.pce * user_class.pairs.trips.sum() or np.nan for user_class in setup.classes]
+    )
+    arrival, time = arrival / trips[:, None], solved.step * np.arange(arrival.shape[1])
     mean, shown = arrival @ time, np.flatnonzero(np.nansum(arrival, axis=0) > 1e-12)[-1] + 1
-    own = [row @ one.table(found.step, len(time)) for row, one in zip(arrival, minds, strict=True)]
+    expected = [
+        row @ disutility.table(solved.step, len(time))
+        for row, disutility in zip(arrival, disutilities, strict=True)
+    ]
     excess = np.maximum([audit.disutility - audit.least for audit in audits], 0)
     return {
-        "step": found.step,
-        "overdue": found.overdue,
-        "reloading_error": found.settled.reloading_error,
-        "expected_disutility": ("user_class", own),
+        "step": solved.step,
+        "overdue": solved.overdue,
+        "reloading_error": solved.solution.reloading_error,
+        "expected_disutility": ("user_class", expected),
         "absolute_gap": ("user_class", excess / trips),
         "mean": ("user_class", mean),
         "variance": ("user_class", arrival @ time**2 - mean**2),

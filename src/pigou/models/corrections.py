@@ -27,10 +27,13 @@ _WITH_RECOURSE = ("assign", "price", "route", "assign_reliable", "place_signs", 
 def _has_free_loop(network: Network, options: Any) -> bool:
     """Whether some class can circle at no cost."""
     states, classes = link_states(network), getattr(options, "classes", None) or ()
-    own = any(
-        getattr(one, "distance_factor", None) == 0 or one.demand is not None for one in classes
+    unweighed = any(
+        getattr(user_class, "distance_factor", None) == 0 or user_class.demand is not None
+        for user_class in classes
     )
-    weighed = network.distance_factor > 0 and not own and not getattr(options, "disutility", None)
+    weighed = (
+        network.distance_factor > 0 and not unweighed and not getattr(options, "disutility", None)
+    )
     costless = states.instant & ~(weighed & (network.links.length[states.link] > 0))
     return bool(free_loops(network, states.link[costless]).any())
 
@@ -59,5 +62,5 @@ REVISION = len(CORRECTIONS)
 
 def faults(model: str, network: Network, options: Any, revision: int) -> list[str]:
     """What may be wrong in a result of some revision."""
-    later = (one for one in CORRECTIONS[revision:] if model in one.models)
-    return [one.fault for one in later if one.touches(network, options)]
+    later = (correction for correction in CORRECTIONS[revision:] if model in correction.models)
+    return [correction.fault for correction in later if correction.touches(network, options)]

@@ -34,8 +34,11 @@ def model(function: F) -> F:
     name = function.__name__
     parameters = list(inspect.signature(function).parameters.values())[1:]
     fields: dict[str, Any] = {
-        one.name: (one.annotation, ... if one.default is one.empty else one.default)
-        for one in parameters
+        parameter.name: (
+            parameter.annotation,
+            ... if parameter.default is parameter.empty else parameter.default,
+        )
+        for parameter in parameters
     }
     spec: type[Spec] = pydantic.create_model(
         f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields

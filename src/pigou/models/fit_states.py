@@ -90,9 +90,9 @@ def fit_states(
         detectors = Detectors(network, read, _known(families), top, terms, wanted, log_link)
         variables = detectors.distributions() | detectors.histograms()
         speed = free_speeds(network, free_speed)
-        own = detectors.states(speed)
-        table, names = np.array([*own, 0 * own[0]]), read.states
-        moments, fourth = detectors.moments(own[0])
+        fitted = detectors.states(speed)
+        table, names = np.array([*fitted, 0 * fitted[0]]), read.states
+        moments, fourth = detectors.moments(fitted[0])
         variables |= moments | detectors.regressions(attributes)
         if assignment is not None:
             added = demand.time_variance(network, assignment, demand_variation, demand_correlation)
@@ -124,11 +124,11 @@ def _known(families: list[str] | None) -> list[str]:
 
 def _with_signals(table: Any, names: Any, signals: timings.Signals) -> tuple[Any, Any]:
     """At a signal, each state splits into one on green and one on red."""
-    own = table[:, signals.link]
+    signalled = table[:, signals.link]
     usual = np.array([np.eye(1, len(names))[0], *np.ones((2, len(names))), np.zeros(len(names))])
-    own = np.tile(np.where(np.isnan(own), usual[:, None], own), 2)
-    own[0] *= np.repeat(signals.probability, len(names), axis=1)
-    own[3] += np.repeat(signals.delay, len(names), axis=1)
+    signalled = np.tile(np.where(np.isnan(signalled), usual[:, None], signalled), 2)
+    signalled[0] *= np.repeat(signals.probability, len(names), axis=1)
+    signalled[3] += np.repeat(signals.delay, len(names), axis=1)
     table = np.concatenate([table, table * np.array([0, 1, 1, 1])[:, None, None]], axis=2)
-    table[:, signals.link] = own
+    table[:, signals.link] = signalled
     return table, np.append(names, names + ", on red")

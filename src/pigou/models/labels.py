@@ -13,7 +13,7 @@ from pigou.network.demand import Demand
 from pigou.network.network import Network
 from pigou.recourse.problem import Problem, Solution, measure
 from pigou.recourse.setup import Setup
-from pigou.recourse.warm import Routing
+from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Step
 from pigou.search.history import Search
 
@@ -63,7 +63,7 @@ def link_variables(network: Network) -> Variables:
 
 def vehicles(setup: Setup, solution: Solution) -> Floats:
     """The flow by class and slot, in vehicles."""
-    return np.asarray(solution.flow / [[one.pce] for one in setup.classes])
+    return np.asarray(solution.flow / [[user_class.pce] for user_class in setup.classes])
 
 
 def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Floats) -> Variables:
@@ -73,11 +73,11 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
     flow = by_class.sum(axis=0)[: len(states)]
     time, external, area = measure(problem.delays, solution.flow.sum(axis=0))
     objective = area.sum() + sum(
-        one.fixed @ x for one, x in zip(problem.classes, solution.flow, strict=True)
+        traffic.fixed @ x for traffic, x in zip(problem.classes, solution.flow, strict=True)
     )
     if setup.elastic:
         objective -= setup.elastic.mean_worth * sum(
-            one.demand.trips.sum() for one in problem.classes
+            traffic.demand.trips.sum() for traffic in problem.classes
         )
     staying = by_class[:, len(states) : -1].sum()
     return link_variables(network) | {
@@ -99,7 +99,7 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
 def u_turn_variables(setup: Setup, solution: Solution) -> Variables:
     by_class, roads = vehicles(setup, solution), len(setup.states)
     trips = trip_variables(setup, by_class[:, roads:-1].sum())["total_trips"] or np.inf
-    u_turns = np.sum(solution.u_turns() / [one.pce for one in setup.classes])
+    u_turns = np.sum(solution.u_turns() / [user_class.pce for user_class in setup.classes])
     flow = setup.states.spread(by_class.sum(axis=0))
     return checked_u_turns(setup.network, flow / trips, float(u_turns / trips), setup.memory)
 
@@ -118,16 +118,16 @@ def checked_u_turns(network: Network, flow: Floats, u_turns: float, memory: int)
 
 def class_variables(setup: Setup, solution: Solution) -> Variables:
     return {
-        "user_class": np.array([one.name for one in setup.classes], object),
+        "user_class": np.array([user_class.name for user_class in setup.classes], object),
         "class_flow": (("user_class", *BY_STATE), setup.states.spread(vehicles(setup, solution))),
         "pce_flow": (BY_STATE, setup.states.spread(solution.flow.sum(axis=0))),
     }
 
 
 def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
-    demands = [one.demand for one in setup.classes]
+    demands = [user_class.demand for user_class in setup.classes]
     return {
-        "total_trips": sum(one.pairs.trips.sum() for one in setup.classes) - staying,
+        "total_trips": sum(user_class.pairs.trips.sum() for user_class in setup.classes) - staying,
         "intrazonal_trips": sum(demand.trips[demand.intrazonal].sum() for demand in demands),
     }
 
@@ -178,7 +178,8 @@ def dropped_variables(asked: Setup, solved: Setup) -> Variables:
         return {"dropped_trips": 0.0}
     coordinates = zone_coordinates(asked)
     before, after = (
-        matrix(asked, [(one.pairs, one.pairs.trips) for one in s.classes]) for s in (asked, solved)
+        matrix(asked, [(user_class.pairs, user_class.pairs.trips) for user_class in s.classes])
+        for s in (asked, solved)
     )
     return coordinates | {
         "dropped": (BY_PAIR, before - after),
@@ -186,7 +187,7 @@ def dropped_variables(asked: Setup, solved: Setup) -> Variables:
     }
 
 
-def policy_variable(policies: Routing) -> xr.Variable:
+def policy_variable(policies: PackedPolicies) -> xr.Variable:
     return described("policy", "policy_byte", np.frombuffer(policies.packed(), np.uint8))
 
 

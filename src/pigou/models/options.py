@@ -49,7 +49,7 @@ KeepPolicy = Annotated[bool, doc("Keep the policies in the result, so that it ca
 StartFrom = Annotated[
     Any, file_of(read_result), doc("A store, or a result with policies, to start from.")
 ]
-Minds = Annotated[
+DisutilityOption = Annotated[
     Disutility | None, doc("What a traveller minds about a trip's time; by default, linear.")
 ]
 Step = Annotated[

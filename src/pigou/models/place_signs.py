@@ -8,7 +8,7 @@ import xarray as xr
 
 from pigou.arrays import Indices
 from pigou.design.budget import costs_of, within_budget
-from pigou.design.signs.evaluator import Scene
+from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.methods import check_size, search_sets
 from pigou.design.signs.subsets import padded
 from pigou.errors import InputError, within
@@ -17,10 +17,10 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import Amount, Count, Id, Ids, doc
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import ready, trip_ends
+from pigou.recourse.solving import trip_ends, without_stranded_trips
 from pigou.recourse.times import fixed_times, with_states_of
 from pigou.reliability.equilibrium import by_time_alone
 from pigou.runtime import fan
@@ -78,47 +78,51 @@ def place_signs(
     with within("standing"):
         stands = network.nodes.id[positions(network.nodes.id, standing or [], "node")].tolist()
     time = None if congested else fixed_times(network, link_states(network), times)
-    asked = Setup(network, (everyone(network, stands),), time=time)
+    asked = Setup(network, (single_class(network, stands),), time=time)
     asked = asked if congested else by_time_alone(asked)
     sites, cost = _sites(asked, candidates), costs_of(costs, "node", network.nodes.id)
     sites = sites[within_budget(cost[sites], budget, "sign")]
     if method == "enumerate":
         check_size(cost[sites], budget, congested)
-    setup = ready(asked, stranded)
+    setup = without_stranded_trips(asked, stranded)
     loose = max(gap, min(_SCREENING[0] * gap, _SCREENING[1])) if congested else min(gap, 1e-12)
-    scene = replace(Scene.solved(setup, sites, time, gap if congested else 1e-10), gap=loose)
+    evaluator = replace(
+        SignEvaluator.solved(setup, sites, time, gap if congested else 1e-10), gap=loose
+    )
     gap = gap if congested else min(gap, 1e-9)
 
-    scene, found, unseen = search_sets(scene, search, cost, budget, congested, method, seed)
+    evaluator, heuristics, unseen = search_sets(
+        evaluator, search, cost, budget, congested, method, seed
+    )
     sets = [
-        np.array(one, np.int64)
-        for one in dict.fromkeys([*found.leaders.values, tuple(search.best), ()])
+        np.array(sites, np.int64)
+        for sites in dict.fromkeys([*heuristics.best_sets.values, tuple(search.best), ()])
     ]
-    screened = np.array([found.leaders.values.get(tuple(one), np.nan) for one in sets])
+    screened = np.array([heuristics.best_sets.values.get(tuple(set), np.nan) for set in sets])
     totals = screened.copy()
     again = np.flatnonzero(np.isnan(screened) | congested)
-    tight = replace(scene, gap=0.01 * gap)
+    tight = replace(evaluator, gap=0.01 * gap)
     totals[again] = np.concatenate(
-        [[], *fan.each(Scene.__call__, (padded([sets[i]]) for i in again), tight)]
+        [[], *fan.each(SignEvaluator.__call__, (padded([sets[i]]) for i in again), tight)]
     )
-    order = np.lexsort(([len(one) for one in sets], (totals / (totals.max() or 1)).round(12)))
+    order = np.lexsort(([len(set) for set in sets], (totals / (totals.max() or 1)).round(12)))
     chosen, proven = sets[order[0]], unseen == np.inf
     if congested and proven and len(sets) > 7:  # could screening have hidden a better set?
         proven = totals.min() <= np.nanmax(screened) - np.nanmax(np.abs(totals - screened))
 
-    final, problem, solution = scene.under(scene.informed(chosen), 0.01 * gap)
-    total, before = scene.total(solution), float(scene.flow @ scene.time)  # type: ignore[operator]
-    informed = scene.total(scene.under(np.ones(len(network.nodes), bool), 0.01 * gap)[2])
+    final, problem, solution = evaluator.under(evaluator.informed(chosen), 0.01 * gap)
+    total, before = evaluator.total(solution), float(evaluator.flow @ evaluator.time)  # type: ignore[operator]
+    informed = evaluator.total(evaluator.under(np.ones(len(network.nodes), bool), 0.01 * gap)[2])
     floor = np.nan
     if not congested:
-        everywhere = scene.total(
-            scene.under(scene.informed(np.arange(len(scene.sites))), 0.01 * gap)[2]
+        everywhere = evaluator.total(
+            evaluator.under(evaluator.informed(np.arange(len(evaluator.sites))), 0.01 * gap)[2]
         )
         floor = min(total, max(unseen, everywhere))
         proven = floor >= total * (1 - 1e-10)
-    signs = np.array([scene.informed(sets[i]) & ~setup.classes[0].informed for i in order])
+    signs = np.array([evaluator.informed(sets[i]) & ~setup.classes[0].informed for i in order])
     alone = np.full(len(network.nodes), np.nan)
-    alone[scene.sites] = found.alone
+    alone[evaluator.sites] = heuristics.alone
     worth = before - informed if abs(before - informed) > 1e-12 * before else np.nan
     variables = label.flow_variables(final, problem, solution, np.zeros(len(setup.states)))
     variables |= label.convergence(solution.history, solution.gap, gap) | {

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from pigou.arrays import Floats
-from pigou.daily.days import Chances
-from pigou.daily.equilibria import Daily
-from pigou.daily.networks import Calendar, expected_capacities
+from pigou.daily.days import DayDistribution
+from pigou.daily.equilibria import DailyEquilibria
+from pigou.daily.networks import DailyNetworks, expected_capacities
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.least_revenue import least_revenue
-from pigou.design.tolls.search import Rules, TollSearch
+from pigou.design.tolls.search import TollLimits, TollSearch
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
@@ -21,11 +21,11 @@ from pigou.models.declare import model
 from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.elastic import Elastic
-from pigou.recourse.response import Drivers
+from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import main_solve, ready
+from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime import fan
 from pigou.runtime.stopping import Run
 from pigou.runtime.workers import current
@@ -65,21 +65,21 @@ def price(
     if method != "gradient" and scheme != "flat":
         raise InputError(f"the method '{method}' is for the scheme 'flat'. Remove it, or set that.")
     search, worth = options.search(max_seconds, max_evaluations), value_of_time or 1.0
-    rules = Rules.of(network, tollable, max_toll, coin, worth)
-    asked = Setup(network, (everyone(network, informed, value_of_time),), memory, elastic)
-    setup = ready(asked, stranded)
+    rules = TollLimits.of(network, tollable, max_toll, coin, worth)
+    asked = Setup(network, (single_class(network, informed, value_of_time),), memory, elastic)
+    setup = without_stranded_trips(asked, stranded)
     link = setup.states.link
-    drivers = Drivers(setup.problem(), len(link), gap)
-    untolled = main_solve(setup, drivers.costs(), Run(gap), start=start)
-    drivers.start = untolled.start()
-    optimum = drivers.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
-    toll = drivers.marginal(optimum)
+    response = TollResponse(setup.problem(), len(link), gap)
+    untolled = main_solve(setup, response.costs(), Run(gap), start=start)
+    response.start = untolled.start()
+    optimum = response.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
+    toll = response.marginal(optimum)
 
     searched = scheme == "flat" or (scheme == "responsive" and rules.bind)
     if searched:
         toll = _search(
             setup,
-            replace(drivers, gap=0.01 * gap),
+            replace(response, gap=0.01 * gap),
             toll,
             rules,
             search,
@@ -89,26 +89,26 @@ def price(
             seed,
         )
     elif scheme == "least_revenue":
-        toll = least_revenue(drivers, optimum, rules.cap[link], search)
+        toll = least_revenue(response, optimum, rules.cap[link], search)
     elif scheme == "expected_capacity":
         toll = rules.rounded(np.minimum(_conventional(setup, gap), rules.cap))[link]
     if scheme != "expected_capacity" and (searched or coin):
         toll = rules.best_rounding(
-            toll, lambda way: drivers.cost(drivers.under(way)), drivers.cost(untolled)
+            toll, lambda way: response.cost(response.under(way)), response.cost(untolled)
         )
 
-    solution = drivers.under(toll) if toll.any() else untolled
-    variables = label.flow_variables(setup, drivers.costs(toll), solution, worth * toll)
+    solution = response.under(toll) if toll.any() else untolled
+    variables = label.flow_variables(setup, response.costs(toll), solution, worth * toll)
     variables |= label.convergence(solution.history, solution.gap, gap)
     variables |= label.u_turn_variables(setup, solution)
     variables["converged"] &= untolled.gap <= gap and optimum.gap <= gap
     for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", optimum)):
-        own = label.flow_variables(setup, drivers.problem, other, toll)
+        totals = label.flow_variables(setup, response.problem, other, toll)
         variables |= {
-            f"total_time{suffix}": own["total_time"],
-            f"total_cost{suffix}": drivers.cost(other),
+            f"total_time{suffix}": totals["total_time"],
+            f"total_cost{suffix}": response.cost(other),
         }
-        variables |= {"flow_untolled": own["flow"]} if other is untolled else {}
+        variables |= {"flow_untolled": totals["flow"]} if other is untolled else {}
     variables |= label.dropped_variables(asked, setup) | label.search_variables(
         search, None if searched else "1"
     )
@@ -120,15 +120,15 @@ def price(
 def _conventional(setup: Setup, gap: float) -> Floats:
     """By link: the marginal tolls of a network that always has its expected capacities."""
     plain = replace(setup, network=expected_capacities(setup.network), memory=0)
-    drivers = Drivers(plain.problem(), len(plain.states), gap)
-    return plain.states.spread(drivers.marginal(drivers.under(social=1.0)))[:, 0]
+    response = TollResponse(plain.problem(), len(plain.states), gap)
+    return plain.states.spread(response.marginal(response.under(social=1.0)))[:, 0]
 
 
 def _search(
     setup: Setup,
-    drivers: Drivers,
+    response: TollResponse,
     marginal: Floats,
-    rules: Rules,
+    rules: TollLimits,
     search: Search,
     scheme: str,
     method: str,
@@ -143,8 +143,11 @@ def _search(
         owner, cap = states.link, rules.cap
         guess = np.bincount(owner, chance * marginal, len(cap)).astype(float)
     if method == "h1":
-        days = Chances.of(network).sample(_H1_DAYS, seed)
-        guess = days.weight @ Daily(Calendar(setup), days, drivers.gap).solve(social=1.0).toll
+        days = DayDistribution.of(network).sample(_H1_DAYS, seed)
+        guess = (
+            days.weight
+            @ DailyEquilibria(DailyNetworks(setup), days, response.gap).solve(social=1.0).toll
+        )
     free = np.flatnonzero(cap > 0)
     if not len(free):
         return np.zeros(len(states))
@@ -155,16 +158,18 @@ def _search(
     def gradients(candidates: list[Floats]) -> Iterator[Floats]:
         for candidate in candidates:
             toll = np.append(candidate, 0.0)[place]
-            solution = drivers.under(toll)
-            gradient = np.bincount(place, drivers.gradient(solution, toll), len(free) + 1)
-            yield np.append(drivers.cost(solution), gradient[:-1])
+            solution = response.under(toll)
+            gradient = np.bincount(place, response.gradient(solution, toll), len(free) + 1)
+            yield np.append(response.cost(solution), gradient[:-1])
 
     def values(candidates: list[Floats]) -> Iterator[float]:
-        return fan.each(_cost, (np.append(one, 0.0)[place] for one in candidates), drivers)
+        return fan.each(
+            _cost, (np.append(candidate, 0.0)[place] for candidate in candidates), response
+        )
 
     tolls = TollSearch(values, gradients, cap[free], network.minute, current().size)
     return np.asarray(np.append(tolls.run(search, method, guess[free], starts, seed), 0.0)[place])
 
 
-def _cost(drivers: Drivers, toll: Floats) -> float:
-    return drivers.cost(replace(drivers).under(toll))
+def _cost(response: TollResponse, toll: Floats) -> float:
+    return response.cost(replace(response).under(toll))

@@ -9,14 +9,19 @@ import xarray as xr
 from pydantic import Field
 
 from pigou.arrays import Floats, Variables
-from pigou.daily.days import Chances, Copula, Days
-from pigou.daily.equilibria import Daily
+from pigou.daily.days import Copula, DayDistribution, Days
+from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.estimates import BY_DAY, day_variables, estimates
-from pigou.daily.moments import Odds
-from pigou.daily.networks import Calendar
-from pigou.daily.uninformed import Alike, Diverse, Habit, classes_of
+from pigou.daily.moments import TimeMoments
+from pigou.daily.networks import DailyNetworks
+from pigou.daily.uninformed import (
+    DiverseDrivers,
+    IdenticalDrivers,
+    MeanVarianceEquilibrium,
+    classes_of,
+)
 from pigou.design.tolls import search as pricing
-from pigou.design.tolls.search import Rules, TollSearch
+from pigou.design.tolls.search import TollLimits, TollSearch
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
@@ -25,11 +30,11 @@ from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Amount, Count, Ids, doc
 from pigou.paths.distributions import Distribution, ValueOfTime
-from pigou.recourse.classes import everyone
+from pigou.recourse.classes import single_class
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.problem import NegativeLoop
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import ready
+from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.tolls import tolls_by_link
 
 _USUAL_DAYS = 256
@@ -37,10 +42,10 @@ _USUAL_DAYS = 256
 
 @dataclass(frozen=True, eq=False)
 class _Case:
-    calendar: Calendar
-    chances: Chances
+    networks: DailyNetworks
+    distribution: DayDistribution
     days: Days
-    rules: Rules
+    rules: TollLimits
     given: Floats | None  # tolls by link, in units of time
     worth: float  # of a unit of time, on average
     gap: float
@@ -87,9 +92,9 @@ def price_daily(
 
     Tolls and flows are means over days. With `tolls`, those are charged and judged instead.
     """
-    search, chances = (
+    search, distribution = (
         options.search(max_seconds, max_evaluations),
-        Chances.of(network, together, correlation),
+        DayDistribution.of(network, together, correlation),
     )
     time, reliability = (
         value_of_time or Distribution.of(1.0),
@@ -97,21 +102,21 @@ def price_daily(
     )
     worth = time.quantiles().mean
     asked = Setup(
-        network, (everyone(network, "all", worth if value_of_time else None),), 0, elastic
+        network, (single_class(network, "all", worth if value_of_time else None),), 0, elastic
     )
-    calendar = Calendar(asked)
-    asked = calendar.plain(
-        (asked.states.slot >= 0).any(axis=1) if informed else calendar.always_open
+    networks = DailyNetworks(asked)
+    asked = networks.plain(
+        (asked.states.slot >= 0).any(axis=1) if informed else networks.always_open
     )[0]
-    kept = ready(asked, stranded)
-    every = days == "all" or (days is None and chances.count <= _USUAL_DAYS)
+    kept = without_stranded_trips(asked, stranded)
+    every = days == "all" or (days is None and distribution.count <= _USUAL_DAYS)
     case = _Case(
-        Calendar(replace(calendar.setup, classes=kept.classes)),
-        chances,
-        chances.all()
+        DailyNetworks(replace(networks.setup, classes=kept.classes)),
+        distribution,
+        distribution.all()
         if every
-        else chances.sample(days if isinstance(days, int) else _USUAL_DAYS, seed),
-        Rules.of(network, tollable, max_toll, coin, worth),
+        else distribution.sample(days if isinstance(days, int) else _USUAL_DAYS, seed),
+        TollLimits.of(network, tollable, max_toll, coin, worth),
         None
         if tolls is None
         else tolls_by_link(network, tolls, worth if value_of_time else None) / worth,
@@ -145,7 +150,7 @@ def price_daily(
 
 def _informed(case: _Case, responsive: bool, seed: int) -> Variables:
     days, rules = case.days, case.rules
-    daily = Daily(case.calendar, days, case.gap)
+    daily = DailyEquilibria(case.networks, days, case.gap)
     untolled = daily.solve()
     if case.given is not None:
         tolled = daily.solve(case.given)
@@ -175,20 +180,25 @@ def _informed(case: _Case, responsive: bool, seed: int) -> Variables:
 
 def _one_toll_for_all_days(case: _Case, seed: int) -> Floats:
     """Sampled tolls are fitted on days of their own, so that the reported days are fresh."""
-    days = case.chances.sample(case.days.draws, seed, stream=1) if case.days.draws else case.days
-    daily, cap = Daily(case.calendar, days, 0.01 * case.gap, repeated=True), case.rules.cap
+    days = (
+        case.distribution.sample(case.days.draws, seed, stream=1) if case.days.draws else case.days
+    )
+    daily, cap = (
+        DailyEquilibria(case.networks, days, 0.01 * case.gap, repeated=True),
+        case.rules.cap,
+    )
 
     def cost(toll: Floats | None) -> float:
         return float(days.weight @ daily.solve(toll).cost)
 
     def gradients(tolls: list[Floats]) -> Iterator[Floats]:
         for toll in tolls:
-            found = daily.solve(toll, gradient=True)
-            yield np.append(days.weight @ found.cost, days.weight @ found.gradient * (cap > 0))
+            by_day = daily.solve(toll, gradient=True)
+            yield np.append(days.weight @ by_day.cost, days.weight @ by_day.gradient * (cap > 0))
 
     untolled, guess = cost(None), days.weight @ daily.solve(social=1.0).toll
     tolls = TollSearch(
-        lambda tolls: map(cost, tolls), gradients, cap, case.calendar.setup.network.minute
+        lambda tolls: map(cost, tolls), gradients, cap, case.networks.setup.network.minute
     )
     return case.rules.best_rounding(case.find(tolls, guess), cost, untolled)
 
@@ -196,25 +206,26 @@ def _one_toll_for_all_days(case: _Case, seed: int) -> Floats:
 def _uninformed(
     case: _Case, time: Distribution, reliability: Distribution, system: float | None
 ) -> Variables:
-    odds, links = Odds(case.calendar, case.chances), len(case.rules.cap)
-    tolled, untolled, classes = _habits(case, odds, time, reliability, system)
+    moments, links = TimeMoments(case.networks, case.distribution), len(case.rules.cap)
+    tolled, untolled, classes = _uninformed_equilibria(case, moments, time, reliability, system)
 
     def by_link(values: Floats) -> Floats:
         out = np.zeros((*values.shape[:-1], links))
-        out[..., odds.link] = values
+        out[..., moments.link] = values
         return out
 
     variables, by_day = dict[str, Any](), []
-    for end, habit in (("", tolled), ("_untolled", untolled)):
-        now = odds.at(habit.flow)
+    for end, equilibrium in (("", tolled), ("_untolled", untolled)):
+        now = moments.at(equilibrium.flow)
         by_day.append(
-            now.time[np.arange(len(odds.link)), case.days.states[:, odds.link]] @ habit.flow
+            now.time[np.arange(len(moments.link)), case.days.states[:, moments.link]]
+            @ equilibrium.flow
         )
         variables |= {
-            f"flow{end}": ("link", by_link(habit.flow)),
-            f"total_time{end}": habit.flow @ now.mean,
-            f"total_time{end}_sd": np.sqrt(max(odds.total_variance(habit.flow)[0], 0.0)),
-            f"objective{end}": habit.cost,
+            f"flow{end}": ("link", by_link(equilibrium.flow)),
+            f"total_time{end}": equilibrium.flow @ now.mean,
+            f"total_time{end}_sd": np.sqrt(max(moments.total_variance(equilibrium.flow)[0], 0.0)),
+            f"objective{end}": equilibrium.cost,
         }
     if classes is not None and tolled.class_flow is not None:
         variables |= {
@@ -236,40 +247,46 @@ def _uninformed(
     }
 
 
-def _habits(
-    case: _Case, odds: Odds, time: Distribution, reliability: Distribution, system: float | None
-) -> tuple[Habit, Habit, Floats | None]:
+def _uninformed_equilibria(
+    case: _Case,
+    moments: TimeMoments,
+    time: Distribution,
+    reliability: Distribution,
+    system: float | None,
+) -> tuple[MeanVarianceEquilibrium, MeanVarianceEquilibrium, Floats | None]:
     """With tolls and without, and the values of the classes if there are several."""
-    rules, none = case.rules, np.zeros(len(odds.link))
-    given = None if case.given is None else case.given[odds.link]
+    rules, none = case.rules, np.zeros(len(moments.link))
+    fixed_toll = None if case.given is None else case.given[moments.link]
     alike = time.single is not None and reliability.single is not None
-    managed = system is not None or (reliability.single != 0 and not odds.adds_up)
+    managed = system is not None or (reliability.single != 0 and not moments.adds_up)
     if alike and not managed:
-        drivers = Alike(odds, case.worth, reliability.single or 0.0, case.gap)
-        untolled = drivers.under(none)
-        toll = drivers.marginal() if given is None else given
-        if given is None and (rules.bind or rules.coin):
-            toll = case.find(drivers.toll_search(rules), toll) if rules.bind else toll
-            toll = rules.best_rounding(toll, lambda way: drivers.under(way).cost, untolled.cost)
-        return drivers.under(toll), untolled, None
-    if case.calendar.setup.elastic or (given is None and not alike and (managed or rules.bind)):
+        response = IdenticalDrivers(moments, case.worth, reliability.single or 0.0, case.gap)
+        untolled = response.under(none)
+        toll = response.marginal() if fixed_toll is None else fixed_toll
+        if fixed_toll is None and (rules.bind or rules.coin):
+            toll = case.find(response.toll_search(rules), toll) if rules.bind else toll
+            toll = rules.best_rounding(toll, lambda way: response.under(way).cost, untolled.cost)
+        return response.under(toll), untolled, None
+    if case.networks.setup.elastic or (
+        fixed_toll is None and not alike and (managed or rules.bind)
+    ):
         raise InputError(
             "correlated links, users who differ and elastic demand are priced one at a time, "
             "and users who differ need all links tollable. Remove all but one."
         )
     shares, values = classes_of(time, reliability)
-    people = Diverse(odds, shares, values, case.gap)
+    users = DiverseDrivers(moments, shares, values, case.gap)
     try:
-        if given is not None:
-            tolled = people.under(case.worth * given)
+        if fixed_toll is not None:
+            tolled = users.under(case.worth * fixed_toll)
         else:
             tolled = (
-                people.managed(system or 0.0, case.worth * rules.cap[odds.link])
+                users.managed(system or 0.0, case.worth * rules.cap[moments.link])
                 if managed
-                else people.under(None)
+                else users.under(None)
             )
             if rules.coin:
-                tolled = people.under(case.worth * rules.rounded(tolled.toll / case.worth))
+                tolled = users.under(case.worth * rules.rounded(tolled.toll / case.worth))
     except NegativeLoop:
         raise InputError("a loop has a negative cost for some drivers. Raise the tolls.") from None
-    return tolled, people.under(none), None if alike else values
+    return tolled, users.under(none), None if alike else values

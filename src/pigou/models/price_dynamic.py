@@ -12,7 +12,7 @@ from pigou.dynamic import departures, peaks
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.demands import Cases, demands_of
 from pigou.dynamic.options import Range, TimedToll
-from pigou.dynamic.problem import Morning
+from pigou.dynamic.problem import DepartureProblem
 from pigou.errors import count, within
 from pigou.models import labels as label
 from pigou.models import options
@@ -62,13 +62,13 @@ def price_dynamic(
     The result is the equilibrium of the nominal demand under the robust peaks.
     """
     search = options.search(max_seconds, max_evaluations, 1000)
-    morning = Morning.of(network, window, step, target, penalty, tolls, stranded)
+    problem = DepartureProblem.of(network, window, step, target, penalty, tolls, stranded)
     low, high = peak_bounds or (0.0, 20 * network.minute)
     with within("demand_box"):
-        trips, corners, how = demands_of(morning, demand_box, samples, seed)
+        trips, corners, how = demands_of(problem, demand_box, samples, seed)
     none = np.zeros(len(tolls))
-    untolled = departures.solve(morning.under(none, trips[0]), Run(gap), morning.first_plan())
-    cases = Cases(morning, untolled.plan, trips, gap)
+    untolled = departures.solve(problem.under(none, trips[0]), Run(gap), problem.first_plan())
+    cases = Cases(problem, untolled.plan, trips, gap)
 
     def best(start: Floats, cuts: list[int], until: float) -> Floats:
         def evaluate(candidates: list[Floats]) -> Floats:
@@ -85,7 +85,7 @@ def price_dynamic(
                 )
         return search.best
 
-    guess = np.clip([one.peak or 0.0 for one in tolls], low, high)
+    guess = np.clip([toll.peak or 0.0 for toll in tolls], low, high)
 
     def modest(tried: list[Floats], among: list[int]) -> Floats:
         """Of the peaks that are best to within the noise of their equilibria, the lowest."""
@@ -108,16 +108,16 @@ def price_dynamic(
     designs = np.array([none, nominal, robust])
     costs = cases.costs(list(designs), every)
 
-    run, day = Run(gap), morning.under(robust, trips[0])
+    run, day = Run(gap), problem.under(robust, trips[0])
     outcome = departures.solve(day, run, untolled.plan)
-    worst_gap = max(cases.known[one.tobytes(), case][1] for one in designs for case in every)
-    variables = morning.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
-    variables |= label.input_variables(morning.asked, morning.setup)
+    worst_gap = max(cases.known[design.tobytes(), case][1] for design in designs for case in every)
+    variables = problem.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
+    variables |= label.input_variables(problem.asked, problem.setup)
     variables |= label.search_variables(search) | {
         "timed_toll": np.arange(len(tolls)),
         "toll_link": (
             "timed_toll",
-            network.links.id[positions(network.links.id, [one.link for one in tolls], "link")],
+            network.links.id[positions(network.links.id, [toll.link for toll in tolls], "link")],
         ),
         "peak": ("timed_toll", robust),
         "design": np.array(_DESIGNS, object),

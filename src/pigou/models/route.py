@@ -22,7 +22,7 @@ from pigou.reliability import exact, fixed
 from pigou.reliability.directions import directions
 from pigou.reliability.disutility import Disutility, grid_step
 from pigou.reliability.timed import INSTANT, surest_steps, table_length, tie_broken, u_turns_in
-from pigou.reliability.trip import Drive, Grid, Trip
+from pigou.reliability.trip import Grid, Trip, TripTimes
 
 _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
 _LONGEST_TABLE = 2_000_000
@@ -35,7 +35,7 @@ def route(
     *,
     origin: Annotated[Id, doc("The node where the trip starts.")],
     destination: Annotated[Id, doc("The node where the trip ends.")],
-    disutility: options.Minds = None,
+    disutility: options.DisutilityOption = None,
     informed: options.Informed = "all",
     times: options.Times = None,
     step: options.Step = None,
@@ -51,7 +51,7 @@ def route(
     With linear disutility, and neither `step` nor `horizon`, it is exact.
     """
     network = with_states_of(network, times)
-    states, minds = link_states(network), disutility or Disutility()
+    states, disutility = link_states(network), disutility or Disutility()
     start, end = trip_ends(network, origin, destination).tolist()
     time, sees = fixed_times(network, states, times), informed_nodes(network, informed)
     trip = Trip(network, states.at_times(time), time, start, end, sees, 1.0 if step else INSTANT)
@@ -60,8 +60,8 @@ def route(
             f"a trip from {origin} to {destination} cannot be sure to arrive, as there is no path "
             "or a closure can strand it. Connect them, or let a node before the closure show it."
         )
-    deadline, bias = minds.target if deadline is None else deadline, 0.0
-    if is_exact := minds.kind == "linear" and step is None and horizon is None:
+    deadline, bias = disutility.target if deadline is None else deadline, 0.0
+    if is_exact := disutility.kind == "linear" and step is None and horizon is None:
         trace, drive, step = exact.least_time(trip)
         other = fixed.least_mean(trip, step, exact=True)
         offset, later = np.zeros(len(trip.choices.slot), np.int64), np.zeros(len(trip.choices.slot))
@@ -69,16 +69,18 @@ def route(
         steps = np.clip(_WORK / len(time), *_STEPS)
         step = step or grid_step((max(mean, (horizon or 0) / 10) or 1.0) / steps, time)
         bias = max(step * trip.least(trip.steps(step)) - mean, 0.0) * (trip.shortest == 1)
-        minds = minds.for_trip(mean := mean + bias, horizon)
-        if deadline is None and minds.kind != "deviance":
-            deadline = minds.target
+        disutility = disutility.for_trip(mean := mean + bias, horizon)
+        if deadline is None and disutility.kind != "deviance":
+            deadline = disutility.target
         grid, trace = (
-            _hard(trip, minds, step, mean, horizon) if horizon else _open(trip, minds, step, mean)
+            _hard(trip, disutility, step, mean, horizon)
+            if horizon
+            else _open(trip, disutility, step, mean)
         )
-        drive, (offset, later, _) = Drive.of(trace.arrival, step), trip.legs(step)
+        drive, (offset, later, _) = TripTimes.of(trace.arrival, step), trip.legs(step)
         other = (
             fixed.least_mean(trip, step, exact=False)
-            if minds.kind == "linear" and not horizon
+            if disutility.kind == "linear" and not horizon
             else fixed.least_disutility(trip, grid)
         )
     if deadline is None:
@@ -88,7 +90,7 @@ def route(
     variables = _link_variables(network, states, time, trip.flow(trace))
     u_turns = u_turns_in(trip.traffic.graph, trace, offset, later)
     variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, 0)
-    variables |= _figures({"": drive, "fixed_": other and other.drive}, minds, step, deadline)
+    variables |= _figures({"": drive, "fixed_": other and other.drive}, disutility, step, deadline)
     variables |= directions(trip, trace, np.nan if is_exact else step) | {
         "fixed_route": ("leg", network.links.id[legs]),
         "fixed_leg_time": (
@@ -99,19 +101,21 @@ def route(
         "step": step,
         "step_bias": bias,
         "deadline": float(deadline),
-        "target": np.nan if minds.target is None else minds.target,
+        "target": np.nan if disutility.target is None else disutility.target,
         "converged": True,
     }
     return label.dataset(network, variables)
 
 
 def _hard(
-    trip: Trip, minds: Disutility, step: float, mean: float, horizon: float
+    trip: Trip, disutility: Disutility, step: float, mean: float, horizon: float
 ) -> tuple[Grid, Trace]:
     steps = np.ceil(horizon / step - 1e-9)
     limits.check(steps, limits.LABELS // 10, "steps before the horizon", "Use a longer step.")
     if steps > 1:
-        grid = Grid(step, int(steps), tie_broken(minds.table(step, int(steps)), mean / step), True)
+        grid = Grid(
+            step, int(steps), tie_broken(disutility.table(step, int(steps)), mean / step), True
+        )
         labels = trip.labels(grid)
         if labels.at(0, trip.start)[0] < np.inf:
             return grid, labels.load(trip.start, np.ones(1))
@@ -124,12 +128,15 @@ def _hard(
     )
 
 
-def _open(trip: Trip, minds: Disutility, step: float, mean: float) -> tuple[Grid, Trace]:
+def _open(trip: Trip, disutility: Disutility, step: float, mean: float) -> tuple[Grid, Trace]:
     """Double the steps until next to no trip outlasts them."""
-    steps, nodes = int(max(2.5 * mean, 1.5 * (minds.target or 0)) / step) + 8, trip.choices.size
+    steps, nodes = (
+        int(max(2.5 * mean, 1.5 * (disutility.target or 0)) / step) + 8,
+        trip.choices.size,
+    )
     limits.check(steps, limits.LABELS // 20, "steps", "Use a longer step.")
     for more in range(8)[::-1]:
-        table = minds.table(step, table_length(steps, trip.steps(step), _LONGEST_TABLE))
+        table = disutility.table(step, table_length(steps, trip.steps(step), _LONGEST_TABLE))
         grid = Grid(step, steps, tie_broken(table, mean / step), False)
         trace = trip.labels(grid).load(trip.start, np.ones(1))
         left, steps = trace.leftover.sum(), 2 * steps
@@ -154,16 +161,18 @@ def _link_variables(network: Network, states: LinkStates, time: Floats, flow: Fl
 
 
 def _figures(
-    drives: dict[str, Drive | None], minds: Disutility, step: float, deadline: float
+    drives: dict[str, TripTimes | None], disutility: Disutility, step: float, deadline: float
 ) -> Variables:
-    last = max(one.time[one.chance > 1e-15][-1] for one in drives.values() if one)
+    last = max(times.time[times.chance > 1e-15][-1] for times in drives.values() if times)
     size = int(min(last / step, _LONGEST_TABLE)) + 3
     variables: dict[str, Any] = {
         "arrival_time": (step * np.arange(size)).round(12),
         "percentile": _PERCENTILES,
     }
-    for prefix, one in drives.items():
-        time, chance, mean, variance = one or Drive(np.ones(1), np.full(1, np.nan), np.nan, np.nan)
+    for prefix, times in drives.items():
+        time, chance, mean, variance = times or TripTimes(
+            np.ones(1), np.full(1, np.nan), np.nan, np.nan
+        )
         later, whole = np.modf(np.minimum(time / step, size - 2).round(9))
         arrival = np.bincount(
             np.append(whole, whole + 1).astype(np.int64),
@@ -175,8 +184,8 @@ def _figures(
         )
         figures = {
             "expected_disutility": mean
-            if minds.kind == "linear"
-            else chance @ minds.checked(np.maximum(time, 1e-9 * step)),
+            if disutility.kind == "linear"
+            else chance @ disutility.checked(np.maximum(time, 1e-9 * step)),
             "mean": mean,
             "variance": variance,
             "on_time": np.minimum(chance @ (time <= deadline + 1e-9), 1.0),

@@ -121,23 +121,23 @@ class Demand(Frozen):
         return cls(empty, empty, empty, np.zeros(0))
 
     @classmethod
-    def of(cls, given: Trips, nodes: Nodes) -> "Demand":
+    def of(cls, table: Trips, nodes: Nodes) -> "Demand":
         """Place trips on nodes. Rows of the same pair add up."""
-        limits.check(len(given.zones), limits.ZONES, f"zones in {given.source}", "Merge zones.")
-        node, size = nodes.centroids(given.zones), len(nodes)
-        some = given.trips > 0
-        origin, destination = node[given.origin[some]], node[given.destination[some]]
+        limits.check(len(table.zones), limits.ZONES, f"zones in {table.source}", "Merge zones.")
+        node, size = nodes.centroids(table.zones), len(nodes)
+        some = table.trips > 0
+        origin, destination = node[table.origin[some]], node[table.destination[some]]
         lost = (origin < 0) | (destination < 0)
         if lost.any():
-            used = np.union1d(given.origin[some], given.destination[some])
-            missing = given.zones[used[node[used] < 0]]
+            used = np.union1d(table.origin[some], table.destination[some])
+            missing = table.zones[used[node[used] < 0]]
             known = nodes.id if nodes.zone is None else labels(nodes.zone[nodes.zone != ""])
             raise InputError(
-                f"{given.source}: {count(given.trips[some][lost].sum(), 'trip')} cannot be placed: "
+                f"{table.source}: {count(table.trips[some][lost].sum(), 'trip')} cannot be placed: "
                 f"{unknown('zone', missing, known)}"
             )
         pairs, pair = np.unique(destination * size + origin, return_inverse=True)
-        trips = np.bincount(pair, given.trips[some], len(pairs)).astype(np.float64)
+        trips = np.bincount(pair, table.trips[some], len(pairs)).astype(np.float64)
         return cls(np.unique(node[node >= 0]), pairs % size, pairs // size, trips)
 
     def scaled(self, factor: float) -> "Demand":

@@ -100,21 +100,23 @@ class Joint(Frozen):
             ((rows % 1 != 0) | (rows >= states.probability.shape[1])).any(axis=1),
             "a link has no such state. States count from 0; give the links their states first.",
         )
-        given = table.numbers("probability") if table.find("probability") else None
+        stated = table.numbers("probability") if table.find("probability") else None
         message = table.ids("message") if table.find("message") else np.arange(len(table))
         node = int(links.tail[chosen[0]])
         codes, words = pd.factorize(as_text(message))
-        joint = cls(node, chosen, rows.astype(np.int64), given, codes, np.asarray(words, object))
+        joint = cls(node, chosen, rows.astype(np.int64), stated, codes, np.asarray(words, object))
         joint.probability(links, states)
         return joint
 
     def probability(self, links: Links, states: States) -> Floats:
         """The chance of each row, checked against the links' own probabilities."""
-        own = states.probability[self.links]
-        own = np.pad(own, [(0, 0), (0, max(self.states.max(initial=0) + 1 - own.shape[1], 0))])
+        marginal = states.probability[self.links]
+        marginal = np.pad(
+            marginal, [(0, 0), (0, max(self.states.max(initial=0) + 1 - marginal.shape[1], 0))]
+        )
         chance = self.given
         if chance is None:
-            chance = own[np.arange(len(self.links)), self.states].prod(axis=1)
+            chance = marginal[np.arange(len(self.links)), self.states].prod(axis=1)
         name = f"the joint table of links {', '.join(map(str, links.id[self.links]))}"
         if abs(chance.sum() - 1) > PROBABILITY_TOLERANCE:
             raise InputError(
@@ -122,14 +124,14 @@ class Joint(Frozen):
                 "List every joint state once, so that they sum to 1."
             )
         for place, link in enumerate(self.links):
-            margin = np.bincount(self.states[:, place], chance, own.shape[1])
+            margin = np.bincount(self.states[:, place], chance, marginal.shape[1])
             if (
-                np.abs(margin - own[place]).max() > PROBABILITY_TOLERANCE
-                or ((margin > 0) != (own[place] > 0)).any()
+                np.abs(margin - marginal[place]).max() > PROBABILITY_TOLERANCE
+                or ((margin > 0) != (marginal[place] > 0)).any()
             ):
                 raise InputError(
                     f"{name} gives link {links.id[link]} the probabilities "
                     f"{np.round(margin, 6).tolist()}, but its states have "
-                    f"{np.round(own[place], 6).tolist()}. Make the two agree."
+                    f"{np.round(marginal[place], 6).tolist()}. Make the two agree."
                 )
         return np.asarray(chance / chance.sum())

@@ -49,9 +49,9 @@ class LinkRule(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = [name for name, value in self if value is not None]
-        if self.file is not None and len(given) > 1:
-            raise ValueError(f"a rule with a file takes no '{given[0]}'. Use two rules.")
+        keys = [name for name, value in self if value is not None]
+        if self.file is not None and len(keys) > 1:
+            raise ValueError(f"a rule with a file takes no '{keys[0]}'. Use two rules.")
         return self
 
     def _table(self, links: Links) -> Table:
@@ -59,8 +59,8 @@ class LinkRule(Spec):
             return as_table(self.file, "the table of link values", COLUMNS)
         values = {name: getattr(self, name) for name in ("function", *_NUMBERS)}
         ids = links.id[links.select(self.links, self.where)]
-        given = {name: value for name, value in values.items() if value is not None}
-        return replace(Table.of({"link": ids, **given}, "the rule"), lines=ids, unit="link")
+        changes = {name: value for name, value in values.items() if value is not None}
+        return replace(Table.of({"link": ids, **changes}, "the rule"), lines=ids, unit="link")
 
     def apply(self, links: Links) -> Links:
         table = self._table(links)

@@ -75,10 +75,10 @@ class StateRule(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = [name for name, value in self if value is not None]
+        keys = [name for name, value in self if value is not None]
         if self.file is not None:
-            if len(given) > 1:
-                raise ValueError(f"a rule with a file takes no '{given[0]}'. Use two rules.")
+            if len(keys) > 1:
+                raise ValueError(f"a rule with a file takes no '{keys[0]}'. Use two rules.")
             return self
         if self.probability is None:
             raise ValueError("'probability' is missing. Give the chance of each state, or a file.")
@@ -139,14 +139,16 @@ class States(Frozen):
         chosen = links.select(rule.links, rule.where)
         width = len(rule.probability)
         arrays = self._cleared(chosen, width)
-        given: dict[str, Any] = {
+        by_state: dict[str, Any] = {
             name: getattr(rule, name) for name in ("probability", "capacity", "time")
         }
         if rule.delay is not None:
-            given["function"] = [own.code for own in rule.delay]
+            by_state["function"] = [function.code for function in rule.delay]
             for name in ("free_time", "alpha", "beta"):
-                given[name] = np.array([getattr(own, name) for own in rule.delay], float)
-        for name, values in given.items():
+                by_state[name] = np.array(
+                    [getattr(function, name) for function in rule.delay], float
+                )
+        for name, values in by_state.items():
             if values is not None:
                 arrays[name][chosen, :width] = values
         return _finished(arrays)

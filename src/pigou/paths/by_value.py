@@ -25,7 +25,7 @@ _ROUNDS, _SWEEPS = 3, 3  # of sorting between searches for paths, and of moves b
 _PATIENCE = 300
 
 
-class Loaded(NamedTuple):
+class Loading(NamedTuple):
     flow: Floats
     worth: Floats
     time: Floats  # with the network's own costs
@@ -37,8 +37,8 @@ class Loaded(NamedTuple):
         return float(self.worth @ self.time)
 
 
-class Found(NamedTuple):
-    loaded: Loaded
+class ValueSolution(NamedTuple):
+    loaded: Loading
     gap: float
     history: list[Step]
 
@@ -58,8 +58,8 @@ class Population:
     def by_kind(self, pair: Indices, method: Any, values: Floats) -> Floats:
         out = np.empty(len(pair))
         for number, kind in enumerate(self.kinds):
-            own = self.kind[pair] == number
-            out[own] = method(kind, values[own])
+            of_kind = self.kind[pair] == number
+            out[of_kind] = method(kind, values[of_kind])
         return out
 
     @cached_property
@@ -69,16 +69,16 @@ class Population:
         knots = (np.concatenate(part) for part in list(zip(*self.kinds, strict=True))[:2])
         return Values(np.array(self.trips), span, *knots)
 
-    def at(self, flow: Floats, worth: Floats) -> Loaded:
+    def at(self, flow: Floats, worth: Floats) -> Loading:
         links = np.zeros((len(flow), 8))
         links[:, [column.FLOW, column.WORTH, column.OWN, column.BASE, column.PRICED]] = (
             np.column_stack([flow, worth, self.own, self.base, self.priced])
         )
         update_all(links, self.delays)
         toll = self.base + self.priced * worth * links[:, column.SLOPE]
-        return Loaded(flow, worth, links[:, column.TIME].copy(), toll, links)
+        return Loading(flow, worth, links[:, column.TIME].copy(), toll, links)
 
-    def load(self, paths: Paths, low: Floats, high: Floats) -> Loaded:
+    def load(self, paths: Paths, low: Floats, high: Floats) -> Loading:
         """Each path takes its pair's travellers between two shares."""
         trips, use = self.trips[paths.pair], paths.matrix(len(self.own)).T
         ends = [self.by_kind(paths.pair, Quantiles.integral, end) for end in (low, high)]
@@ -96,78 +96,82 @@ class Population:
             else (paths.take(np.flatnonzero(some)), low[some], high[some])
         )
 
-    def gap(self, now: Loaded, best: Loaded) -> float:
-        costs = (float(one.worth @ now.time + one.flow @ now.toll) for one in (now, best))
+    def gap(self, now: Loading, best: Loading) -> float:
+        costs = (
+            float(loading.worth @ now.time + loading.flow @ now.toll) for loading in (now, best)
+        )
         return relative_gap(*costs)
 
 
-def by_thresholds(people: Population, run: Run, time: Floats, toll: Floats) -> Found:
+def by_thresholds(users: Population, run: Run, time: Floats, toll: Floats) -> ValueSolution:
     """Keep each pair's paths, and move the thresholds between them. Starts at some costs.
 
     Travellers are always sorted by value, so this cannot rest at a saddle where they mix.
     """
-    paths, low, high = people.choose(time, toll)
-    share, now = high - low, people.load(paths, low, high)
+    paths, low, high = users.choose(time, toll)
+    share, now = high - low, users.load(paths, low, high)
     least, waited = np.inf, 0
     while True:
-        offered = people.choose(now.time, now.toll)
-        gap = people.gap(now, people.load(*offered))
+        offered = users.choose(now.time, now.toll)
+        gap = users.gap(now, users.load(*offered))
         least, waited = (gap, 0) if gap < least else (least, waited + 1)
         last = gap <= run.gap or run.spent() or waited > _PATIENCE
         run.record(gap)
         if last:
-            return Found(now, gap, run.history)
+            return ValueSolution(now, gap, run.history)
         used = np.flatnonzero(share > 0)
         paths = paths.take(used).with_new(offered[0])
         share = np.append(share[used], np.zeros(len(paths) - len(used)))
         for _ in range(_ROUNDS):
-            ordered, now = _sorted(people, paths, share, now)
+            ordered, now = _sorted(users, paths, share, now)
             for _ in range(_SWEEPS):
                 progress.check_stop()
                 move_thresholds(
-                    ordered, people.values, now.links, people.delays, np.zeros(len(toll), np.int64)
+                    ordered, users.values, now.links, users.delays, np.zeros(len(toll), np.int64)
                 )
-            now = people.at(now.links[:, column.FLOW].copy(), now.links[:, column.WORTH].copy())
-        now = _sorted(people, paths, share, now)[1]
+            now = users.at(now.links[:, column.FLOW].copy(), now.links[:, column.WORTH].copy())
+        now = _sorted(users, paths, share, now)[1]
 
 
-def _sorted(people: Population, paths: Paths, share: Floats, now: Loaded) -> tuple[Ordered, Loaded]:
+def _sorted(
+    users: Population, paths: Paths, share: Floats, now: Loading
+) -> tuple[Ordered, Loading]:
     """Higher values take faster paths; or under fixed tolls, dearer ones. Neither moves flow."""
     time, toll = paths.total(now.time), paths.total(now.toll).round(12)
     order = np.lexsort(
-        (toll, -time, paths.pair) if people.priced.any() else (-time, toll, paths.pair)
+        (toll, -time, paths.pair) if users.priced.any() else (-time, toll, paths.pair)
     )
-    first = np.searchsorted(paths.pair[order], np.arange(len(people.trips) + 1))
-    low, high, ends = np.zeros(len(paths)), np.zeros(len(paths)), np.zeros(len(people.trips))
+    first = np.searchsorted(paths.pair[order], np.arange(len(users.trips) + 1))
+    low, high, ends = np.zeros(len(paths)), np.zeros(len(paths)), np.zeros(len(users.trips))
     for rank in range(int(np.diff(first).max())):
         pair = np.flatnonzero(np.diff(first) > rank)
         path = order[first[pair] + rank]
         low[path] = ends[pair]
         high[path] = ends[pair] = ends[pair] + share[path]
-    return Ordered(first, order, share, paths.start, paths.link), people.load(paths, low, high)
+    return Ordered(first, order, share, paths.start, paths.link), users.load(paths, low, high)
 
 
-def by_frank_wolfe(people: Population, run: Run, time: Floats, toll: Floats) -> Found:
+def by_frank_wolfe(users: Population, run: Run, time: Floats, toll: Floats) -> ValueSolution:
     """T2-ETA. The objective need not be convex along a line, so a grid brackets the step."""
-    now = people.load(*people.choose(time, toll))
+    now = users.load(*users.choose(time, toll))
     grid = np.append(0, np.geomspace(1e-9, 1, 19))
     while True:
-        best = people.load(*people.choose(now.time, now.toll))
-        gap = people.gap(now, best)
+        best = users.load(*users.choose(now.time, now.toll))
+        gap = users.gap(now, best)
         last = gap <= run.gap or run.spent()
         run.record(gap)
 
-        def along(step: float, now: Loaded = now, best: Loaded = best) -> Loaded:
-            return people.at(
+        def along(step: float, now: Loading = now, best: Loading = best) -> Loading:
+            return users.at(
                 now.flow + step * (best.flow - now.flow),
                 now.worth + step * (best.worth - now.worth),
             )
 
         place = int(np.argmin([along(step).objective for step in grid]))
         if last or place == 0:
-            return Found(now, gap, run.history)
+            return ValueSolution(now, gap, run.history)
         bounds = grid[place - 1], grid[min(place + 1, len(grid) - 1)]
         fine = optimize.minimize_scalar(
             lambda step: along(step).objective, bounds=bounds, options={"xatol": 1e-6 * bounds[1]}
         )
-        now = min(along(fine.x), along(grid[place]), key=lambda one: one.objective)
+        now = min(along(fine.x), along(grid[place]), key=lambda loading: loading.objective)

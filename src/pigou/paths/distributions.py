@@ -67,20 +67,23 @@ class Distribution(Spec):
         return float(value[0]) if value[0] == value[-1] else None
 
     def quantiles(self) -> Quantiles:
-        given: Any = self
+        stated: Any = self
         if self.shares is not None:
             order = np.argsort(self.values) if self.values else np.arange(len(self.shares))
             shares = np.array(self.shares)[order]
             cuts = np.append(0, np.cumsum(shares[shares > 0]) / shares.sum())
             ends = np.array(
-                [self.values, self.values] if self.values else [given.edges[:-1], given.edges[1:]]
+                [self.values, self.values] if self.values else [stated.edges[:-1], stated.edges[1:]]
             )
             return Quantiles.of(np.repeat(cuts, 2)[1:-1], ends.T[order][shares > 0].ravel())
         if self.distribution == "lognormal":
-            sigma, z = np.sqrt(np.log1p((given.sd / given.mean) ** 2)), np.linspace(-5.5, 7, _KNOTS)
+            sigma, z = (
+                np.sqrt(np.log1p((stated.sd / stated.mean) ** 2)),
+                np.linspace(-5.5, 7, _KNOTS),
+            )
             rough = Quantiles.of(np.append(0, special.ndtr(z[1:])), np.exp(sigma * z))
-            return Quantiles.of(rough.share, rough.value * given.mean / rough.mean)
-        low, mode, high = given.low, given.mode, given.high
+            return Quantiles.of(rough.share, rough.value * stated.mean / rough.mean)
+        low, mode, high = stated.low, stated.mode, stated.high
         if mode is None or low == high:
             return Quantiles.of(np.array([0.0, 1.0]), np.array([low, high]))
         rising, half = (mode - low) / (high - low), np.linspace(0, 1, _KNOTS // 2)

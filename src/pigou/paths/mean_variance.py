@@ -32,7 +32,7 @@ class Costs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Choosers:
+class PathUsers:
     roads: Roads
     pairs: Pairs
     trips: Floats  # by class and pair
@@ -53,13 +53,13 @@ class Choosers:
     def cheapest(self, costs: Costs) -> Paths:
         """Each class's cheapest path for each pair."""
         empty = np.zeros(0, np.int64)
-        found = Paths(empty, empty, empty.astype(np.int32))
+        paths = Paths(empty, empty, empty.astype(np.int32))
         for weight in self.weights:
             if weight[1] and costs.covariance.any():
-                found = found.with_new(self._best_first(weight, costs))
+                paths = paths.with_new(self._best_first(weight, costs))
             else:
-                found = found.with_new(cheapest(self.roads, self.pairs, weight @ costs.criteria)[0])
-        return found
+                paths = paths.with_new(cheapest(self.roads, self.pairs, weight @ costs.criteria)[0])
+        return paths
 
     def _best_first(self, weight: Floats, costs: Costs) -> Paths:
         """Exact, by A*. Its bound counts variances only if no covariance can cancel them."""
@@ -81,7 +81,7 @@ class Choosers:
         )
         ends, end = np.unique(self.pairs.destination, return_inverse=True)
         to_go = csgraph.shortest_path(back, indices=ends)
-        found = []
+        routes = []
         for pair, origin in enumerate(np.repeat(self.pairs.origin, np.diff(self.pairs.first))):
             progress.check_stop()
             heap: list[Any] = [(0.0, 0.0, 0.0, origin, (), frozenset())]
@@ -107,94 +107,94 @@ class Choosers:
                         heapq.heappush(
                             heap, (least + rest, least, total, head, (link, *links), more)
                         )
-            found.append(links)
-        length = np.array([len(links) for links in found])
-        return Paths(np.arange(len(found)), length, np.concatenate(found).astype(np.int32))
+            routes.append(links)
+        length = np.array([len(links) for links in routes])
+        return Paths(np.arange(len(routes)), length, np.concatenate(routes).astype(np.int32))
 
 
-class Routed(NamedTuple):
+class PathFlows(NamedTuple):
     paths: Paths
     flow: Floats  # by class and path
     gap: float
 
 
-def measured(people: Choosers, paths: Paths, flow: Floats, costs: Costs) -> Routed:
+def measured(users: PathUsers, paths: Paths, flow: Floats, costs: Costs) -> PathFlows:
     """The used paths and the cheapest ones, sorted by pair, with the true gap."""
     used = np.flatnonzero(flow.any(axis=0))
-    paths = paths.take(used).with_new(people.cheapest(costs))
+    paths = paths.take(used).with_new(users.cheapest(costs))
     order = np.argsort(paths.pair, kind="stable")
     flow = np.pad(flow[:, used], [(0, 0), (0, len(paths) - len(used))])[:, order]
     paths = paths.take(order)
-    cost = people.path_costs(people.matrix(paths), costs)
+    cost = users.path_costs(users.matrix(paths), costs)
     least = np.minimum.reduceat(cost, np.unique(paths.pair, return_index=True)[1], axis=1)
-    return Routed(
-        paths, flow, relative_gap(float((flow * cost).sum()), float((people.trips * least).sum()))
+    return PathFlows(
+        paths, flow, relative_gap(float((flow * cost).sum()), float((users.trips * least).sum()))
     )
 
 
-def sums_of(people: Choosers, use: Any, flow: Floats) -> Floats:
+def sums_of(users: PathUsers, use: Any, flow: Floats) -> Floats:
     """By criterion and link: the sum of the weights of its users. The last is the flow."""
-    return np.asarray(people.weights.T @ flow @ use)
+    return np.asarray(users.weights.T @ flow @ use)
 
 
-def equilibrate(people: Choosers, costs_at: Callable[[Floats], Costs], run: Run) -> Routed:
+def equilibrate(users: PathUsers, costs_at: Callable[[Floats], Costs], run: Run) -> PathFlows:
     """Gradient projection, origin by origin. `costs_at` takes what `sums_of` returns."""
-    costs = costs_at(np.zeros((3, len(people.roads.tail))))
-    paths = people.cheapest(costs)
+    costs = costs_at(np.zeros((3, len(users.roads.tail))))
+    paths = users.cheapest(costs)
     paths = paths.take(np.argsort(paths.pair, kind="stable"))
-    best = _best(people.path_costs(people.matrix(paths), costs), paths.pair)
-    flow = people.trips[:, paths.pair] * (best == np.arange(len(paths)))
-    boldness, least, waited = np.ones(len(people.pairs.origin)), np.inf, 0
+    best = _best(users.path_costs(users.matrix(paths), costs), paths.pair)
+    flow = users.trips[:, paths.pair] * (best == np.arange(len(paths)))
+    step_scale, least, waited = np.ones(len(users.pairs.origin)), np.inf, 0
     while True:
-        sums = sums_of(people, people.matrix(paths), flow)
-        paths, flow, gap = routed = measured(people, paths, flow, costs_at(sums))
+        sums = sums_of(users, users.matrix(paths), flow)
+        paths, flow, gap = routed = measured(users, paths, flow, costs_at(sums))
         least, waited = (gap, 0) if gap < least else (least, waited + 1)
         last = gap <= run.gap or run.spent() or waited > _PATIENCE
         run.record(gap)
         if last:
             return routed
-        ends, whole = np.searchsorted(paths.pair, people.pairs.first), people.matrix(paths)
+        ends, whole = np.searchsorted(paths.pair, users.pairs.first), users.matrix(paths)
         blocks = [(slice(a, b), whole[a:b].toarray()) for a, b in pairwise(ends)]
         for _ in range(_SWEEPS):
-            for origin, (own, use) in enumerate(blocks):
+            for origin, (span, use) in enumerate(blocks):
                 progress.check_stop()
                 step = _shift(
-                    people, use, paths.pair[own], flow[:, own], sums, costs_at, boldness[origin]
+                    users, use, paths.pair[span], flow[:, span], sums, costs_at, step_scale[origin]
                 )
-                boldness[origin] = min(
-                    max(boldness[origin] * (1.3 if step == 1 else max(step, 0.3)), 1e-4), 2.0
+                step_scale[origin] = min(
+                    max(step_scale[origin] * (1.3 if step == 1 else max(step, 0.3)), 1e-4), 2.0
                 )
 
 
 def _best(cost: Floats, pair: Indices) -> Indices:
     """By class and path: the cheapest path of the same pair."""
-    _, first, own = np.unique(pair, return_index=True, return_inverse=True)
-    cheap = cost <= np.minimum.reduceat(cost, first, axis=1)[:, own]
-    return np.maximum.reduceat(np.where(cheap, np.arange(len(pair)), 0), first, axis=1)[:, own]
+    _, first, group = np.unique(pair, return_index=True, return_inverse=True)
+    cheap = cost <= np.minimum.reduceat(cost, first, axis=1)[:, group]
+    return np.maximum.reduceat(np.where(cheap, np.arange(len(pair)), 0), first, axis=1)[:, group]
 
 
 def _shift(
-    people: Choosers,
+    users: PathUsers,
     use: Floats,
     pair: Indices,
     flow: Floats,
     sums: Floats,
     costs_at: Callable[[Floats], Costs],
-    boldness: float,
+    step_scale: float,
 ) -> float:
     """Move the flows of one origin towards its cheapest paths, in place. Returns the step."""
     costs = costs_at(sums)
-    cost = people.path_costs(use, costs)
+    cost = users.path_costs(use, costs)
     best, path = _best(cost, pair), np.arange(len(pair))
     shared = (use * costs.slope) @ use.T
     curvature = (shared[path, path] + shared[best, best] - 2 * shared[path, best]).clip(1e-200)
     excess = cost - np.take_along_axis(cost, best, 1)
-    change = -np.minimum(flow, boldness * excess / curvature)
+    change = -np.minimum(flow, step_scale * excess / curvature)
     start = float((change * excess).sum())
     np.add.at(change, (np.arange(len(flow))[:, None], best), -change.copy())
-    moved, step = sums_of(people, use, change), 1.0
+    moved, step = sums_of(users, use, change), 1.0
     for _ in range(8 if start < 0 else 0):
-        slope = float((change * people.path_costs(use, costs_at(sums + step * moved))).sum())
+        slope = float((change * users.path_costs(use, costs_at(sums + step * moved))).sum())
         if slope <= -0.3 * start:
             break
         step *= max(start / (start - slope), 0.05)

@@ -48,7 +48,7 @@ class Paths:
     def joined(cls, parts: list["Paths"]) -> "Paths":
         return cls(
             *(
-                np.concatenate([getattr(one, name) for one in parts])
+                np.concatenate([getattr(part, name) for part in parts])
                 for name in ("pair", "length", "link")
             )
         )
@@ -57,9 +57,9 @@ class Paths:
         """These paths, and then those of the others that differ from them."""
         most = int(max(self.link.max(initial=0), others.link.max(initial=0))) + 1
         salt = np.random.default_rng(0).integers(2**63, size=most, dtype=np.uint64)
-        own, keys = (one.total(salt) + one.pair.astype(np.uint64) for one in (self, others))
+        known, keys = (paths.total(salt) + paths.pair.astype(np.uint64) for paths in (self, others))
         keys, first = np.unique(keys, return_index=True)
-        return Paths.joined([self, others.take(np.sort(first[~np.isin(keys, own)]))])
+        return Paths.joined([self, others.take(np.sort(first[~np.isin(keys, known)]))])
 
 
 def cheapest(
@@ -75,8 +75,8 @@ def cheapest(
     spans = [(start, min(start + size, count)) for start in range(0, count, size)]
     toll = np.zeros(len(time)) if toll is None else np.array(toll)
     task = (roads, pairs, np.array(time), toll, float(low), float(high))
-    found = [_some(task, spans[0])] if len(spans) == 1 else list(fan.each(_some, spans, task))
-    paths, lowest, highest = zip(*found, strict=True)
+    parts = [_some(task, spans[0])] if len(spans) == 1 else list(fan.each(_some, spans, task))
+    paths, lowest, highest = zip(*parts, strict=True)
     return Paths.joined(list(paths)), np.concatenate(lowest), np.concatenate(highest)
 
 

@@ -24,7 +24,8 @@ class Blocks:
         self.problem = problem
         sizes = [len(traffic.demand.target) for traffic in problem.classes]
         self.cells = sum(
-            size * len(one.graph.head) for size, one in zip(sizes, problem.classes, strict=True)
+            size * len(traffic.graph.head)
+            for size, traffic in zip(sizes, problem.classes, strict=True)
         )
         self.count = max(min(self.cells // CELLS, max(sizes) // _DESTINATIONS), 1)
         if self.count > 1:
@@ -50,8 +51,8 @@ class Blocks:
 
     def begin(self, flow: Floats, in_turn: bool) -> tuple[list[Indices], Floats]:
         """First policies. Returns by class which pairs can arrive, and the flow so far."""
-        found = self.resident.call(Block.begin, flow, in_turn, changes=_POLICIES)
-        return self._by_pair([one[0] for one in found]), flow + sum(one[1] for one in found)
+        parts = self.resident.call(Block.begin, flow, in_turn, changes=_POLICIES)
+        return self._by_pair([part[0] for part in parts]), flow + sum(part[1] for part in parts)
 
     def optimize(self, flow: Floats) -> float:
         """Take the best policies at the costs of a flow. Returns the cost of all trips."""
@@ -59,18 +60,20 @@ class Blocks:
 
     def load(self, watched: Floats) -> tuple[Floats, list[Floats]]:
         """The flow by class and slot, and what `accumulate` returns."""
-        found = self.resident.call(Block.load, watched)
-        return np.sum([one[0] for one in found], axis=0), self._by_pair([one[1] for one in found])
+        parts = self.resident.call(Block.load, watched)
+        return np.sum([part[0] for part in parts], axis=0), self._by_pair(
+            [part[1] for part in parts]
+        )
 
     def accumulate(self, watched: Floats) -> list[Floats]:
         """By class, measure and pair: the expected sum of a measure of each slot over a trip."""
         if not len(watched):
-            return [np.zeros((0, len(one.demand.trips))) for one in self.problem.classes]
+            return [np.zeros((0, len(traffic.demand.trips))) for traffic in self.problem.classes]
         return self._by_pair(self.resident.call(Block.accumulate, watched))
 
     def u_turns(self) -> Floats:
         """By class. Nobody turns back who has nothing to see."""
-        if all(one.graph.blind.all() for one in self.problem.classes):
+        if all(traffic.graph.blind.all() for traffic in self.problem.classes):
             return np.zeros(len(self.problem.classes))
         return np.asarray(sum(self.resident.call(Block.u_turns)))
 
@@ -80,28 +83,32 @@ class Blocks:
 
     def exchange(self, flow: Floats, limits: Limits) -> tuple[float, Floats, Directions]:
         """One pass. Returns the excess cost that it met, the new flow, and all directions."""
-        found = self.resident.call(Block.exchange, flow, limits, changes=_POLICIES)
-        excess, change, kept = zip(*found, strict=True)
-        self._ends = np.cumsum([len(one.table) for one in kept])
+        parts = self.resident.call(Block.exchange, flow, limits, changes=_POLICIES)
+        excess, change, kept = zip(*parts, strict=True)
+        self._ends = np.cumsum([len(part.table) for part in kept])
         return sum(excess), flow + sum(change), kept[0] if self.count == 1 else _pooled(kept)
 
     def reload(self, flow: Floats, kept: Directions) -> Floats:
         """Take the steps of the last pass's directions. Returns the flow by class and slot."""
         steps = np.split(self.count * kept.table["step"], self._ends[:-1])
-        found = self.resident.call(Block.reload, flow, changes=(*_POLICIES, "table"), own=steps)
-        return np.asarray(sum(found))
+        parts = self.resident.call(
+            Block.reload, flow, changes=(*_POLICIES, "table"), by_state=steps
+        )
+        return np.asarray(sum(parts))
 
     def start(self) -> Start:
         """Fetch the policies."""
         parts, classes = self.resident.call(Block.policies), self.problem.classes
         whole = parts[0]
         if self.count > 1:
-            whole = [new_policies(len(one.demand.target), one) for one in classes]
+            whole = [
+                new_policies(len(user_class.demand.target), user_class) for user_class in classes
+            ]
             for index, part in enumerate(parts):
                 for into, policies in zip(whole, part, strict=True):
                     for array, rows in zip(into, policies, strict=True):
                         array[index :: self.count] = rows
-        return Start(whole, [one.graph.probability for one in classes])
+        return Start(whole, [user_class.graph.probability for user_class in classes])
 
 
 def _pooled(parts: Sequence[Directions]) -> Directions:

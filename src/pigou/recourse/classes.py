@@ -65,7 +65,7 @@ def informed_nodes(network: Network, informed: str | list[int | str]) -> Any:
     return mask
 
 
-def everyone(
+def single_class(
     network: Network, informed: str | list[int | str] = "all", value_of_time: float | None = None
 ) -> Travellers:
     """All of the network's trips, as one class."""
@@ -98,36 +98,42 @@ def travellers(
         ]
     if not classes:
         return [base]
-    shares = [1.0 if one.share is None else one.share for one in classes if one.demand is None]
+    shares = [
+        1.0 if user_class.share is None else user_class.share
+        for user_class in classes
+        if user_class.demand is None
+    ]
     if shares and abs(sum(shares) - 1) > 1e-5:
         raise InputError(
             f"classes: the shares of the network's trips sum to {sum(shares):.6g}. "
             "Make them sum to 1, or give a class its own demand."
         )
     made = []
-    for number, one in enumerate(classes):
+    for number, user_class in enumerate(classes):
         with within(f"classes[{number}]"):
-            made.append(_variation(network, base, one, one.name or str(number), sum(shares)))
-    if len({one.name for one in made}) < len(made):
+            made.append(
+                _variation(network, base, user_class, user_class.name or str(number), sum(shares))
+            )
+    if len({user_class.name for user_class in made}) < len(made):
         raise InputError("classes: two have the same name. Give each its own.")
     return made
 
 
 def _variation(
-    network: Network, base: Travellers, one: Members, name: str, shares: float
+    network: Network, base: Travellers, members: Members, name: str, shares: float
 ) -> Travellers:
-    share = 1.0 if one.share is None else one.share
+    share = 1.0 if members.share is None else members.share
     demand = (
         base.demand.scaled(share / shares)
-        if one.demand is None
-        else network.with_demand(one.demand, scale=share).demand
+        if members.demand is None
+        else network.with_demand(members.demand, scale=share).demand
     )
-    changes: dict[str, Any] = dict(getattr(one.demand, "factors", {}))
-    if isinstance(one, UserClass) and one.distance_factor is not None:
-        changes["distance_factor"] = one.distance_factor
-    if value := getattr(one, "value_of_time", None) or base.value_of_time:
+    changes: dict[str, Any] = dict(getattr(members.demand, "factors", {}))
+    if isinstance(members, UserClass) and members.distance_factor is not None:
+        changes["distance_factor"] = members.distance_factor
+    if value := getattr(members, "value_of_time", None) or base.value_of_time:
         changes |= {"value_of_time": value, "toll_factor": 1 / value}
-    if one.informed is not None:
-        changes["informed"] = informed_nodes(network, one.informed)
-    allowed = network.links.chosen(one.allowed) & ~network.links.chosen(one.banned or [])
-    return replace(base, name=name, demand=demand, pce=one.pce, allowed=allowed, **changes)
+    if members.informed is not None:
+        changes["informed"] = informed_nodes(network, members.informed)
+    allowed = network.links.chosen(members.allowed) & ~network.links.chosen(members.banned or [])
+    return replace(base, name=name, demand=demand, pce=members.pce, allowed=allowed, **changes)

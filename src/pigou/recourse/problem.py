@@ -56,7 +56,7 @@ class Start(NamedTuple):
 
     def rows(self, chosen: slice) -> "Start":
         return self._replace(
-            policies=[Policies(*(a[chosen] for a in one)) for one in self.policies]
+            policies=[Policies(*(a[chosen] for a in policy)) for policy in self.policies]
         )
 
 

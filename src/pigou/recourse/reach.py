@@ -25,20 +25,20 @@ def batches(traffic: Traffic) -> Iterator[Batch]:
 def reached(setup: Setup) -> list[Mask]:
     """By class and pair: whether some policy arrives with probability 1."""
     problem = (replace(setup, elastic=None) if setup.elastic else setup).problem()
-    live, found = problem.live(), []
+    live, arrives = problem.live(), []
     for traffic in problem.classes:
         parts = [batch.begin(live, problem.delays, 0.0) for batch in batches(traffic)]
-        found.append(np.concatenate([np.zeros(0, bool), *parts]))
-    return found
+        arrives.append(np.concatenate([np.zeros(0, bool), *parts]))
+    return arrives
 
 
 def describe_stranded(setup: Setup, arrives: list[Mask]) -> str:
     """How many trips are stranded, and the largest pairs."""
     rows = []
-    for one, mask in zip(setup.classes, arrives, strict=True):
-        lost = one.pairs.only(~mask)
+    for user_class, mask in zip(setup.classes, arrives, strict=True):
+        lost = user_class.pairs.only(~mask)
         ends = (setup.network.nodes.zone_ids(end) for end in (lost.origin, lost.destination))
-        whose = f", class {one.name}" if len(setup.classes) > 1 else ""
+        whose = f", class {user_class.name}" if len(setup.classes) > 1 else ""
         rows += [
             (trips, origin, end, whose)
             for trips, origin, end in zip(lost.trips, *ends, strict=True)
@@ -61,7 +61,9 @@ def describe_stranded(setup: Setup, arrives: list[Mask]) -> str:
 
 def stranded_findings(setup: Setup) -> list[str]:
     """What `pigou check` says of trips that cannot be sure to arrive."""
-    arrives = reached(setup) if any(len(one.pairs.trips) for one in setup.classes) else []
+    arrives = (
+        reached(setup) if any(len(user_class.pairs.trips) for user_class in setup.classes) else []
+    )
     return [] if all(mask.all() for mask in arrives) else [describe_stranded(setup, arrives)]
 
 
@@ -78,7 +80,12 @@ def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:
 
 
 def skim(
-    setup: Setup, one: Travellers, problem: Problem, fixed: Floats, flow: Floats, measures: Floats
+    setup: Setup,
+    user_class: Travellers,
+    problem: Problem,
+    fixed: Floats,
+    flow: Floats,
+    measures: Floats,
 ) -> Floats:
     """By measure, origin and destination: sums over the best policy at `flow`.
 
@@ -86,7 +93,7 @@ def skim(
     """
     zones = setup.zones
     order = np.argsort(zones)
-    graph = setup.choices(one, zones)
+    graph = setup.choices(user_class, zones)
     origin, destination = np.tile(order, len(zones)), np.repeat(order, len(zones))
     demand = graph.commodities(zones[origin], zones[destination], np.zeros(len(origin)))
     live = problem.live(flow)

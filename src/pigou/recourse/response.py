@@ -14,7 +14,7 @@ _NUDGE = 3e-3  # smaller needs a tighter gap; larger steps over more kinks
 
 
 @dataclass
-class Drivers:
+class TollResponse:
     """Solves one problem under one toll after another, each from the last solution."""
 
     problem: Problem  # without tolls
@@ -27,7 +27,7 @@ class Drivers:
         delays[: self.roads, delay.SOCIAL] = social
         if toll is not None:
             padded = np.append(toll, np.zeros(self.problem.slots - self.roads))
-            classes = tuple(one.costing(one.fixed + padded) for one in classes)
+            classes = tuple(user_class.costing(user_class.fixed + padded) for user_class in classes)
         return Problem(delays, classes)
 
     def under(
@@ -41,11 +41,12 @@ class Drivers:
 
     def cost(self, solution: Solution) -> float:
         """What the optimum minimizes: time, the network's own costs, and trips forgone."""
-        own = sum(
-            one.fixed @ flow for one, flow in zip(self.problem.classes, solution.flow, strict=True)
+        base_cost = sum(
+            traffic.fixed @ flow
+            for traffic, flow in zip(self.problem.classes, solution.flow, strict=True)
         )
         return float(
-            measure(self.costs(social=1.0).delays, solution.flow.sum(axis=0))[2].sum() + own
+            measure(self.costs(social=1.0).delays, solution.flow.sum(axis=0))[2].sum() + base_cost
         )
 
     def marginal(self, solution: Solution) -> Floats:

@@ -52,7 +52,7 @@ class Setup:
     @cached_property
     def stays(self) -> list[slice]:
         """By class: the slots of its pairs' trips that stay at home."""
-        sizes = [len(one.pairs.trips) if self.elastic else 0 for one in self.classes]
+        sizes = [len(user_class.pairs.trips) if self.elastic else 0 for user_class in self.classes]
         ends = len(self.states) + np.cumsum(sizes)
         return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
 
@@ -63,16 +63,18 @@ class Setup:
     @cached_property
     def zones(self) -> Integers:
         """The zones of all classes, in the order of their ids."""
-        zones = np.unique(np.concatenate([one.demand.zones for one in self.classes]))
+        zones = np.unique(np.concatenate([user_class.demand.zones for user_class in self.classes]))
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
-    def choices(self, one: Travellers, origins: Integers) -> Choices:
-        return choices(self.network, self.states, one.informed, one.allowed, self.memory, origins)
+    def choices(self, user_class: Travellers, origins: Integers) -> Choices:
+        return choices(
+            self.network, self.states, user_class.informed, user_class.allowed, self.memory, origins
+        )
 
-    def own_cost(self, one: Travellers) -> Floats:
+    def own_cost(self, user_class: Travellers) -> Floats:
         """By slot: what distance and the network's own tolls cost a class."""
         links = self.network.links
-        cost = one.distance_factor * links.length + one.toll_factor * links.toll
+        cost = user_class.distance_factor * links.length + user_class.toll_factor * links.toll
         return self.padded(cost[self.states.link])
 
     def padded(self, values: Floats) -> Floats:
@@ -81,13 +83,16 @@ class Setup:
 
     @cached_property
     def graphs(self) -> list[Choices]:
-        return [self.choices(one, np.unique(one.pairs.origin)) for one in self.classes]
+        return [
+            self.choices(user_class, np.unique(user_class.pairs.origin))
+            for user_class in self.classes
+        ]
 
     @cached_property
     def traffic(self) -> tuple[Traffic, ...]:
         made, cells = [], 0
-        for one, graph, stays in zip(self.classes, self.graphs, self.stays, strict=True):
-            pairs, slot = one.pairs, None
+        for user_class, graph, stays in zip(self.classes, self.graphs, self.stays, strict=True):
+            pairs, slot = user_class.pairs, None
             origins, row = np.unique(pairs.origin, return_inverse=True)
             ends, column = np.unique(pairs.destination, return_inverse=True)
             cells += len(graph.head) * len(ends)
@@ -102,8 +107,10 @@ class Setup:
                 graph = graph.with_staying(origins)
                 slot = np.tile(graph.slot.astype(np.int32), (len(ends), 1))
                 slot[column, options + 2 * row + 1] = np.arange(stays.start, stays.stop)
-            demand = graph.commodities(pairs.origin, pairs.destination, one.pce * pairs.trips)
-            fixed = self.own_cost(one)
+            demand = graph.commodities(
+                pairs.origin, pairs.destination, user_class.pce * pairs.trips
+            )
+            fixed = self.own_cost(user_class)
             made.append(Traffic(graph.graph(fixed, slot), demand, fixed))
         return tuple(made)
 
@@ -127,7 +134,9 @@ class Setup:
         roads = self.states.delays.copy()
         roads[:, delay.SOCIAL] = social
         homes = [
-            self.elastic.delays(one.pce * one.pairs.trips) for one in self.classes if self.elastic
+            self.elastic.delays(user_class.pce * user_class.pairs.trips)
+            for user_class in self.classes
+            if self.elastic
         ]
         free = np.zeros((1, delay.COLUMNS))
         free[0, delay.SCALE] = 1.0
@@ -147,8 +156,8 @@ class Setup:
     def keeping(self, reached: list[Mask]) -> "Setup":
         """Without the pairs that `reached` does not mark."""
         classes = []
-        for one, arrives in zip(self.classes, reached, strict=True):
-            keep = one.demand.intrazonal.copy()
+        for user_class, arrives in zip(self.classes, reached, strict=True):
+            keep = user_class.demand.intrazonal.copy()
             keep[~keep] = arrives
-            classes.append(replace(one, demand=one.demand.only(keep)))
+            classes.append(replace(user_class, demand=user_class.demand.only(keep)))
         return replace(self, classes=tuple(classes))

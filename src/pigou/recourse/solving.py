@@ -15,16 +15,16 @@ from pigou.network.network import Network
 from pigou.recourse import equilibrium, reach, warm
 from pigou.recourse.problem import NegativeLoop, Problem, Solution, Start
 from pigou.recourse.setup import Setup
-from pigou.recourse.warm import Routing, WarmStart
+from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime import checkpoint
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
 
 
 def require_trips(setup: Setup) -> None:
-    if not any(len(one.pairs.trips) for one in setup.classes):
+    if not any(len(user_class.pairs.trips) for user_class in setup.classes):
         inside = ", but for trips within zones" * any(
-            len(one.demand.trips) for one in setup.classes
+            len(user_class.demand.trips) for user_class in setup.classes
         )
         raise InputError(
             f"{setup.network.name}: the demand is empty{inside}. "
@@ -32,7 +32,7 @@ def require_trips(setup: Setup) -> None:
         )
 
 
-def ready(setup: Setup, stranded: str) -> Setup:
+def without_stranded_trips(setup: Setup, stranded: str) -> Setup:
     """The setup once it is known to have trips, all of which can arrive."""
     require_trips(setup)
     return reach.without_stranded(setup, reach.reached(setup), stranded)
@@ -44,7 +44,9 @@ def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
     try:
         yield
     except NegativeLoop:
-        least = problem.live()[:, COST] + np.min([one.fixed for one in problem.classes], axis=0)
+        least = problem.live()[:, COST] + np.min(
+            [traffic.fixed for traffic in problem.classes], axis=0
+        )
         negative = np.unique(setup.states.link[least[: len(setup.states)] < 0])
         raise InputError(
             "negative tolls give a loop a negative cost, so that circling for ever would pay. "
@@ -64,7 +66,7 @@ def main_solve(
     chain = start if isinstance(start, WarmStart) else WarmStart(given=start, most_cells=0)
     packed = checkpoint.recall("policies")
     offers = [packed and warm.unpack(packed), chain.last]
-    offers += [] if chain.given is None else [warm.routing_of(chain.given)]
+    offers += [] if chain.given is None else [warm.policies_of(chain.given)]
     begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
     if chain.given is not None and not begin:
         warn(
@@ -73,15 +75,15 @@ def main_solve(
         )
 
     def save(fetch: Callable[[], Start]) -> None:
-        checkpoint.offer("policies", lambda: Routing(setup.shape, fetch()).packed())
+        checkpoint.offer("policies", lambda: PackedPolicies(setup.shape, fetch()).packed())
 
     with no_negative_loop(setup, problem):
         solution = equilibrium.solve(
             problem, replace(run, checkpoint=save), method, begin or None, watched
         )
-    cells = sum(one.graph.head.size * len(one.demand.target) for one in problem.classes)
+    cells = sum(traffic.graph.head.size * len(traffic.demand.target) for traffic in problem.classes)
     if cells <= chain.most_cells and (policies := solution.start()):
-        chain.last = Routing(setup.shape, policies)
+        chain.last = PackedPolicies(setup.shape, policies)
     return solution
 
 

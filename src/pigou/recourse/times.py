@@ -35,8 +35,13 @@ def _stored(network: Network, times: Any) -> tuple[Floats, Floats, Floats]:
 
 def with_states_of(network: Network, times: Any) -> Network:
     """A network without states of its own takes those of the result."""
-    own = network.states
-    if times is None or own.uncertain.any() or (own.capacity != 1).any() or (own.time != 1).any():
+    states = network.states
+    if (
+        times is None
+        or states.uncertain.any()
+        or (states.capacity != 1).any()
+        or (states.time != 1).any()
+    ):
         return network
     chance, time, factor = _stored(network, times)
     link, state = np.nonzero(chance)
@@ -52,11 +57,14 @@ def fixed_times(network: Network, states: LinkStates, times: Any = None) -> Floa
     if times is None:
         return np.append(empty, 0.0)
     chance, time, factor = _stored(network, times)
-    own, width = network.states, network.states.probability.shape[1]
-    same = chance.shape[1] >= width and np.allclose(chance[:, :width], own.probability)
+    link_states, width = network.states, network.states.probability.shape[1]
+    same = chance.shape[1] >= width and np.allclose(chance[:, :width], link_states.probability)
     if same:
         with np.errstate(all="ignore"):
-            other = np.abs(factor[:, :width] - own.capacity / own.capacity[:, :1]) > 1e-9
+            other = (
+                np.abs(factor[:, :width] - link_states.capacity / link_states.capacity[:, :1])
+                > 1e-9
+            )
         time = states.gather(time)
         same = not states.gather(other).any() and bool(
             (np.isfinite(time) & (time >= empty * (1 - 1e-9))).all()

@@ -34,10 +34,10 @@ def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
 
 def tolls_by_link(network: Network, tolls: Any, worth: float | None) -> Floats:
     """For a model with one toll a link. With `worth`, tolls that state time become money."""
-    given, unit = given_tolls(network, tolls)
-    if ((given != given[:, :1]) & (network.states.probability > 0)).any():
+    toll, unit = given_tolls(network, tolls)
+    if ((toll != toll[:, :1]) & (network.states.probability > 0)).any():
         raise InputError("tolls: they differ by state, but here a link has one. Give flat tolls.")
-    return np.asarray(given[:, 0] * (worth if worth and unit == network.time_unit else 1.0))
+    return np.asarray(toll[:, 0] * (worth if worth and unit == network.time_unit else 1.0))
 
 
 def _of_result(network: Network, toll: xr.DataArray) -> Floats:

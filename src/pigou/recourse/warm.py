@@ -16,7 +16,7 @@ from pigou.recourse.setup import Setup
 _PARTS = ("used", "share", "order", "size", "probability")
 
 
-class Routing(NamedTuple):
+class PackedPolicies(NamedTuple):
     """What a solve leaves for the next one. It serves setups of the same shape."""
 
     shape: str
@@ -37,7 +37,7 @@ class Routing(NamedTuple):
         return file.getvalue() + b"."  # marks the end, as a sweep pads with zeros
 
 
-def unpack(packed: bytes) -> Routing | None:
+def unpack(packed: bytes) -> PackedPolicies | None:
     """None if the bytes are damaged."""
     start = Start([], [])
     try:
@@ -49,12 +49,12 @@ def unpack(packed: bytes) -> Routing | None:
                 share[used] = shares
                 start.policies.append(Policies(share, order, size))
                 start.probability.append(chance)
-            return Routing(str(arrays["shape"]), start)
+            return PackedPolicies(str(arrays["shape"]), start)
     except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile):
         return None
 
 
-def routing_of(result: Any) -> Routing | None:
+def policies_of(result: Any) -> PackedPolicies | None:
     """The routing that a result holds, if it does."""
     if not isinstance(result, xr.Dataset) or ("policy" in result and result["policy"].ndim > 1):
         raise InputError("start: give one result, or its store. Of a sweep, select a scenario.")
@@ -65,10 +65,12 @@ def routing_of(result: Any) -> Routing | None:
 class WarmStart:
     """Passes along scenarios as their option `start`. A model's first solve reads and renews it."""
 
-    last: Routing | None = None
+    last: PackedPolicies | None = None
     given: xr.Dataset | None = None  # the user's own `start`
     most_cells: float = np.inf  # larger policies are not kept
 
     @property
     def nbytes(self) -> int:
-        return sum(one.share.nbytes for one in (self.last.start.policies if self.last else ()))
+        return sum(
+            policies.share.nbytes for policies in (self.last.start.policies if self.last else ())
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou.arrays import Floats, Indices
 from pigou.recourse.problem import measure
-from pigou.reliability.policies import Attitude, Audit, Journeys
+from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps
 from pigou.runtime.fan import Resident
 from pigou.runtime.stopping import Run
@@ -19,38 +19,41 @@ _CELLS_PER_TASK = 2_000_000
 _LEAST_SCALE = 0.01  # of disutility a trip. The least can be 0, or negative.
 
 
-class Reliable(NamedTuple):
+class ReliableProblem(NamedTuple):
     """What the methods are given."""
 
     delays: Floats
     step: float
-    classes: list[Attitude]
+    classes: list[RiskClass]
 
     def steps(self, flow: Floats) -> Floats:
         """By slot: the times in steps, at a flow by class and slot."""
         return in_steps(measure(self.delays, flow.sum(axis=0))[0], self.step)
 
-    def gap(self, audits: list[Audit]) -> float:
+    def gap(self, audits: list[PolicyTotals]) -> float:
         """The largest relative gap of any class."""
         gaps = [0.0]
-        for one, audit in zip(self.classes, audits, strict=True):
-            scale = max(abs(audit.least), _LEAST_SCALE * one.traffic.demand.trips.sum(), 1e-300)
+        for user_class, audit in zip(self.classes, audits, strict=True):
+            scale = max(
+                abs(audit.least), _LEAST_SCALE * user_class.traffic.demand.trips.sum(), 1e-300
+            )
             gaps.append((audit.disutility - audit.least) / scale)
         return max(gaps)
 
-    def totals(self, parts: list[tuple[int, Audit]]) -> list[Audit]:
+    def totals(self, parts: list[tuple[int, PolicyTotals]]) -> list[PolicyTotals]:
         """By class, from the audits of its parts."""
         sums = [
-            Audit(0.0, 0.0, 0 * one.traffic.fixed, 0 * one.disutility, 0.0) for one in self.classes
+            PolicyTotals(0.0, 0.0, 0 * user_class.traffic.fixed, 0 * user_class.disutility, 0.0)
+            for user_class in self.classes
         ]
         for number, part in parts:
-            sums[number] = Audit(*(a + b for a, b in zip(sums[number], part, strict=True)))  # type: ignore[arg-type, operator]
+            sums[number] = PolicyTotals(*(a + b for a, b in zip(sums[number], part, strict=True)))  # type: ignore[arg-type, operator]
         return sums
 
 
-class Settled(NamedTuple):
+class ReliableSolution(NamedTuple):
     flow: Floats  # by class and slot
-    audits: list[Audit]  # by class, at that flow
+    audits: list[PolicyTotals]  # by class, at that flow
     gap: float
     u_turns: Callable[[], Floats]  # counts them by class
 
@@ -63,16 +66,22 @@ class Settled(NamedTuple):
 
 @dataclass
 class _Block:
-    parts: list[tuple[int, Journeys]]  # each with the number of its class
+    parts: list[tuple[int, TimedPolicies]]  # each with the number of its class
 
     @property
     def nbytes(self) -> int:
         return sum(usage.nbytes for _, part in self.parts for usage in part.usage)
 
 
-def _block(classes: list[Attitude], chosen: list[Indices]) -> _Block:
+def _block(classes: list[RiskClass], chosen: list[Indices]) -> _Block:
     pairs = enumerate(zip(classes, chosen, strict=True))
-    return _Block([(number, Journeys(one, rows)) for number, (one, rows) in pairs if len(rows)])
+    return _Block(
+        [
+            (number, TimedPolicies(risk_class, rows))
+            for number, (risk_class, rows) in pairs
+            if len(rows)
+        ]
+    )
 
 
 def _add(
@@ -84,11 +93,11 @@ def _add(
     return flow
 
 
-def _audit(block: _Block, steps: Floats) -> list[tuple[int, Audit]]:
+def _audit(block: _Block, steps: Floats) -> list[tuple[int, PolicyTotals]]:
     return [(number, part.audit(steps)) for number, part in block.parts]
 
 
-def u_turns_of(parts: list[tuple[int, Journeys]], classes: int, steps: Floats) -> Floats:
+def u_turns_of(parts: list[tuple[int, TimedPolicies]], classes: int, steps: Floats) -> Floats:
     u_turns = np.zeros(classes)
     for number, part in parts:
         u_turns[number] += part.u_turns(steps)
@@ -99,19 +108,26 @@ def _u_turns(block: _Block, classes: int, steps: Floats) -> Floats:
     return u_turns_of(block.parts, classes, steps)
 
 
-def solve(problem: Reliable, run: Run, flow: Floats, shares: list[Floats]) -> Settled:
+def solve(
+    problem: ReliableProblem, run: Run, flow: Floats, shares: list[Floats]
+) -> ReliableSolution:
     """Start from static `shares` by class, commodity and option, whose flow is `flow`.
 
     Iteration n has the weight n, which is a step of 2 / (n + 1).
     """
     classes = problem.classes
-    cells = sum(int(one.steps.sum()) * len(one.traffic.graph.head) for one in classes)
+    cells = sum(
+        int(user_class.steps.sum()) * len(user_class.traffic.graph.head) for user_class in classes
+    )
     count = max(min(current().size, cells // _CELLS_PER_TASK), 1)
-    rows = [[np.arange(len(one.steps))[first::count] for one in classes] for first in range(count)]
+    rows = [
+        [np.arange(len(user_class.steps))[first::count] for user_class in classes]
+        for first in range(count)
+    ]
     blocks = Resident(_block, rows, classes)
 
-    def add(weight: float, given: list[Floats] | None = None) -> Floats:
-        arguments = len(classes), problem.steps(flow), weight, given
+    def add(weight: float, policy: list[Floats] | None = None) -> Floats:
+        arguments = len(classes), problem.steps(flow), weight, policy
         return np.sum(blocks.call(_add, *arguments, changes=["parts"]), axis=0)  # type: ignore[no-any-return]
 
     def u_turns() -> Floats:
@@ -122,9 +138,9 @@ def solve(problem: Reliable, run: Run, flow: Floats, shares: list[Floats]) -> Se
     while True:
         done, last = len(run.history), run.spent()
         if last or done >= due:
-            found = blocks.call(_audit, problem.steps(flow), changes=["parts"])
-            audits = problem.totals([part for parts in found for part in parts])
-            settled = Settled(flow, audits, problem.gap(audits), u_turns)
+            by_block = blocks.call(_audit, problem.steps(flow), changes=["parts"])
+            audits = problem.totals([part for parts in by_block for part in parts])
+            settled = ReliableSolution(flow, audits, problem.gap(audits), u_turns)
         run.record(settled.gap, exact=last or done >= due)
         if last or settled.gap <= run.gap:
             return settled

@@ -138,9 +138,9 @@ class Disutility(Spec):
             return np.array(self.function(time.copy()), float).reshape(time.shape)
         except (TypeError, ValueError):  # it takes one time at a time
             values = np.full(len(time), np.inf)
-            for place, one in enumerate(time.tolist()):
+            for place, moment in enumerate(time.tolist()):
                 with suppress(OverflowError):
-                    values[place] = self.function(one)
+                    values[place] = self.function(moment)
             return values
 
 

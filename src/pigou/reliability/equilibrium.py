@@ -12,9 +12,9 @@ from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import measure
 from pigou.recourse.setup import Setup
 from pigou.reliability import averaging, smith
-from pigou.reliability.averaging import Reliable, Settled
+from pigou.reliability.averaging import ReliableProblem, ReliableSolution
 from pigou.reliability.disutility import Disutility, grid_step
-from pigou.reliability.policies import Attitude
+from pigou.reliability.policies import RiskClass
 from pigou.reliability.timed import in_steps, table_length, tie_broken
 from pigou.runtime.stopping import Run
 
@@ -25,17 +25,19 @@ _USUAL_CELLS, _LONGEST_TABLE = 100_000_000, 200_000
 _SMITH_PAIRS = 100
 
 
-class Found(NamedTuple):
-    settled: Settled
+class GridSolution(NamedTuple):
+    solution: ReliableSolution
     step: float
     overdue: float  # the share of trips that outlast the grid
 
 
 def by_time_alone(setup: Setup) -> Setup:
     """For models in which distance and tolls have no weight."""
-    if any(setup.own_cost(one).any() for one in setup.classes):
+    if any(setup.own_cost(user_class).any() for user_class in setup.classes):
         warn("drivers mind only time here, so distance_factor and toll_factor are ignored.")
-    classes = (replace(one, distance_factor=0.0, toll_factor=0.0) for one in setup.classes)
+    classes = (
+        replace(user_class, distance_factor=0.0, toll_factor=0.0) for user_class in setup.classes
+    )
     return replace(setup, classes=tuple(classes))
 
 
@@ -45,14 +47,15 @@ def solve_reliable(
     step: float | None,
     run: Run,
     method: str = "average",
-) -> Found:
-    for one in disutilities:
-        if one.lacks:
+) -> GridSolution:
+    for attitude in disutilities:
+        if attitude.lacks:
             raise InputError(
-                f"disutility: '{one.kind}' needs '{one.lacks}' here, as trips differ. Add it."
+                f"disutility: '{attitude.kind}' needs '{attitude.lacks}' here, as trips differ. "
+                "Add it."
             )
     if method == "smith":
-        pairs = sum(len(one.pairs.trips) for one in setup.classes)
+        pairs = sum(len(user_class.pairs.trips) for user_class in setup.classes)
         limits.check(
             pairs, _SMITH_PAIRS, "pairs for the method 'smith'", "Use the method 'average'."
         )
@@ -61,18 +64,19 @@ def solve_reliable(
     start, flow = linear.start(), linear.flow.sum(axis=0)
     assert start
     time = measure(static.delays, flow)[0]
-    trips = sum(one.demand.trips.sum() for one in static.classes)
+    trips = sum(traffic.demand.trips.sum() for traffic in static.classes)
     mean = float(flow @ time) / trips
 
     longest = []  # by class and destination: the time of its longest trip, or near its target
     for traffic, disutility in zip(static.classes, disutilities, strict=True):
         demand, ends = traffic.demand, np.arange(len(traffic.demand.target))
         rest = Remaining(traffic, ends).at(time) if len(ends) else np.zeros((0, 1))
-        own = rest[np.repeat(ends, np.diff(demand.first)), demand.origin]
-        most = np.maximum.reduceat(own, demand.first[:-1]) if len(ends) else np.zeros(0)
+        trip_time = rest[np.repeat(ends, np.diff(demand.first)), demand.origin]
+        most = np.maximum.reduceat(trip_time, demand.first[:-1]) if len(ends) else np.zeros(0)
         longest.append(np.maximum(most, 0.75 * (disutility.target or 0)))
     size = sum(
-        most.sum() * len(one.graph.head) for one, most in zip(static.classes, longest, strict=True)
+        most.sum() * len(traffic.graph.head)
+        for traffic, most in zip(static.classes, longest, strict=True)
     )
     step = step or grid_step(max(mean / _STEPS_A_TRIP, _ROOM * size / _USUAL_CELLS) or 1.0)
     what = f"options times steps of {step:g} times destinations"
@@ -85,20 +89,20 @@ def solve_reliable(
         classes = []
         for traffic, disutility, most in zip(static.classes, disutilities, longest, strict=True):
             table = tie_broken(disutility.table(step, length), mean / step)
-            classes.append(Attitude(traffic, table, (room * most).astype(np.int64) + 4))
-        problem = Reliable(static.delays, step, classes)
+            classes.append(RiskClass(traffic, table, (room * most).astype(np.int64) + 4))
+        problem = ReliableProblem(static.delays, step, classes)
         run.history.clear()
         if method == "smith":
-            settled = smith.solve(problem, run, linear.flow)
+            solution = smith.solve(problem, run, linear.flow)
         else:
-            settled = averaging.solve(
-                problem, run, linear.flow, [one.share for one in start.policies]
+            solution = averaging.solve(
+                problem, run, linear.flow, [policy.share for policy in start.policies]
             )
-        left, room = sum(audit.leftover for audit in settled.audits) / trips, 2 * room
+        left, room = sum(audit.leftover for audit in solution.audits) / trips, 2 * room
         if (
             left <= _MOST_LEFTOVER
             or run.spent()
             or room * step > 100
             or room * size > limits.TIMED_CELLS
         ):
-            return Found(settled, step, left)
+            return GridSolution(solution, step, left)

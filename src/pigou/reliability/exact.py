@@ -8,14 +8,14 @@ from scipy.sparse.linalg import spsolve
 from pigou.arrays import Floats, Indices, ranges
 from pigou.kernels.timed import Trace
 from pigou.reliability.disutility import grid_step
-from pigou.reliability.trip import Drive, Trip
+from pigou.reliability.trip import Trip, TripTimes
 from pigou.runtime import progress
 
 _STEPS = 1000  # up to the mean, in the distribution of arrivals
 _MOST_HOPS = 100_000
 
 
-def least_time(trip: Trip) -> tuple[Trace, Drive, float]:
+def least_time(trip: Trip) -> tuple[Trace, TripTimes, float]:
     """The policy, its arrivals, and the step on which those are shown."""
     graph, rest = trip.traffic.graph, trip.remaining.at(trip.time)[0]
     share, start = trip.remaining.batch.policies.share[0], int(trip.start[0])
@@ -49,7 +49,7 @@ def least_time(trip: Trip) -> tuple[Trace, Drive, float]:
     arrivals = outcomes(tail, head, share, time, step)
     none = np.zeros(0)
     trace = Trace(np.zeros(len(used), np.int32), used, flow, none, none)
-    return trace, Drive(*arrivals, float(rest[0]), variance), step
+    return trace, TripTimes(*arrivals, float(rest[0]), variance), step
 
 
 def outcomes(

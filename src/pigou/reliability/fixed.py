@@ -11,7 +11,7 @@ from pigou.paths.graph import roads_of
 from pigou.paths.sets import cheapest
 from pigou.reliability.exact import outcomes
 from pigou.reliability.timed import INSTANT
-from pigou.reliability.trip import Drive, Grid, Trip
+from pigou.reliability.trip import Grid, Trip, TripTimes
 
 _WORK = 40_000_000  # the search tries about this many routes, over the number of links
 _MOST_STEPS = 1_000_000
@@ -19,7 +19,7 @@ _MOST_STEPS = 1_000_000
 
 class Fixed(NamedTuple):
     links: Indices
-    drive: Drive
+    drive: TripTimes
     proven: bool
 
 
@@ -50,7 +50,7 @@ class _Roads:
         steps[steps <= INSTANT] = 0.0
         out = np.zeros(len(arrival) + int(steps.max()) + 1)
         for chance, (whole, later) in zip(
-            self.chance[link], (divmod(one, 1) for one in steps), strict=True
+            self.chance[link], (divmod(step, 1) for step in steps), strict=True
         ):
             out[int(whole) :][: len(arrival)] += chance * (1 - later) * arrival
             out[int(whole) + 1 :][: len(arrival)] += chance * later * arrival
@@ -68,13 +68,13 @@ def least_mean(trip: Trip, step: float, exact: bool) -> Fixed | None:
     if not len(roads.links) or not (links := roads.shortest()):
         return None
     if not exact:
-        return Fixed(np.array(links), Drive.of(roads.along(links), step), True)
+        return Fixed(np.array(links), TripTimes.of(roads.along(links), step), True)
     leg, state = np.nonzero(roads.chance[links])
     chance, time = roads.chance[links][leg, state], trip.time[roads.slot[links][leg, state]]
     mean = np.bincount(leg, chance * time)
     moments = float(mean.sum()), float(chance @ (time - mean[leg]) ** 2)
     return Fixed(
-        np.array(links), Drive(*outcomes(leg, leg + 1, chance, time, step), *moments), True
+        np.array(links), TripTimes(*outcomes(leg, leg + 1, chance, time, step), *moments), True
     )
 
 
@@ -107,6 +107,8 @@ def least_disutility(trip: Trip, grid: Grid) -> Fixed | None:
                 after = roads.after(arrival, link)
                 onward.append((bound(after, head[link]), [*links, link], after))
         tries -= len(onward) * (1 + len(arrival) // 2000)
-        stack += sorted((one for one in onward if one[0] < least), key=lambda one: -one[0])
-    drive = Drive.of(roads.along(best), grid.step)
+        stack += sorted(
+            (branch for branch in onward if branch[0] < least), key=lambda branch: -branch[0]
+        )
+    drive = TripTimes.of(roads.along(best), grid.step)
     return Fixed(np.array(best), drive, not stack) if least < np.inf else None

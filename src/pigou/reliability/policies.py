@@ -14,7 +14,7 @@ from pigou.recourse.problem import Traffic
 from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, u_turns_in
 
 
-class Attitude(NamedTuple):
+class RiskClass(NamedTuple):
     """A class with its disutility, on a grid of time."""
 
     traffic: Traffic
@@ -22,7 +22,7 @@ class Attitude(NamedTuple):
     steps: Indices  # by commodity: how many steps have choices of their own
 
 
-class Audit(NamedTuple):
+class PolicyTotals(NamedTuple):
     """Sums over trips."""
 
     disutility: float  # under the present policies
@@ -32,26 +32,28 @@ class Audit(NamedTuple):
     leftover: float  # trips that outlast their steps
 
 
-class Journeys:
-    def __init__(self, attitude: Attitude, chosen: Indices) -> None:
-        self.attitude, self.chosen = attitude, chosen
-        self.graph = attitude.traffic.graph
-        self.remaining = Remaining(attitude.traffic, chosen)
+class TimedPolicies:
+    def __init__(self, risk_class: RiskClass, chosen: Indices) -> None:
+        self.risk_class, self.chosen = risk_class, chosen
+        self.graph = risk_class.traffic.graph
+        self.remaining = Remaining(risk_class.traffic, chosen)
         # A usage is in proportion to the flow by step and option, and so is a policy too.
-        self.usage = [np.zeros((attitude.steps[one], len(self.graph.head))) for one in chosen]
+        self.usage = [
+            np.zeros((risk_class.steps[commodity], len(self.graph.head))) for commodity in chosen
+        ]
 
-    def __deepcopy__(self, memo: Any) -> "Journeys":
+    def __deepcopy__(self, memo: Any) -> "TimedPolicies":
         other = copy.copy(self)
         other.usage, other.remaining = copy.deepcopy((self.usage, self.remaining), memo)
         return other
 
     def trips(self, steps: Floats) -> Iterator[tuple[Timing, Indices, Floats]]:
         """By commodity: its timing at link times in `steps`, its origins and their trips."""
-        traffic, disutility, lengths = self.attitude
-        for one, rest in zip(self.chosen, self.remaining.at(steps), strict=True):
-            pairs = slice(*traffic.demand.first[one : one + 2])
+        traffic, disutility, lengths = self.risk_class
+        for commodity, rest in zip(self.chosen, self.remaining.at(steps), strict=True):
+            pairs = slice(*traffic.demand.first[commodity : commodity + 2])
             timing = open_timing(
-                legs_of(self.graph, steps, rest.copy), rest, disutility, lengths[one]
+                legs_of(self.graph, steps, rest.copy), rest, disutility, lengths[commodity]
             )
             yield timing, traffic.demand.origin[pairs], traffic.demand.trips[pairs]
 
@@ -71,18 +73,20 @@ class Journeys:
             leftover.append(trace.leftover)
         return self.flow(options, leftover)
 
-    def audit(self, steps: Floats) -> Audit:
+    def audit(self, steps: Floats) -> PolicyTotals:
         work, options, leftover = new_scratch(self.graph, 1), np.zeros(len(self.graph.head)), []
-        own, least, arrival = 0.0, 0.0, np.zeros(len(self.attitude.disutility))
+        present, least, arrival = 0.0, 0.0, np.zeros(len(self.risk_class.disutility))
         for usage, (timing, origin, trips) in zip(self.usage, self.trips(steps), strict=True):
             least += float(trips @ Labels.of(self.graph, timing, BEST, work).at(0, origin))
             labels = Labels.of(self.graph, timing, usage, work)
-            own += float(trips @ labels.at(0, origin))
+            present += float(trips @ labels.at(0, origin))
             trace = labels.load(origin, trips)
             options += np.bincount(trace.option, trace.flow, len(options))
             arrival += trace.arrival
             leftover.append(trace.leftover)
-        return Audit(own, least, self.flow(options, leftover), arrival, float(np.sum(leftover)))
+        return PolicyTotals(
+            present, least, self.flow(options, leftover), arrival, float(np.sum(leftover))
+        )
 
     def u_turns(self, steps: Floats) -> float:
         total = 0.0
@@ -93,5 +97,5 @@ class Journeys:
 
     def flow(self, options: Any, leftover: list[Floats]) -> Floats:
         """By slot, from flows by option and the trips left over by commodity and node."""
-        flow = np.bincount(self.graph.slot[0], options, len(self.attitude.traffic.fixed))
+        flow = np.bincount(self.graph.slot[0], options, len(self.risk_class.traffic.fixed))
         return np.asarray(flow + self.remaining.load(np.array(leftover)))

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pigou.arrays import Floats, Indices
-from pigou.reliability.averaging import Reliable, Settled, u_turns_of
-from pigou.reliability.policies import Journeys
+from pigou.reliability.averaging import ReliableProblem, ReliableSolution, u_turns_of
+from pigou.reliability.policies import TimedPolicies
 from pigou.reliability.timed import Labels
 from pigou.runtime.stopping import Run
 
@@ -51,9 +51,11 @@ class _Policy:
 class _Sets:
     """The policies in use, for each pair of each class."""
 
-    def __init__(self, problem: Reliable, flow: Floats) -> None:
+    def __init__(self, problem: ReliableProblem, flow: Floats) -> None:
         self.problem, self.flow = problem, flow
-        self.parts = [Journeys(one, np.arange(len(one.steps))) for one in problem.classes]
+        self.parts = [
+            TimedPolicies(traffic, np.arange(len(traffic.steps))) for traffic in problem.classes
+        ]
         self.policies: list[_Policy] = []
         self.pair, self.amount = np.zeros(0, np.int64), np.zeros(0)
 
@@ -64,16 +66,21 @@ class _Sets:
     def extend(self) -> None:
         """Drop the policies without flow, and add each pair's best one if it is new."""
         keep = self.amount > 0
-        self.policies = [one for one, kept in zip(self.policies, keep, strict=True) if kept]
+        self.policies = [policy for policy, kept in zip(self.policies, keep, strict=True) if kept]
         pairs, amounts, pair = list(self.pair[keep]), list(self.amount[keep]), 0
         for number, commodities in enumerate(self._trips(self.flow)):
             part = self.parts[number]
             for commodity, (timing, origin, trips) in enumerate(commodities):
                 best = Labels.of(part.graph, timing)
                 for place in range(len(origin)):
-                    own = [one for one, of in zip(self.policies, pairs, strict=True) if of == pair]
+                    in_use = [
+                        policy
+                        for policy, of in zip(self.policies, pairs, strict=True)
+                        if of == pair
+                    ]
                     costs = (
-                        Labels.of(part.graph, timing, one.usage).at(0, origin[place]) for one in own
+                        Labels.of(part.graph, timing, policy.usage).at(0, origin[place])
+                        for policy in in_use
                     )
                     least = float(best.at(0, origin[place]))
                     if all(cost > least + 1e-13 * abs(least) for cost in costs):
@@ -82,7 +89,7 @@ class _Sets:
                         usage[trace.step, trace.option] = trace.flow
                         self.policies.append(_Policy(number, commodity, place, usage))
                         pairs.append(pair)
-                        amounts.append(0.0 if own else trips[place])
+                        amounts.append(0.0 if in_use else trips[place])
                     pair += 1
         self.pair, self.amount = np.array(pairs), np.array(amounts)
         self.reload()
@@ -93,36 +100,36 @@ class _Sets:
             trips = self._trips(self.flow)
             for part in self.parts:
                 part.usage = [np.zeros_like(usage) for usage in part.usage]
-            for one, amount in zip(self.policies, self.amount, strict=True):
+            for policy, amount in zip(self.policies, self.amount, strict=True):
                 part, (timing, origin, _trips) = (
-                    self.parts[one.part],
-                    trips[one.part][one.commodity],
+                    self.parts[policy.part],
+                    trips[policy.part][policy.commodity],
                 )
-                start = origin[one.place : one.place + 1]
-                trace = Labels.of(part.graph, timing, one.usage).load(start, np.ones(1))
-                leftover = [trace.leftover * (row == one.commodity) for row in part.chosen]
-                one.flow = part.flow(
+                start = origin[policy.place : policy.place + 1]
+                trace = Labels.of(part.graph, timing, policy.usage).load(start, np.ones(1))
+                leftover = [trace.leftover * (row == policy.commodity) for row in part.chosen]
+                policy.flow = part.flow(
                     np.bincount(trace.option, trace.flow, len(part.graph.head)), leftover
                 )
-                part.usage[one.commodity][trace.step, trace.option] += amount * trace.flow
+                part.usage[policy.commodity][trace.step, trace.option] += amount * trace.flow
             self.flow = self.flow_of(self.amount)
 
     def flow_of(self, amounts: Floats) -> Floats:
         flow = np.zeros_like(self.flow)
-        for one, amount in zip(self.policies, amounts, strict=True):
-            flow[one.part] += amount * one.flow
+        for policy, amount in zip(self.policies, amounts, strict=True):
+            flow[policy.part] += amount * policy.flow
         return flow
 
     def cost_at(self, amounts: Floats) -> Floats:
         trips, costs = self._trips(self.flow_of(amounts)), []
-        for one in self.policies:
-            timing, origin, _ = trips[one.part][one.commodity]
-            labels = Labels.of(self.parts[one.part].graph, timing, one.usage)
-            costs.append(labels.at(0, origin[one.place]))
+        for policy in self.policies:
+            timing, origin, _ = trips[policy.part][policy.commodity]
+            labels = Labels.of(self.parts[policy.part].graph, timing, policy.usage)
+            costs.append(labels.at(0, origin[policy.place]))
         return np.array(costs)
 
 
-def solve(problem: Reliable, run: Run, flow: Floats) -> Settled:
+def solve(problem: ReliableProblem, run: Run, flow: Floats) -> ReliableSolution:
     """Start from the best policies at the times of `flow`."""
     sets = _Sets(problem, flow)
     while True:
@@ -132,6 +139,8 @@ def solve(problem: Reliable, run: Run, flow: Floats) -> Settled:
         audits = problem.totals([(number, part.audit(steps)) for number, part in parts])
         run.record(gap := problem.gap(audits))
         if last or gap <= run.gap:
-            return Settled(sets.flow, audits, gap, partial(u_turns_of, parts, len(audits), steps))
+            return ReliableSolution(
+                sets.flow, audits, gap, partial(u_turns_of, parts, len(audits), steps)
+            )
         sets.amount = shift(sets.pair, sets.amount, sets.cost_at)
         sets.flow = sets.flow_of(sets.amount)

@@ -35,20 +35,20 @@ def legs_of(graph: Graph, steps: Floats, rest: Callable[[], Floats]) -> Legs:
     On a loop of links shorter than a step, those that lead away from the destination, by the
     `rest` of the trip, take a whole step. So no loop is instant.
     """
-    own, nodes = steps[graph.slot[0]], len(graph.first) - 1
-    short = (own > 0) & (own < 1)
+    length, nodes = steps[graph.slot[0]], len(graph.first) - 1
+    short = (length > 0) & (length < 1)
     # An option that uses no link takes no step, so its head must come before its tail.
-    tail, head = graph.tail[own == 0], graph.head[own == 0]
+    tail, head = graph.tail[length == 0], graph.head[length == 0]
     key, height = rest().copy() if short.any() else np.zeros(nodes), np.zeros(nodes)
     while (height[tail] <= height[head]).any() or (key[head] > key[tail]).any():
         np.minimum.at(key, head, key[tail])
         np.maximum.at(height, tail, height[head] + 1)
-    order = np.lexsort((height, key, _layers(graph, own < 1) if short.any() else 0 * key))
+    order = np.lexsort((height, key, _layers(graph, length < 1) if short.any() else 0 * key))
     if short.any():
         rank = np.argsort(order)
         uphill = rank[graph.head] >= rank[graph.tail]
-        own = np.where(short & uphill, 1.0, np.where(own <= INSTANT, 0.0, own))
-    later, whole = np.modf(own)
+        length = np.where(short & uphill, 1.0, np.where(length <= INSTANT, 0.0, length))
+    later, whole = np.modf(length)
     return whole.astype(np.int64), later, order
 
 
@@ -121,8 +121,8 @@ def fewest_steps(graph: Graph, offset: Indices, ends: Indices, back: bool = Fals
     )
     order, other, first = rows
     arrays = length[order], other[order].astype(np.int32), first.astype(np.int32)
-    found = csgraph.dijkstra(sparse.csr_array(arrays, (size, size)), indices=ends, min_only=True)
-    return np.asarray(np.minimum(found, 1e15)).astype(np.int64)
+    steps = csgraph.dijkstra(sparse.csr_array(arrays, (size, size)), indices=ends, min_only=True)
+    return np.asarray(np.minimum(steps, 1e15)).astype(np.int64)
 
 
 def surest_steps(graph: Graph, legs: Legs, target: Indices) -> Floats:
@@ -176,8 +176,8 @@ class Labels:
         beyond = table[whole] + (np.where(never, 0, end) - whole) * (
             table[whole + 1] - table[whole]
         )
-        own = self.values[np.minimum(step, len(self.values) - 1), node]
-        return np.where(step < timing.last[node], own, np.where(never, np.inf, beyond))
+        label = self.values[np.minimum(step, len(self.values) - 1), node]
+        return np.where(step < timing.last[node], label, np.where(never, np.inf, beyond))
 
     def load(self, origin: Indices, trips: Floats, everywhere: float = 0.0) -> Trace:
         """`everywhere` adds trips at each step and node, so that all choices are traced."""

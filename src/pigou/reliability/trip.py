@@ -32,7 +32,7 @@ class Grid(NamedTuple):
     hard: bool
 
 
-class Drive(NamedTuple):
+class TripTimes(NamedTuple):
     """The times that a trip can take, in rising order, and their chances."""
 
     time: Floats
@@ -41,7 +41,7 @@ class Drive(NamedTuple):
     variance: float
 
     @classmethod
-    def of(cls, arrival: Floats, step: float) -> "Drive":
+    def of(cls, arrival: Floats, step: float) -> "TripTimes":
         time, chance = (step * np.flatnonzero(arrival)).astype(float), arrival[arrival != 0]
         return cls(time, chance, mean := float(chance @ time), float(chance @ (time - mean) ** 2))
 

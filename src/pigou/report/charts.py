@@ -61,8 +61,8 @@ def _spread(
     width = (high - low) / _BINS or abs(high) / 100 or 1.0
     width = step * np.ceil(width / step) if step else float(f"{width:.2g}")
     edges = np.arange(low - width - step / 2, high + 2 * width, width)
-    for place, (name, (own, weight)) in enumerate(series.items()):
-        shares = 100 * np.histogram(own, edges, weights=weight)[0]
+    for place, (name, (points, weight)) in enumerate(series.items()):
+        shares = 100 * np.histogram(points, edges, weights=weight)[0]
         axes.stairs(shares, edges, fill=True, alpha=0.18, color=style(place)["color"])
         axes.stairs(shares, edges, label=literal(name), linewidth=1.5, **style(place))
     legend(axes)
@@ -108,9 +108,9 @@ def _arrivals(result: xr.Dataset) -> dict[str, np.ndarray]:
             "best fixed route": result["fixed_arrival"].values,
         }
     return {
-        name: np.nan_to_num(one)
-        for name, one in list(named.items())[:_MOST_SERIES]
-        if (one > 0).any()
+        name: np.nan_to_num(values)
+        for name, values in list(named.items())[:_MOST_SERIES]
+        if (values > 0).any()
     }
 
 
@@ -118,7 +118,7 @@ def _arrival(axes: Axes, result: xr.Dataset) -> None:
     time, unit = result["arrival_time"], units(result["arrival_time"])
     width = _spread(
         axes,
-        {name: (time.values, one) for name, one in _arrivals(result).items()},
+        {name: (time.values, curve) for name, curve in _arrivals(result).items()},
         float(result["step"]),
     )
     axes.set(xlabel=titled("time of the trip", unit), ylabel=f"trips (% in {width:g} {unit})")
@@ -126,9 +126,9 @@ def _arrival(axes: Axes, result: xr.Dataset) -> None:
 
 def _on_time(axes: Axes, result: xr.Dataset) -> None:
     time, ends = result["arrival_time"].values, []
-    for place, (name, one) in enumerate(_arrivals(result).items()):
-        axes.step(time, 100 * one.cumsum(), where="post", label=name, **style(place))
-        ends += [*time[np.minimum(np.searchsorted(one.cumsum(), [1e-4, 0.998]), len(time) - 1)]]
+    for place, (name, curve) in enumerate(_arrivals(result).items()):
+        axes.step(time, 100 * curve.cumsum(), where="post", label=name, **style(place))
+        ends += [*time[np.minimum(np.searchsorted(curve.cumsum(), [1e-4, 0.998]), len(time) - 1)]]
     axes.axvline(
         deadline := float(result["deadline"]), color="#555555", linewidth=1, label="deadline"
     )
@@ -222,24 +222,28 @@ def _designs(axes: Axes, result: xr.Dataset) -> None:
 
 
 def _fits(axes: Axes, result: xr.Dataset) -> None:
-    one = result.isel(detector=int(np.argmax(result["readings"].sum("state").values)))
-    centre = one["bin_centre"].values
-    for state in np.flatnonzero(one["readings"].values > 0)[:_MOST_SERIES]:
-        own = one.isel(state=state)
+    detector = result.isel(detector=int(np.argmax(result["readings"].sum("state").values)))
+    centre = detector["bin_centre"].values
+    for state in np.flatnonzero(detector["readings"].values > 0)[:_MOST_SERIES]:
+        of_state = detector.isel(state=state)
         axes.bar(
             centre,
-            100 * own["histogram"],
+            100 * of_state["histogram"],
             centre[1] - centre[0],
             color=style(state)["color"],
             alpha=0.25,
         )
         name = (
-            f"{own['state_name'].item()}: "
-            f"{str(own['best_family'].item()).replace('_', ' ') or 'no fit'}"
+            f"{of_state['state_name'].item()}: "
+            f"{str(of_state['best_family'].item()).replace('_', ' ') or 'no fit'}"
         )
-        axes.plot(centre, 100 * own["histogram_fitted"], label=literal(name, 30), **style(state))
+        axes.plot(
+            centre, 100 * of_state["histogram_fitted"], label=literal(name, 30), **style(state)
+        )
     axes.set(
-        xlabel=titled(f"reading on link {one['detector'].item()}", units(one["bin_centre"])),
+        xlabel=titled(
+            f"reading on link {detector['detector'].item()}", units(detector["bin_centre"])
+        ),
         ylabel="readings of the state (%)",
     )
     legend(axes)
@@ -300,12 +304,12 @@ CHARTS = {
 
 def charts_of(result: xr.Dataset) -> dict[str, Chart]:
     """One point makes no history worth drawing, unless there is nothing else to draw."""
-    found = {
-        name: one
-        for name, one in CHARTS.items()
-        if one.needs in result and (result[one.needs] > 0).any()
+    charts = {
+        name: chart
+        for name, chart in CHARTS.items()
+        if chart.needs in result and (result[chart.needs] > 0).any()
     }
     for name in ("search", "convergence"):
-        if name in found and len(found) > 1 and (result[found[name].needs] > 0).sum() < 2:
-            del found[name]
-    return found
+        if name in charts and len(charts) > 1 and (result[charts[name].needs] > 0).sum() < 2:
+            del charts[name]
+    return charts

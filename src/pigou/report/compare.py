@@ -19,10 +19,10 @@ def compare(
     a: xr.Dataset, b: xr.Dataset, names: tuple[str, str]
 ) -> tuple[Summary, xr.Dataset, Sheet]:
     """B less A: in words, and as a map with the places of both. Links match by id and ends."""
-    for one, name in zip((a, b), names, strict=True):
-        if "flow" not in one:
+    for result, name in zip((a, b), names, strict=True):
+        if "flow" not in result:
             raise InputError(f"{name}: it has no flows. Compare results of the other models.")
-    tables = [link_table(one) for one in (a, b)]
+    tables = [link_table(result) for result in (a, b)]
     for table in tables:
         table[_ENDS] = np.column_stack([as_text(labels(table[key].to_numpy())) for key in _ENDS])
     both = pd.merge(*tables, "outer", _ENDS, suffixes=("_a", "_b"), indicator=True, sort=False)
@@ -47,8 +47,10 @@ def compare(
 
     nodes = pd.concat(
         [
-            pd.DataFrame({"x": one["x"], "y": one["y"]}, as_text(labels(one["node"].values)))
-            for one in (b, a)
+            pd.DataFrame(
+                {"x": result["x"], "y": result["y"]}, as_text(labels(result["node"].values))
+            )
+            for result in (b, a)
         ]
     )
     nodes = nodes.groupby(level=0, sort=False).first()
@@ -82,24 +84,24 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         [
             name.replace("_", " "),
             units(b[name]),
-            number(one, 6),
+            number(pair, 6),
             number(other, 6),
-            other - one,
-            percent(other - one, one) if one else "",
+            other - pair,
+            percent(other - pair, pair) if pair else "",
         ]
-        for name, (one, other) in totals.items()
+        for name, (pair, other) in totals.items()
     ]
     moved = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
     answer = f"Link flows differ by {moved} in all."
     if totals:
-        name, (one, other) = next(iter(totals.items()))
-        size = f"{percent(abs(other - one), abs(one))} {'lower' if other < one else 'higher'}"
+        name, (pair, other) = next(iter(totals.items()))
+        size = f"{percent(abs(other - pair), abs(pair))} {'lower' if other < pair else 'higher'}"
         answer = (
-            f"In B, {name.replace('_', ' ')} is {size if other != one else 'the same'}. {answer}"
+            f"In B, {name.replace('_', ' ')} is {size if other != pair else 'the same'}. {answer}"
         )
     figures = [
-        (side, f"{name} ({one.attrs['model']})")
-        for side, name, one in zip("AB", names, (a, b), strict=True)
+        (side, f"{name} ({result.attrs['model']})")
+        for side, name, result in zip("AB", names, (a, b), strict=True)
     ]
     first, second = options_of(a), options_of(b)
     figures += [
@@ -116,8 +118,8 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
     )
     alerts = [
         f"NOT CONVERGED: {name} stopped short of its gap."
-        for name, one in zip(names, (a, b), strict=True)
-        if not one["converged"]
+        for name, result in zip(names, (a, b), strict=True)
+        if not result["converged"]
     ]
     if alone := int((links["_merge"] != "both").sum()):
         alerts.append(

@@ -84,7 +84,9 @@ def _draw(values: xr.DataArray, axes: Axes, result: xr.Dataset) -> None:
             )
         if not numeric or len(x) <= _MOST_TICKS:
             every = len(x) // _MOST_TICKS + (len(x) > _MOST_TICKS) or 1
-            axes.set_xticks(x[::every], [literal(one, 12) for one in first.values[order][::every]])
+            axes.set_xticks(
+                x[::every], [literal(value, 12) for value in first.values[order][::every]]
+            )
         if values.ndim == 2:
             legend(axes, _key(values[values.dims[1]]))
         axes.set(xlabel=_key(first), ylabel=label)
@@ -97,7 +99,7 @@ def _heat(axes: Axes, values: xr.DataArray, label: str) -> None:
     for axis, dim in zip((axes.xaxis, axes.yaxis), values.dims, strict=True):
         ticks = np.arange(0, values.sizes[dim], values.sizes[dim] // _MOST_TICKS + 1)
         axis.set_ticks(
-            ticks, [literal(number(one), 10) for one in values[dim].values[ticks].tolist()]
+            ticks, [literal(number(label), 10) for label in values[dim].values[ticks].tolist()]
         )
         axis.set_label_text(_key(values[dim]))
     axes.grid(False)

@@ -64,8 +64,8 @@ def tables_of(result: xr.Dataset) -> dict[str, list[str]]:
 def _scenarios(result: xr.Dataset) -> Iterator[tuple[dict[str, object], xr.Dataset]]:
     dims = sweep_of(result)
     for point in np.ndindex(*(result.sizes[dim] for dim in dims)):
-        one = result.isel(dict(zip(dims, point, strict=True)))
-        yield {dim: one[dim].item() for dim in dims}, one.drop_vars(dims)
+        scenario = result.isel(dict(zip(dims, point, strict=True)))
+        yield {dim: scenario[dim].item() for dim in dims}, scenario.drop_vars(dims)
 
 
 def _frame(result: xr.Dataset, name: str, variables: list[str]) -> pd.DataFrame:
@@ -91,9 +91,11 @@ def _csv(result: xr.Dataset, path: Path, table: str | None) -> None:
         raise InputError(f"this result has no table '{table}'. {suggest(table, tables)}")
     # With the mark, a spreadsheet knows the encoding.
     with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
-        for keys, one in _scenarios(result):
-            if table == "totals" or one.get("finished", True):
-                frame = _frame(one if table == "totals" else trimmed(one), table, tables[table])
+        for keys, scenario in _scenarios(result):
+            if table == "totals" or scenario.get("finished", True):
+                frame = _frame(
+                    scenario if table == "totals" else trimmed(scenario), table, tables[table]
+                )
                 frame = frame.assign(**keys)[[*keys, *frame]]
                 for name in frame.columns[[dtype.kind not in "iufb" for dtype in frame.dtypes]]:
                     frame[name] = frame[name].map(_inert)

@@ -103,16 +103,16 @@ def _by_state(result: xr.Dataset, whole: dict[str, Layer]) -> dict[str, dict[str
         return {}
     views, before = {}, _before(result)
     for state in range(min(result.sizes["state"], _MOST_STATES)):
-        one = result.isel(state=state)
-        chance = np.nan_to_num(one["probability"].values)
-        values = {"flow": ratio(one["flow"].values, chance)}
+        of_state = result.isel(state=state)
+        chance = np.nan_to_num(of_state["probability"].values)
+        values = {"flow": ratio(of_state["flow"].values, chance)}
         values["congestion"] = ratio(
-            one.get("pce_flow", one["flow"]).values, chance * one["capacity"].values
+            of_state.get("pce_flow", of_state["flow"]).values, chance * of_state["capacity"].values
         )
         values |= {
-            name: np.where(chance > 0, one[name].values, np.nan)
+            name: np.where(chance > 0, of_state[name].values, np.nan)
             for name in ("time", "toll")
-            if name in one
+            if name in of_state
         }
         if before is not None and "state" in before.dims:
             values["change in flow"] = values["flow"] - ratio(before.values[:, state], chance)
@@ -160,14 +160,14 @@ def _of_states(result: xr.Dataset) -> Sheet:
     }
     names |= {"signal delay": "added_time"} if (result["added_time"] > 0).any() else {}
     for state in np.roll(np.arange(size), -1)[:_MOST_STATES]:
-        one = result.isel(state=state)
-        layers = {"probability": Layer(100 * one["probability"].values, "percent")}
+        of_state = result.isel(state=state)
+        layers = {"probability": Layer(100 * of_state["probability"].values, "percent")}
         layers |= {
-            name: Layer(one[key].values, units(one[key]) or "factor")
+            name: Layer(of_state[key].values, units(of_state[key]) or "factor")
             for name, key in names.items()
-            if key in one
+            if key in of_state
         }
-        views[f"state {state}: {one['state_name'].item()}"] = layers
+        views[f"state {state}: {of_state['state_name'].item()}"] = layers
     detectors = np.isin(
         result["link"].values, result["detector"].values if "detector" in result else []
     )

@@ -82,7 +82,7 @@ def _schematic(joined: sparse.csr_array, linked: Indices) -> Floats:
         weight = np.divide(1, apart**2, out=np.zeros_like(apart), where=apart > 0)
         inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / size)
         for _ in range(60):
-            pull = weight * apart / (np.hypot(*(one[:, None] - one for one in points.T)) + 1e-9)
+            pull = weight * apart / (np.hypot(*(axis[:, None] - axis for axis in points.T)) + 1e-9)
             points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     out = np.zeros((len(linked), 2))
     out[linked] = points

@@ -15,10 +15,10 @@ from pigou import __version__
 from pigou.errors import InputError
 from pigou.io.files import replacing
 from pigou.report.answers.parts import options_of
-from pigou.report.atlas import MOST_VALUES, Atlas
 from pigou.report.charts import Chart, charts_of
 from pigou.report.curves import curves_of
 from pigou.report.layers import sheet_of
+from pigou.report.map_data import MOST_VALUES, MapData
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import scenario_listing, summarize, sweep_of
@@ -32,23 +32,23 @@ def _asset(name: str) -> str:
 
 
 def write_report(result: xr.Dataset, path: Path) -> None:
-    summary, atlas, pictures, note = summarize(result), Atlas(), [], ""
+    summary, map_data, pictures, note = summarize(result), MapData(), [], ""
     if sweep_of(result):
         summary.listings = [scenario_listing(result)]
         pictures = _pictures(curves_of(result).values(), result)
-        first, note = _sweep_maps(result, atlas)
+        first, note = _sweep_maps(result, map_data)
         if first is not None:
             pictures += _pictures(
-                charts_of(first).values(), first, f", with {atlas.maps[0]['name']}"
+                charts_of(first).values(), first, f", with {map_data.maps[0]['name']}"
             )
     elif result.get("finished", True):
         result = one_scenario(result)
-        atlas.add("", "", result, sheet_of(result))
+        map_data.add("", "", result, sheet_of(result))
         pictures = _pictures(charts_of(result).values(), result)
     write_page(
         path,
         summary,
-        atlas,
+        map_data,
         pictures=pictures,
         inputs=_inputs(result),
         maps_note=note,
@@ -56,14 +56,14 @@ def write_report(result: xr.Dataset, path: Path) -> None:
     )
 
 
-def write_page(path: Path, summary: Summary, atlas: Atlas, **parts: Any) -> None:
+def write_page(path: Path, summary: Summary, map_data: MapData, **parts: Any) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is an HTML page. Give a name that ends in .html.")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = number
     page = environment.from_string(_asset("page.html")).render(
         summary=summary,
-        data=atlas.data(),
+        data=map_data.data(),
         version=__version__,
         css=_asset("page.css"),
         scripts=[_asset(name) for name in ("tables.js", "map.js", "page.js")],
@@ -77,11 +77,12 @@ def _pictures(
     charts: Iterable[Chart], result: xr.Dataset, suffix: str = ""
 ) -> list[tuple[str, str]]:
     return [
-        (one.title + suffix, base64.b64encode(drawn(one, result).svg()).decode()) for one in charts
+        (chart.title + suffix, base64.b64encode(drawn(chart, result).svg()).decode())
+        for chart in charts
     ]
 
 
-def _sweep_maps(result: xr.Dataset, atlas: Atlas) -> tuple[xr.Dataset | None, str]:
+def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | None, str]:
     """Maps of as many scenarios as fit, evenly spread. Returns the first, and what is left out."""
     dims, points = sweep_of(result), np.argwhere(result["finished"].values)
     if not len(points):
@@ -90,10 +91,15 @@ def _sweep_maps(result: xr.Dataset, atlas: Atlas) -> tuple[xr.Dataset | None, st
     chosen = points[np.unique(np.linspace(0, len(points) - 1, room).round().astype(int))]
     first, brief = None, 15 * len(chosen) * result.sizes["link"] > MOST_VALUES
     for point in chosen:
-        one = one_scenario(result.isel(dict(zip(dims, point, strict=True))))
-        first, own = one if first is None else first, summarize(one)
-        name = ", ".join(f"{dim} = {one[dim].item()}" for dim in dims)
-        atlas.add(name, " ".join([*own.alerts, own.answer]), one, sheet_of(one, brief))
+        scenario = one_scenario(result.isel(dict(zip(dims, point, strict=True))))
+        first, scenario_summary = scenario if first is None else first, summarize(scenario)
+        name = ", ".join(f"{dim} = {scenario[dim].item()}" for dim in dims)
+        map_data.add(
+            name,
+            " ".join([*scenario_summary.alerts, scenario_summary.answer]),
+            scenario,
+            sheet_of(scenario, brief),
+        )
     left = (
         f"{len(chosen)} of the {len(points):,} scenarios have a map here. For another, run "
         "pigou report with --select."
@@ -126,7 +132,7 @@ def _inputs(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
         ]
 
     study, model = json.loads(result.attrs.get("study", "{}")), result.attrs["model"]
-    own = (
+    model_options = (
         study.get(model, {})
         if sweep_of(result) or not result.get("finished", True)
         else options_of(result)
@@ -141,7 +147,7 @@ def _inputs(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
         "pigou_version",
     )
     return {
-        "Options": listed(own),
+        "Options": listed(model_options),
         "Inputs": listed(
             {key: value for key, value in study.items() if key not in (model, "title")}
         ),

@@ -152,16 +152,16 @@ class Resident:
         function: Callable[..., Any],
         *arguments: Any,
         changes: Sequence[str] = (),
-        own: Sequence[Any] | None = None,
+        by_state: Sequence[Any] | None = None,
         watch: Callable[[int], None] | None = None,
     ) -> list[Any]:
-        """`function(state, *arguments)` for each state, and its item of `own` if that is given.
+        """`function(state, *arguments)` for each state, with any item of `by_state`.
 
         `changes` names the attributes of a state that the function writes into. `watch`
         hears how many states are done.
         """
         copied = changes if self.workers.remote else None
-        extras = [()] * len(self) if own is None else [(item,) for item in own]
+        extras = [()] * len(self) if by_state is None else [(item,) for item in by_state]
         pairs = zip(self.held, extras, strict=True)
         return self._run(
             function,

@@ -23,8 +23,8 @@ class Machines(Spec):
 
     @model_validator(mode="after")
     def _one(self) -> Self:
-        if len(given := [name for name, value in self if value is not None]) > 1:
-            raise ValueError(f"{given[0]} and {given[1]} exclude each other. Give one.")
+        if len(keys := [name for name, value in self if value is not None]) > 1:
+            raise ValueError(f"{keys[0]} and {keys[1]} exclude each other. Give one.")
         return self
 
     def _workers(self) -> Workers:

@@ -42,7 +42,7 @@ def anneal(
         for answer in search.ask(evaluate, probes, kind)
         if value < answer[0] < np.inf
     ]
-    heat = float(np.median(rises)) / -math.log(_FIRST_ACCEPTANCE) if rises else 0.0
+    temperature = float(np.median(rises)) / -math.log(_FIRST_ACCEPTANCE) if rises else 0.0
     step, moved, rate, visited = 0, 0, 0.2, list[Candidate]()
     while step - moved < _COLD_STAGES * stage and step < _MOST_STAGES * stage:
         if visited and step % stage == 0:
@@ -56,7 +56,7 @@ def anneal(
         for rng, candidate, answer in zip(
             draws, moves, search.ask(evaluate, moves, kind), strict=False
         ):
-            allowed = heat * _COOLING ** (step // stage) * rng.exponential()
+            allowed = temperature * _COOLING ** (step // stage) * rng.exponential()
             step, rate = step + 1, 0.97 * rate + 0.03 * (answer[0] - value < allowed) + 1e-6
             if answer[0] - value < allowed:
                 moved = step if answer[0] != value else moved

@@ -72,9 +72,13 @@ class Search:
         self, evaluate: Evaluate, candidates: Sequence[Candidate], kind: str = ""
     ) -> Iterator[Floats]:
         """The answers, in order. Only those that the caller takes count as evaluations."""
-        keys = [kind + hashlib.sha256(one.tobytes()).hexdigest()[:24] for one in candidates]
+        keys = [
+            kind + hashlib.sha256(candidate.tobytes()).hexdigest()[:24] for candidate in candidates
+        ]
         missing = {
-            key: one for key, one in zip(keys, candidates, strict=True) if key not in self._known
+            key: candidate
+            for key, candidate in zip(keys, candidates, strict=True)
+            if key not in self._known
         }
         answers = None
         for key, candidate in zip(keys, candidates, strict=True):

@@ -81,7 +81,7 @@ def run(study: Study, out: PathLike | None, machines: Machines) -> xr.Dataset:
     return store.open_store(out)
 
 
-def rehearse(study: Study, out: PathLike | None) -> tuple[int, int]:
+def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
     """Take each scenario as far as its first kernel. Returns their number, and the stored ones."""
     hashes, stop = _hashes(study), threading.Event()
     stop.set()
@@ -99,7 +99,7 @@ def rehearse(study: Study, out: PathLike | None) -> tuple[int, int]:
         solved = np.ravel(old["converged"])
         stored = dict(zip(known[solved].tolist(), revision[solved].tolist(), strict=True))
     outdated, wanted = _Outdated(study), np.ndenumerate(hashes.values)
-    return hashes.size, sum(one in stored and not outdated(at, stored[one]) for at, one in wanted)
+    return hashes.size, sum(key in stored and not outdated(at, stored[key]) for at, key in wanted)
 
 
 def _hashes(study: Study) -> xr.DataArray:
@@ -160,13 +160,13 @@ class _Outdated:
 
 
 def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> None:
-    found = store.attributes(path) or {}
+    attrs = store.attributes(path) or {}
     outdated = _Outdated(study)
-    same = found.get("inputs_hash") == inputs_hash and not outdated((), found.get("revision", 0))
+    same = attrs.get("inputs_hash") == inputs_hash and not outdated((), attrs.get("revision", 0))
     outdated.say(path)
     if same and store.open_store(path)["converged"]:
         log.info(f"{path.name} holds this result already.")
-        if found.get("title", "") != study.title:
+        if attrs.get("title", "") != study.title:
             store.write(store.open_store(path).load().assign_attrs(title=study.title), path, False)
         return
     with _checkpoints(path) as folder, checkpoint.kept_in(folder, inputs_hash), machines.in_use():

@@ -32,8 +32,8 @@ def model_of(tables: Mapping[str, Any]) -> str:
         raise InputError("there is no [network] table. Add one with the `path` of a network.")
     named = [name for name in tables if name in catalog.MODELS]
     if len(named) != 1:
-        found = f"the model tables {some(named)}" if named else "no model table"
-        raise InputError(f"it has {found}. Give exactly one, such as [assign].")
+        what = f"the model tables {some(named)}" if named else "no model table"
+        raise InputError(f"it has {what}. Give exactly one, such as [assign].")
     return named[0]
 
 
@@ -50,10 +50,10 @@ class Recipe:
             source = Source.of(tables["network"], files)
         rules = []
         for name, spec in RULE_SPECS.items():
-            given = tables.get(name, [])
-            given = given if isinstance(given, list) else [given]
-            for number, rule in enumerate(given):
-                place = f"[[{name}]]" + f" number {number + 1}" * (len(given) > 1)
+            listed = tables.get(name, [])
+            listed = listed if isinstance(listed, list) else [listed]
+            for number, rule in enumerate(listed):
+                place = f"[[{name}]]" + f" number {number + 1}" * (len(listed) > 1)
                 with within(place):
                     rules.append((place, name, spec.of(rule, files)))
         return cls(source, tuple(rules))

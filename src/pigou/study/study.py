@@ -68,7 +68,7 @@ class Study:
     def one_network(self) -> bool:
         """Whether all scenarios read the same files, and so have the same nodes and links."""
         factors = ("demand_scale", "distance_factor", "toll_factor")
-        steps = [keys.parts(key) for axis in self.axes for one in axis.changes for key in one]
+        steps = [keys.parts(key) for axis in self.axes for change in axis.changes for key in change]
         return not any(path[0] == "network" and path[-1] not in factors for path in steps)
 
     def points(self) -> Iterator[Point]:

@@ -71,13 +71,13 @@ def _is_number(value: Any) -> bool:
 
 def _range(ends: Mapping[str, Any]) -> list[Any]:
     """Both ends count. Decimal steps keep 0.3 from becoming 0.30000000000000004."""
-    given = {"step": 1, **ends}
-    if set(given) != {"from", "to", "step"} or not all(map(_is_number, given.values())):
+    stated = {"step": 1, **ends}
+    if set(stated) != {"from", "to", "step"} or not all(map(_is_number, stated.values())):
         raise InputError("a range has the numbers `from`, `to` and optionally `step`.")
-    first, last, step = (Decimal(str(given[name])) for name in ("from", "to", "step"))
+    first, last, step = (Decimal(str(stated[name])) for name in ("from", "to", "step"))
     if step == 0 or (last - first) / step < 0:
         raise InputError("this range never reaches its end. Change its `step`.")
     size = int((last - first) / step) + 1
     limits.check(size, limits.SCENARIOS, "values", "Take larger steps.")
-    kind = int if all(isinstance(value, int) for value in given.values()) else float
+    kind = int if all(isinstance(value, int) for value in stated.values()) else float
     return [kind(first + index * step) for index in range(size)]

@@ -74,7 +74,7 @@ def unknown(noun: str, missing: Labels, ids: Labels) -> str:
 
 def positions(ids: Labels, wanted: Any, noun: str) -> Integers:
     """The position of each wanted id, or an error."""
-    found = locate(ids, wanted)
-    if (found < 0).any():
-        raise InputError(unknown(noun, labels(wanted)[found < 0], ids))
-    return found
+    places = locate(ids, wanted)
+    if (places < 0).any():
+        raise InputError(unknown(noun, labels(wanted)[places < 0], ids))
+    return places

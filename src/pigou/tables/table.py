@@ -77,8 +77,8 @@ class Table:
         return next((name for name in names if name in self.columns), None)
 
     def need(self, names: Names) -> str:
-        if found := self.find(names):
-            return found
+        if column := self.find(names):
+            return column
         name = names if isinstance(names, str) else names[0]
         raise InputError(
             f"{self.source}: there is no column '{name}'. Add it, or rename one of "
@@ -120,10 +120,10 @@ class Table:
     def positions(self, names: Names, ids: Labels, noun: str) -> Integers:
         """Where the ids of a column stand among `ids`."""
         wanted = self.ids(names)
-        found = locate(ids, wanted)
-        if (found < 0).any():
-            raise self.error(int(np.argmax(found < 0)), unknown(noun, wanted[found < 0], ids))
-        return found
+        places = locate(ids, wanted)
+        if (places < 0).any():
+            raise self.error(int(np.argmax(places < 0)), unknown(noun, wanted[places < 0], ids))
+        return places
 
     def numbers(
         self,

@@ -26,7 +26,7 @@ def parse(cells: NDArray[Any]) -> tuple[Floats, NDArray[np.object_]]:
     """
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = np.array([str(cell).strip() for cell in distinct], object)
-    zones = np.array([found[2] if (found := _ZONE.search(text)) else "" for text in texts], object)
+    zones = np.array([match[2] if (match := _ZONE.search(text)) else "" for text in texts], object)
     counted = np.array([bool(_NUMBER.fullmatch(text)) for text in texts], bool)
     seconds = np.full(len(texts), np.nan)
     count = np.array([float(text.replace(",", ".")) for text in texts[counted]])

@@ -12,7 +12,7 @@ from pigou.recourse.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
-class Works:
+class CapacityCandidates:
     """A design is the number of increments on each candidate link."""
 
     setup: Setup

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pigou.arrays import Floats, Indices
-from pigou.design.capacity.candidates import Works
+from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.recourse.problem import Problem, Solution, measure
-from pigou.recourse.response import Drivers
+from pigou.recourse.response import TollResponse
 from pigou.runtime import fan
 from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search
@@ -23,25 +23,27 @@ _BATCH = 8
 class Designs:
     """Equilibria of risk-neutral drivers under designs."""
 
-    works: Works
-    drivers: Drivers  # who mind only time
+    candidates: CapacityCandidates
+    response: TollResponse  # who mind only time
     own: Floats  # by road slot: their other costs, which are charged like tolls
 
     def solve(self, design: Indices) -> Solution:
         """The next solves start from this one."""
-        self.drivers.problem = Problem(self.works.delays(design), self.drivers.problem.classes)
-        return self.drivers.under(self.own)
+        self.response.problem = Problem(
+            self.candidates.delays(design), self.response.problem.classes
+        )
+        return self.response.under(self.own)
 
     def total_time(self, design: Indices) -> float:
-        drivers = replace(self.drivers)
-        flow = replace(self, drivers=drivers).solve(design).flow[0]
-        return float(flow @ measure(drivers.problem.delays, flow)[0])
+        response = replace(self.response)
+        flow = replace(self, response=response).solve(design).flow[0]
+        return float(flow @ measure(response.problem.delays, flow)[0])
 
     def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
         """By slot: the flow, and the change of total time for a change of the slot's time."""
         solution = self.solve(design)
         flow = solution.flow[0]
-        return flow, flow + np.append(self.drivers.gradient(solution, self.own), 0.0)
+        return flow, flow + np.append(self.response.gradient(solution, self.own), 0.0)
 
 
 def _values(value: Callable[[Indices], float]) -> Callable[[list[Indices]], Iterator[float]]:
@@ -56,50 +58,62 @@ def _value(value: Callable[[Indices], float], design: Indices) -> float:
 
 def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None:
     """Spend greedily from nothing and from each start, and improve each outcome by swaps."""
-    works, values = designs.works, _values(designs.total_time)
-    bundle = np.ceil(works.budget / np.median(works.cost) / _ROUNDS)
+    candidates, values = designs.candidates, _values(designs.total_time)
+    bundle = np.ceil(candidates.budget / np.median(candidates.cost) / _ROUNDS)
     for design in starts:
         search.one(values, design)
         while (
-            more := works.filled(design, *designs.sensitivity(design), bundle)
+            more := candidates.filled(design, *designs.sensitivity(design), bundle)
         ).sum() > design.sum():
             search.one(values, design := more)
-        local_search(search, values, design, lambda one: _swaps(designs, one), _BATCH)
+        local_search(search, values, design, lambda current: _swaps(designs, current), _BATCH)
 
 
 def _swaps(designs: Designs, design: Indices) -> Iterator[Indices]:
     """The moves that the gradient likes best, best first."""
-    works = designs.works
+    candidates = designs.candidates
     flow, weight = designs.sensitivity(design)
-    gain, loss = works.gains(design, flow, weight), -works.gains(design, flow, weight, -1)
-    givers, left = np.flatnonzero(design), works.left(design)
-    moves = [(-gain[link], link, link, -1) for link in np.flatnonzero(works.cost <= left)]
+    gain, loss = candidates.gains(design, flow, weight), -candidates.gains(design, flow, weight, -1)
+    givers, left = np.flatnonzero(design), candidates.left(design)
+    moves = [(-gain[link], link, link, -1) for link in np.flatnonzero(candidates.cost <= left)]
     moves += [(loss[link], link, link, 1) for link in givers if loss[link] <= 0]
-    for taker in np.argsort(-gain / works.cost, kind="stable")[:_SWAPS]:
-        needed = np.maximum(np.ceil((works.cost[taker] - left) / works.cost[givers]), 1).astype(int)
+    for taker in np.argsort(-gain / candidates.cost, kind="stable")[:_SWAPS]:
+        needed = np.maximum(
+            np.ceil((candidates.cost[taker] - left) / candidates.cost[givers]), 1
+        ).astype(int)
         moves += [
-            (given * loss[giver] - gain[taker], giver, taker, given)
-            for giver, given in zip(givers, needed, strict=True)
-            if giver != taker and given <= design[giver]
+            (increments * loss[giver] - gain[taker], giver, taker, increments)
+            for giver, increments in zip(givers, needed, strict=True)
+            if giver != taker and increments <= design[giver]
         ]
-    for _, giver, taker, given in sorted(moves)[:_SWAPS]:
+    for _, giver, taker, increments in sorted(moves)[:_SWAPS]:
         moved = design.copy()
-        moved[giver] -= given
+        moved[giver] -= increments
         moved[taker] += taker != giver
-        yield works.filled(moved, flow, weight) if taker != giver and np.ptp(works.cost) else moved
+        yield (
+            candidates.filled(moved, flow, weight)
+            if taker != giver and np.ptp(candidates.cost)
+            else moved
+        )
 
 
 def by_annealing(
-    search: Search, works: Works, value: Callable[[Indices], float], start: Indices, seed: int
+    search: Search,
+    candidates: CapacityCandidates,
+    value: Callable[[Indices], float],
+    start: Indices,
+    seed: int,
 ) -> None:
     def move(design: Indices, rng: np.random.Generator) -> Indices:
         """One more increment on a random link, paid for by others."""
         moved, taker = design.copy(), rng.integers(len(design))
         moved[taker] += 1
-        while works.left(moved) < 0:
+        while candidates.left(moved) < 0:
             givers = np.flatnonzero(moved - (np.arange(len(moved)) == taker))
             giver = rng.choice(givers)
-            moved[giver] -= min(moved[giver], int(np.ceil(-works.left(moved) / works.cost[giver])))
+            moved[giver] -= min(
+                moved[giver], int(np.ceil(-candidates.left(moved) / candidates.cost[giver]))
+            )
         return moved
 
     anneal(

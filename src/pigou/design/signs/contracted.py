@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from pigou import limits
 from pigou.arrays import Floats, Indices, Mask, ranges
-from pigou.design.signs.evaluator import Scene
+from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.subsets import Bound
 from pigou.kernels.contraction import FAR, Distances, prices, savings
 from pigou.kernels.layout import Graph, Scratch, new_scratch
@@ -32,7 +32,9 @@ class Contracted:
     untold: float  # the total time with no sign at all
     inside: Mask  # by option: whether it is a free link in a junction, which shows nothing new
     junction: Indices  # by site: a label that the sites of one junction share
-    scene: Scene | None  # judges sets with two signs in one junction, if there can be any
+    evaluator: (
+        SignEvaluator | None
+    )  # judges sets with two signs in one junction, if there can be any
 
     def work(self) -> Scratch:
         places = self.distances.to_end.shape[1]
@@ -46,10 +48,10 @@ class Contracted:
         saved = np.empty(len(rows))
         savings(self.graph, self.distances, sets, self.work(), saved)
         totals = self.untold - saved
-        if self.scene:
+        if self.evaluator:
             junction = np.sort(np.where(sets < 0, -1, self.junction[sets]), axis=1)
             shared = ((np.diff(junction) == 0) & (junction[:, 1:] >= 0)).any(axis=1)
-            totals[shared] = self.scene(rows[shared])
+            totals[shared] = self.evaluator(rows[shared])
         return totals
 
     @property
@@ -62,17 +64,17 @@ class Contracted:
 class Contraction:
     """The network at its mean times. A link that may be closed is of use only where it is shown."""
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene, network = scene, scene.setup.network
-        slot, chance = scene.setup.states.slot, network.states.probability
+    def __init__(self, evaluator: SignEvaluator) -> None:
+        self.evaluator, network = evaluator, evaluator.setup.network
+        slot, chance = evaluator.setup.states.slot, network.states.probability
         self.leaving = network.nodes.leaving
         size = max(int(self.leaving.max()) + 1, len(self.leaving))
         self.sure = ((slot >= 0) | (chance == 0)).all(axis=1)
-        states = scene.setup.states
+        states = evaluator.setup.states
         free = free_links(network, states)
         self.junction, self.inside = joined_by(network, free), free_loops(network, free)
         self.redraws = (free_loops(network, states.link[states.instant]) & ~free).any()
-        self.mean = mean = (chance * scene.time[slot]).sum(axis=1)
+        self.mean = mean = (chance * evaluator.time[slot]).sum(axis=1)
         links = np.flatnonzero(self.sure)[np.argsort(mean[self.sure], kind="stable")]
         tail, head = self.leaving[network.links.tail[links]], network.links.head[links]
         first = np.unique(tail * size + head, return_index=True)[1]  # the best of parallel links
@@ -82,16 +84,16 @@ class Contraction:
         )
         self.roads = sparse.csr_array(entries, (size, size))
 
-        pairs = scene.setup.classes[0].pairs
+        pairs = evaluator.setup.classes[0].pairs
         self.origins, origin = np.unique(self.leaving[pairs.origin], return_inverse=True)
         self.ends, end = np.unique(pairs.destination, return_inverse=True)
         self.trips = np.zeros((len(self.ends), len(self.origins)))
         self.trips[end, origin] = pairs.trips
         self.to_end = _trees(self.roads.T.tocsr(), self.ends, np.arange(size))
         self.informed = np.minimum(
-            scene.labels(np.ones(len(self.leaving), bool), np.arange(size)), FAR
+            evaluator.labels(np.ones(len(self.leaving), bool), np.arange(size)), FAR
         )
-        self.standing = np.flatnonzero(scene.setup.classes[0].informed)
+        self.standing = np.flatnonzero(evaluator.setup.classes[0].informed)
 
     @property
     def applies(self) -> bool:
@@ -100,7 +102,7 @@ class Contraction:
 
     def within_reach(self, signs: int) -> Indices:
         """The sites that a trip could want to pass, if it passes at most so many signs."""
-        sites, links = self.scene.sites, self.scene.setup.network.links
+        sites, links = self.evaluator.sites, self.evaluator.setup.network.links
         if len(self.ends) > _FEW_DESTINATIONS or not self.sure.all():
             return sites
         wanted = np.zeros(len(self.leaving), bool)
@@ -126,7 +128,7 @@ class Contraction:
 
     def of(self, sites: Indices) -> tuple[Contracted, Indices]:
         """The contraction for some nodes, and the places that it knows."""
-        network, states = self.scene.setup.network, self.scene.setup.states
+        network, states = self.evaluator.setup.network, self.evaluator.setup.states
         nodes = np.append(sites, self.standing)
         number = np.full(len(self.leaving), -1)
         number[nodes] = np.arange(len(nodes))
@@ -143,7 +145,7 @@ class Contraction:
         order = np.argsort(tail := np.append(tail[slot], site), kind="stable")
         tail, link = tail[order], np.append(states.link[slot], way)[order]
         chance = np.append(states.gather(network.states.probability)[slot], np.ones(len(way)))
-        time = np.append(self.scene.time[slot], self.mean[way])[order]
+        time = np.append(self.evaluator.time[slot], self.mean[way])[order]
         others = np.setdiff1d(
             np.append(network.links.head[link], self.leaving[nodes]), self.origins
         )
@@ -178,9 +180,16 @@ class Contraction:
         untold = float((self.trips * to_end[:, : len(self.origins)]).sum())
         standing = np.arange(len(sites), len(nodes))
         junction = self.junction[nodes]
-        scene = self.scene if len(np.unique(junction)) < len(nodes) else None
+        evaluator = self.evaluator if len(np.unique(junction)) < len(nodes) else None
         return Contracted(
-            shown.graph(time), time, distances, standing, untold, self.inside[link], junction, scene
+            shown.graph(time),
+            time,
+            distances,
+            standing,
+            untold,
+            self.inside[link],
+            junction,
+            evaluator,
         ), places
 
     def bound(self, contracted: Contracted, places: Indices) -> Bound:
@@ -203,10 +212,14 @@ class Contraction:
         np.maximum.at(
             factor, graph.tail[groups], 1 / np.bincount(group, graph.probability * fastest)
         )
-        own = len(factor) - len(self.standing)
-        base = float(np.exp(min(np.log(factor[own:]).sum(), 200)))
+        new_sites = len(factor) - len(self.standing)
+        base = float(np.exp(min(np.log(factor[new_sites:]).sum(), 200)))
         return Bound(
-            contracted.untold, price[:, :own], factor[:own], price[:, own:].sum(axis=1), base
+            contracted.untold,
+            price[:, :new_sites],
+            factor[:new_sites],
+            price[:, new_sites:].sum(axis=1),
+            base,
         )
 
 

@@ -18,7 +18,7 @@ from pigou.runtime.stopping import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SignEvaluator:
     setup: Setup  # with the signs that already stand
     sites: Indices  # nodes
     delays: Floats
@@ -27,17 +27,19 @@ class Scene:
     share: Floats | None = None
 
     @classmethod
-    def solved(cls, setup: Setup, sites: Indices, time: Floats | None, gap: float) -> "Scene":
+    def solved(
+        cls, setup: Setup, sites: Indices, time: Floats | None, gap: float
+    ) -> "SignEvaluator":
         """With `time` by slot, there is no congestion."""
         delays = setup.delays()
         if time is not None:
             delays[:] = delays[-1]
             delays[:, delay.BASE] = time
-        scene = cls(setup, sites, delays, gap)
-        solution = scene.under(setup.classes[0].informed, 0.01 * gap)[2]
+        evaluator = cls(setup, sites, delays, gap)
+        solution = evaluator.under(setup.classes[0].informed, 0.01 * gap)[2]
         start = solution.start()
         assert start
-        return replace(scene, flow=solution.flow[0], share=start.policies[0].share)
+        return replace(evaluator, flow=solution.flow[0], share=start.policies[0].share)
 
     @cached_property
     def time(self) -> Floats:
@@ -76,9 +78,11 @@ class Scene:
     def labels(self, informed: Mask, places: Indices) -> Floats:
         """By destination: the least expected time from some places, at the present times."""
         setup = self.with_signs(informed)
-        one, free = setup.classes[0], np.zeros(setup.slots)
-        graph = setup.choices(one, np.arange(len(informed)))
-        demand = graph.commodities(one.pairs.origin, one.pairs.destination, one.pairs.trips)
+        user_class, free = setup.classes[0], np.zeros(setup.slots)
+        graph = setup.choices(user_class, np.arange(len(informed)))
+        demand = graph.commodities(
+            user_class.pairs.origin, user_class.pairs.destination, user_class.pairs.trips
+        )
         traffic = self.setup.traffic[0]._replace(graph=graph.graph(free), demand=demand, fixed=free)
         nodes = np.append(graph.target[:, 0], graph.start[~setup.network.nodes.through])
         return Remaining(traffic, np.arange(len(demand.target))).at(self.time)[:, nodes[places]]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pigou.arrays import Floats, Indices
-from pigou.design.signs.evaluator import Scene
-from pigou.design.signs.subsets import SLACK, Leaders, Values, padded
+from pigou.design.signs.evaluator import SignEvaluator
+from pigou.design.signs.subsets import SLACK, BestSets, Values, padded
 from pigou.runtime import fan
 from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search
@@ -27,7 +27,7 @@ class Heuristics:
     batch: int  # sets in one task
     cost: Floats
     budget: float
-    leaders: Leaders = field(default_factory=Leaders)
+    best_sets: BestSets = field(default_factory=BestSets)
 
     def __post_init__(self) -> None:
         self.alone = np.full(len(self.cost), np.nan)  # by site: what it saves by itself
@@ -36,9 +36,11 @@ class Heuristics:
         parts = [
             padded(sets[start : start + self.batch]) for start in range(0, len(sets), self.batch)
         ]
-        found = fan.each(_values, parts, self.values) if len(parts) > 1 else map(self.values, parts)
-        for rows, values in zip(parts, found, strict=True):
-            self.leaders.offer(rows, values)
+        totals = (
+            fan.each(_values, parts, self.values) if len(parts) > 1 else map(self.values, parts)
+        )
+        for rows, values in zip(parts, totals, strict=True):
+            self.best_sets.offer(rows, values)
             yield from values
 
     def affordable(self, chosen: Indices) -> Indices:
@@ -68,22 +70,24 @@ class Heuristics:
             yield from _with_each(rest, sites if among is None else np.intersect1d(sites, among))
 
     def improve(self, start: Indices, among: Indices | None = None) -> None:
-        local_search(self.search, self.evaluate, start, lambda one: self.neighbours(one, among))
+        local_search(
+            self.search, self.evaluate, start, lambda current: self.neighbours(current, among)
+        )
 
     def _filled(self, order: Indices, chosen: Indices = NONE, most: float = np.inf) -> Indices:
         while len(chosen) < most and len(sites := order[np.isin(order, self.affordable(chosen))]):
             chosen = np.union1d(chosen, sites[:1])
         return chosen
 
-    def starts(self, scene: Scene, seed: int) -> Iterator[Indices]:
+    def starts(self, evaluator: SignEvaluator, seed: int) -> Iterator[Indices]:
         """By what information is worth from each site on; the same, pick by pick; at random."""
-        demand = scene.setup.traffic[0].demand
-        trips, places = np.add.reduceat(demand.trips, demand.first[:-1]), scene.places
-        informed = scene.labels(np.ones(len(scene.setup.network.nodes), bool), places)
+        demand = evaluator.setup.traffic[0].demand
+        trips, places = np.add.reduceat(demand.trips, demand.first[:-1]), evaluator.places
+        informed = evaluator.labels(np.ones(len(evaluator.setup.network.nodes), bool), places)
 
         def ranked(chosen: Indices) -> Indices:
             with np.errstate(invalid="ignore"):
-                gain = scene.labels(scene.informed(chosen), places) - informed
+                gain = evaluator.labels(evaluator.informed(chosen), places) - informed
             return np.argsort(-(trips @ np.nan_to_num(gain, posinf=0.0)) / self.cost, kind="stable")
 
         yield self._filled(ranked(chosen := NONE))

@@ -7,7 +7,7 @@ import numpy as np
 from pigou import limits
 from pigou.arrays import Floats
 from pigou.design.signs.contracted import Contraction
-from pigou.design.signs.evaluator import Scene
+from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.heuristics import Heuristics
 from pigou.design.signs.subsets import SLACK, Bound, Tree, how_many, padded
 from pigou.search.history import Search
@@ -25,51 +25,54 @@ def check_size(cost: Floats, budget: float, congested: bool) -> None:
 
 
 def search_sets(
-    scene: Scene,
+    evaluator: SignEvaluator,
     search: Search,
     cost: Floats,
     budget: float,
     congested: bool,
     method: str | None,
     seed: int,
-) -> tuple[Scene, Heuristics, float]:
+) -> tuple[SignEvaluator, Heuristics, float]:
     """The scene with the sites that were searched, the search, and a bound on the unseen sets."""
-    found = Heuristics(search, scene, 1, cost[scene.sites], budget)
+    heuristics = Heuristics(search, evaluator, 1, cost[evaluator.sites], budget)
     bound: Bound | None = None
     if (
         not congested
-        and not scene.setup.network.joints
-        and (contraction := Contraction(scene)).applies
+        and not evaluator.setup.network.joints
+        and (contraction := Contraction(evaluator)).applies
     ):
-        most = int(budget * (1 + SLACK) / cost[scene.sites].min())
-        scene = replace(scene, sites=contraction.within_reach(most))
-        contraction.scene = scene
-        contracted, places = contraction.of(scene.sites)
-        found = Heuristics(search, contracted, contracted.batch, cost[scene.sites], budget)
+        most = int(budget * (1 + SLACK) / cost[evaluator.sites].min())
+        evaluator = replace(evaluator, sites=contraction.within_reach(most))
+        contraction.evaluator = evaluator
+        contracted, places = contraction.of(evaluator.sites)
+        heuristics = Heuristics(search, contracted, contracted.batch, cost[evaluator.sites], budget)
         bound = contraction.bound(contracted, places) if method in (None, "exact") else None
-    if method is None and congested and how_many(found.cost, budget, _FEW_SETS) <= _FEW_SETS:
+    if method is None and congested and how_many(heuristics.cost, budget, _FEW_SETS) <= _FEW_SETS:
         method = "enumerate"
     with search.until_spent():
         if method == "local":
-            for start in found.starts(scene, seed):
-                found.improve(start)
+            for start in heuristics.starts(evaluator, seed):
+                heuristics.improve(start)
         elif method == "anneal":
-            found.anneal(seed)
+            heuristics.anneal(seed)
         else:
-            found.greedy()
+            heuristics.greedy()
             search.reason = "the budget is spent"
         if method in (None, "exact"):
-            shortlist = np.argsort(-np.nan_to_num(found.alone) / found.cost)[:_SHORTLIST]
-            found.improve(search.best, shortlist if congested else None)
+            shortlist = np.argsort(-np.nan_to_num(heuristics.alone) / heuristics.cost)[:_SHORTLIST]
+            heuristics.improve(search.best, shortlist if congested else None)
             search.reason = "no better candidate was found"
     if method == "enumerate" or (method in (None, "exact") and not congested):
-        found.leaders.offer(padded([search.best]), np.array([search.value]))
-        tree = Tree(found.cost, budget, not congested, bound)
+        heuristics.best_sets.offer(padded([search.best]), np.array([search.value]))
+        tree = Tree(heuristics.cost, budget, not congested, bound)
         return (
-            scene,
-            found,
+            evaluator,
+            heuristics,
             tree.search(
-                search, found.values, found.leaders, max(found.batch // (8 if bound else 1), 1)
+                search,
+                heuristics.values,
+                heuristics.best_sets,
+                max(heuristics.batch // (8 if bound else 1), 1),
             ),
         )
-    return scene, found, -np.inf
+    return evaluator, heuristics, -np.inf

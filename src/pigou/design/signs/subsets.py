@@ -18,7 +18,7 @@ SLACK = 1e-9  # of a budget, for sums of costs that round
 _LEADERS = 8
 
 
-class Leaders:
+class BestSets:
     """The best sets so far, best first."""
 
     def __init__(self) -> None:
@@ -48,9 +48,9 @@ class Bound(NamedTuple):
 def how_many(cost: Floats, budget: float, most: float) -> float:
     """The number of sets within a budget; at least `most`, if there are more."""
     totals: Counter[float] = Counter({0.0: 1})
-    for one in np.sort(cost):
+    for price in np.sort(cost):
         totals.update(
-            {round(s + one, 9): n for s, n in totals.items() if s + one <= budget * (1 + SLACK)}
+            {round(s + price, 9): n for s, n in totals.items() if s + price <= budget * (1 + SLACK)}
         )
         if len(totals) > 20_000 and totals.total() > most:
             break
@@ -109,28 +109,28 @@ class Tree:
         )
 
     def _blocks(
-        self, prefix: list[int], leaders: Leaders, done: list[int] | None
+        self, prefix: list[int], best_sets: BestSets, done: list[int] | None
     ) -> Iterator[tuple[list[int], Indices]]:
         """Each prefix, with the last sites that are worth a look. They come in rising order."""
         last = np.arange(prefix[-1] + 1 if prefix else 0, len(self.cost))
         left = self.budget * (1 + SLACK) - self.costs[prefix].sum() - self.costs[last]
         last, left = last[left >= 0], left[left >= 0]
-        own, onward = self._least(prefix, last, left)
+        bound, onward = self._least(prefix, last, left)
         grows = left >= self.cheapest_after[last]
         if done is None or prefix > done:
-            yield prefix, last[(own < _bar(leaders)) & ~(grows & self.monotone)]
+            yield prefix, last[(bound < _bar(best_sets)) & ~(grows & self.monotone)]
         for site, least in zip(last[grows].tolist(), onward[grows].tolist(), strict=True):
-            if least < _bar(leaders) and (
+            if least < _bar(best_sets) and (
                 done is None or [*prefix, site] >= done[: len(prefix) + 1]
             ):
-                yield from self._blocks([*prefix, site], leaders, done)
+                yield from self._blocks([*prefix, site], best_sets, done)
 
     def _batches(
-        self, search: Search, leaders: Leaders, done: list[int] | None, size: int
+        self, search: Search, best_sets: BestSets, done: list[int] | None, size: int
     ) -> Iterator[tuple[list[int] | None, Indices]]:
         """Rows of sites, each with the last prefix that is finished once they are."""
         rows, waiting = [np.zeros((0, self.width), np.int64)], 0
-        for prefix, last in self._blocks([], leaders, done):
+        for prefix, last in self._blocks([], best_sets, done):
             search.check()  # a good bound can rule out sets for long without a batch
             block = np.full((len(last), self.width), -1)
             block[:, : len(prefix)], block[:, len(prefix)] = self.order[prefix], self.order[last]
@@ -144,21 +144,21 @@ class Tree:
         if waiting:
             yield done, np.concatenate(rows)
 
-    def search(self, search: Search, values: Values, leaders: Leaders, size: int) -> float:
+    def search(self, search: Search, values: Values, best_sets: BestSets, size: int) -> float:
         """Evaluate `size` sets in a task. Returns a bound on those that a limit left unseen."""
         done = None
         if packed := checkpoint.recall("sets"):
-            done, leaders.values = _unpacked(packed)
+            done, best_sets.values = _unpacked(packed)
         with search.until_spent():
             search.check()
-            for finished, rows, found in fan.each(
-                _values, self._batches(search, leaders, done, size), values
+            for finished, rows, totals in fan.each(
+                _values, self._batches(search, best_sets, done, size), values
             ):
                 done = finished
-                leaders.offer(rows, found)
-                best = rows[np.argmin(found)]
-                search.note(np.sort(best[best >= 0]), float(found.min()), len(rows))
-                checkpoint.offer("sets", lambda done=done: _packed(done, leaders))  # type: ignore[misc]
+                best_sets.offer(rows, totals)
+                best = rows[np.argmin(totals)]
+                search.note(np.sort(best[best >= 0]), float(totals.min()), len(rows))
+                checkpoint.offer("sets", lambda done=done: _packed(done, best_sets))  # type: ignore[misc]
                 search.check()
             search.reason = "all sets were tried" + " or ruled out" * bool(self.bound)
             return np.inf
@@ -166,21 +166,21 @@ class Tree:
         return float(np.min(self._least([], first, self.budget * (1 + SLACK) - self.costs[first])))
 
 
-def _bar(leaders: Leaders) -> float:
-    return leaders.least - 1e-12 * abs(leaders.least)
+def _bar(best_sets: BestSets) -> float:
+    return best_sets.least - 1e-12 * abs(best_sets.least)
 
 
 def _values(
     values: Values, batch: tuple[list[int] | None, Indices]
 ) -> tuple[list[int] | None, Indices, Floats]:
-    found = values(batch[1])
-    return *batch, found
+    totals = values(batch[1])
+    return *batch, totals
 
 
-def _packed(done: list[int] | None, leaders: Leaders) -> bytes:
-    return json.dumps([done, list(leaders.values.items())]).encode()
+def _packed(done: list[int] | None, best_sets: BestSets) -> bytes:
+    return json.dumps([done, list(best_sets.values.items())]).encode()
 
 
 def _unpacked(packed: bytes) -> tuple[list[int] | None, dict[tuple[int, ...], float]]:
-    done, leaders = json.loads(packed)
-    return done, {tuple(sites): value for sites, value in leaders}
+    done, best_sets = json.loads(packed)
+    return done, {tuple(sites): value for sites, value in best_sets}

@@ -12,19 +12,19 @@ from pigou.design.tolls.program import least_tolls
 from pigou.kernels.layout import COST
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Solution, Traffic
-from pigou.recourse.response import Drivers
+from pigou.recourse.response import TollResponse
 from pigou.search.history import Search
 
 # The relative gap that the tolls may leave: in the program, and beyond that by TD-OSP.
 _SLACK, _TOLERANCE = 5e-8, 1e-7
 
 
-def least_revenue(drivers: Drivers, optimum: Solution, cap: Floats, search: Search) -> Floats:
-    traffic, flow = drivers.problem.classes[0], optimum.flow[0]
-    live, roads = drivers.problem.live(flow), drivers.roads
+def least_revenue(response: TollResponse, optimum: Solution, cap: Floats, search: Search) -> Floats:
+    traffic, flow = response.problem.classes[0], optimum.flow[0]
+    live, roads = response.problem.live(flow), response.roads
     cost = live[:, COST] + traffic.fixed
     batch = Batch(traffic, np.arange(len(traffic.demand.target)))
-    batch.begin(live, drivers.problem.delays, 0.0)
+    batch.begin(live, response.problem.delays, 0.0)
     nodes, demand = len(traffic.graph.first) - 1, traffic.demand
 
     def gap_under(toll: Floats) -> float:
@@ -32,7 +32,7 @@ def least_revenue(drivers: Drivers, optimum: Solution, cap: Floats, search: Sear
         tolled[:roads, COST] += toll
         return float(flow @ cost + flow[:roads] @ toll) / batch.optimize(tolled) - 1
 
-    marginal = drivers.marginal(optimum)
+    marginal = response.marginal(optimum)
     slack = _SLACK + max(gap_under(marginal), 0.0)
     commodity = np.repeat(np.arange(len(batch)), np.diff(demand.first))
     trips = np.bincount(commodity * nodes + demand.origin, demand.trips, len(batch) * nodes)
@@ -56,10 +56,10 @@ def least_revenue(drivers: Drivers, optimum: Solution, cap: Floats, search: Sear
             search.note(toll, gap)
             search.check()
             left = search.max_seconds * (1 - search.spent)
-            found = least_tolls(
+            solved = least_tolls(
                 flow[:roads], sparse.vstack(rows), np.concatenate(bounds), cap, ends.ravel(), left
             )
-            toll = toll if found is None else found
+            toll = toll if solved is None else solved
         search.reason = "the linear program is solved"
         return toll
     # Out of time: go from the last tolls towards the marginal ones until they enforce the flows.

@@ -22,7 +22,7 @@ def least_tolls(
     revenue = np.append(flow / max(flow.mean(), 1e-300) + 1e-6, np.zeros(len(zero)))
     options = {"time_limit": max(seconds, 1e-3)} if np.isfinite(seconds) else {}
     for method in ("highs-ipm", "highs-ds"):
-        found = optimize.linprog(
+        solution = optimize.linprog(
             revenue,
             rows,
             bounds,
@@ -30,10 +30,10 @@ def least_tolls(
             method=method,
             options=options,
         )
-        if found.status in (0, 1):
-            return np.clip(found.x[: len(cap)], 0, cap) if found.success else None
-    if found.status != 2:
-        raise InputError(f"the toll LP could not be solved: {found.message} Try another scheme.")
+        if solution.status in (0, 1):
+            return np.clip(solution.x[: len(cap)], 0, cap) if solution.success else None
+    if solution.status != 2:
+        raise InputError(f"the toll LP could not be solved: {solution.message} Try another scheme.")
     cure = (
         "Allow more links or higher tolls" if np.isfinite(cap).any() else "Weaken the correlation"
     )

@@ -29,7 +29,7 @@ _ANNEAL_MINUTES = 3.0  # the most that a toll moves at once: $0.50 at $10 an hou
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class TollLimits:
     """In units of time."""
 
     cap: Floats  # by link; 0 where no toll is allowed
@@ -43,7 +43,7 @@ class Rules:
         max_toll: float | None,
         coin: float | None,
         worth: float,
-    ) -> "Rules":
+    ) -> "TollLimits":
         with within("tollable"):
             allowed = network.links.chosen(tollable)
         most = np.inf if max_toll is None else max_toll

@@ -160,6 +160,6 @@ def choices(
 def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> Mask:
     rows, columns = np.append(tail, np.full(len(sources), size)), np.append(head, sources)
     matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
-    found = np.zeros(size + 1, bool)
-    found[csgraph.breadth_first_order(matrix, size, return_predecessors=False)] = True
-    return found[:size]
+    reached = np.zeros(size + 1, bool)
+    reached[csgraph.breadth_first_order(matrix, size, return_predecessors=False)] = True
+    return reached[:size]

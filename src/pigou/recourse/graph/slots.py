@@ -46,13 +46,13 @@ class LinkStates:
 def link_states(network: Network) -> LinkStates:
     links, states = network.links, network.states
 
-    own = states.function != delay.INHERITED
-    function = np.where(own, states.function, links.function[:, None])
+    overridden = states.function != delay.INHERITED
+    function = np.where(overridden, states.function, links.function[:, None])
     inherits = function == links.function[:, None]
 
-    def parameter(given: Floats, of_link: Floats, default: Floats) -> Floats:
+    def parameter(of_state: Floats, of_link: Floats, default: Floats) -> Floats:
         fallback = np.where(inherits, of_link[:, None], default[function])
-        return np.where(np.isnan(given), fallback, given)
+        return np.where(np.isnan(of_state), fallback, of_state)
 
     alpha = parameter(states.alpha, links.alpha, delay.DEFAULT_ALPHA)
     beta = parameter(states.beta, links.beta, delay.DEFAULT_BETA)

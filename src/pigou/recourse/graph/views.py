@@ -126,10 +126,10 @@ def _messages(
     codes, message = np.unique(joint.message[possible], return_inverse=True)
     chance, rows = chance[possible], joint.states[possible]
     odds = np.bincount(message, chance)
-    given = np.zeros((len(odds), len(arcs.link), states.slot.shape[1]))
+    conditional = np.zeros((len(odds), len(arcs.link), states.slot.shape[1]))
     for column, link in enumerate(arcs.link):
-        own = rows[:, joint.links == link].ravel()
-        np.add.at(given[:, column], (message, own), chance / odds[message])
+        state = rows[:, joint.links == link].ravel()
+        np.add.at(conditional[:, column], (message, state), chance / odds[message])
 
     told = inner.behind(np.full(len(odds), arcs.tail[0]))
     offers = arcs.take(np.tile(np.arange(len(arcs.link)), len(odds)))
@@ -137,6 +137,10 @@ def _messages(
     return [
         _options(arcs.tail[0], told, -1 - joint.node, NONE, NONE, odds, True, NONE, *_NO_CHOICE),
         *_links(
-            offers, given.reshape(len(offers.link), -1), states, inner, codes.repeat(len(arcs.link))
+            offers,
+            conditional.reshape(len(offers.link), -1),
+            states,
+            inner,
+            codes.repeat(len(arcs.link)),
         ),
     ]

@@ -57,10 +57,10 @@ def price_dynamic(result: xr.Dataset) -> Summary:
         if np.isfinite(result.get(f"design_{name}", np.nan)).any()
     ]
     rows = [
-        [design, ", ".join(map(number, one["design_peak"].values.tolist()))]
-        + [number(float(one[f"design_{name}"]), 6) for name in names]
+        [design, ", ".join(map(number, chosen["design_peak"].values.tolist()))]
+        + [number(float(chosen[f"design_{name}"]), 6) for name in names]
         for design in result["design"].values[: 3 if boxed else 2]
-        for one in [result.sel(design=design)]
+        for chosen in [result.sel(design=design)]
     ]
     summary.listings.insert(
         0, Listing(f"Costs in {units(result['total_cost'])}", ["tolls", "peaks", *names], rows)

@@ -7,8 +7,8 @@ from pigou.report.words import Listing, Summary
 
 
 def fit_states(result: xr.Dataset) -> Summary:
-    given = (result["probability"] > 0).any("state")
-    answer, figures = f"{count(int(given.sum()), 'link')} got states", []
+    has_states = (result["probability"] > 0).any("state")
+    answer, figures = f"{count(int(has_states.sum()), 'link')} got states", []
     columns = {
         name: result[name].mean("link")
         for name in ("probability", "capacity_factor", "time_factor", "added_time")
@@ -31,7 +31,8 @@ def fit_states(result: xr.Dataset) -> Summary:
         columns = {"best_family": result["best_family"], **columns}
     columns = {"state": result["state"], "name": result["state_name"], **columns}
     rows = [
-        list(row) for row in zip(*(one.values.tolist() for one in columns.values()), strict=True)
+        list(row)
+        for row in zip(*(column.values.tolist() for column in columns.values()), strict=True)
     ]
     return Summary(
         f"{answer}.",

@@ -19,7 +19,7 @@ def _packed(values: Any, dtype: str = "<f4") -> str:
         return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-class Atlas:
+class MapData:
     """The maps of a page. Equal layouts and equal arrays are stored once."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Atlas:
         self.size = 0
 
     def add(self, name: str, note: str, places: xr.Dataset, sheet: Sheet) -> None:
-        key = fingerprint([places[one].values for one in _PLACES])
+        key = fingerprint([places[place].values for place in _PLACES])
         if key not in self.layouts:
             layout = Layout.of(places)
             self.size += 5 * len(layout.links)
