@@ -43,3 +43,4 @@ def test_links_lead_somewhere_and_each_model_has_a_page():
 def test_the_reference_is_current():
     made = runpy.run_path(str(ROOT / "docs" / "make" / "reference.py"))
     assert made["page"]() == made["PAGE"].read_text(encoding="utf-8"), "run docs/make/reference.py"
+    assert made["stub"]() == made["STUB"].read_text(encoding="utf-8"), "run docs/make/reference.py"

@@ -1,9 +1,12 @@
-"""Writes docs/reference.md from the declarations of options and variables."""
+"""Writes docs/reference.md and the type stub from the declarations of options and variables."""
 
+import inspect
 import json
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
+import pigou
 from pigou.cli.flags import placeholder
 from pigou.io.sources import Source
 from pigou.models import catalog
@@ -12,6 +15,7 @@ from pigou.options import Spec, nested_spec
 from pigou.study.scenario import RULE_SPECS
 
 PAGE = Path(__file__).parents[1] / "reference.md"
+STUB = Path(__file__).parents[2] / "src" / "pigou" / "typed.pyi"
 START = """\
 # Reference
 
@@ -54,5 +58,31 @@ def page() -> str:
     return "\n".join(lines) + "\n"
 
 
+def stub() -> str:
+    """What editors and type checkers see. Inside a model, its options have other types."""
+    lines = [
+        '"""The public names, as callers use them. `python docs/make/reference.py` writes this."""',
+        "\nfrom collections.abc import Callable, Sequence\nfrom typing import Any, Literal",
+        "\nfrom xarray import Dataset\n",
+        "from pigou.aliases import *",
+    ]
+    things = {name: getattr(pigou, name) for name in pigou.__all__}
+    declared = {name: thing for name, thing in things.items() if "__signature__" in vars(thing)}
+    lines += [
+        f"from {things[name].__module__} import {name}" for name in things if name not in declared
+    ]
+    lines.append(f"\n__all__ = {json.dumps(pigou.__all__, indent=4)}")
+    for name, function in declared.items():
+        parameters = inspect.signature(function).parameters.values()
+        plain, keywords = ([str(p) for p in parameters if p.kind == kind] for kind in (1, 3))
+        listed = "".join(f"    {text},\n" for text in (*plain, "*", *keywords))
+        lines.append(
+            f"\ndef {name}(\n{listed}) -> {inspect.signature(function).return_annotation}:"
+        )
+        lines.append(textwrap.indent(f'r"""{function.__doc__}\n"""', "    "))
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
+    STUB.write_text(stub(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
@@ -12,6 +12,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pigou.errors import InputError, suggest
 
 _MOST_FILES = 32  # held at once, so that a sweep over many files needs no more memory
+
+
+@dataclass(frozen=True)
+class Takes:
+    """Marks what a caller may pass for an option, in the names of `pigou.aliases`."""
+
+    text: str
 
 
 def _no_flag(value: Any) -> Any:
@@ -37,8 +44,13 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_n
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_no_flag)]
 Amounts = Annotated[list[Amount], BeforeValidator(listed)]
-Id = Annotated[int | str, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
-Ids = Annotated[list[Id], BeforeValidator(listed)]
+Id = Annotated[
+    int | str, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v), Takes("Id")
+]
+Ids = Annotated[list[Id], BeforeValidator(listed), Takes("Ids")]
+LinkChoice = Annotated[dict[str, Any] | Ids, Takes("Links")]
+OptionalTable = Annotated[Any, Takes("TableLike | None")]
+OptionalResult = Annotated[Any, Takes("Result | None")]
 
 
 def doc(text: str) -> Any:
@@ -82,6 +94,7 @@ def file_of(reader: Callable[..., Any], *arguments: Any) -> BeforeValidator:
 class Spec(BaseModel):
     """A table of options. Unknown keys are errors."""
 
+    short_forms: ClassVar[tuple[str, ...]] = ()  # types that may stand for the whole table
     model_config = ConfigDict(
         extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True
     )

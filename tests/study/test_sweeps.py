@@ -39,7 +39,9 @@ def study(command):
 def solves(monkeypatch):
     """The scenarios that are solved from here on."""
     seen, solve = [], Scenario.solve
-    monkeypatch.setattr(Scenario, "solve", lambda self, *chain: seen.append(self) or solve(self, *chain))
+    monkeypatch.setattr(
+        Scenario, "solve", lambda self, *chain: seen.append(self) or solve(self, *chain)
+    )
     return seen
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from pigou.options import Amount, Id, Number, Spec, doc, file_of
+from pigou.options import Amount, Id, Number, Spec, Takes, doc, file_of
 from pigou.tables.reader import read_table
 
 
@@ -19,6 +19,8 @@ Range = Annotated[list[Amount], Field(min_length=2, max_length=2), AfterValidato
 
 class Penalty(Spec):
     """What it costs to miss the target by `s`: `early * -s` or `late * s`, and `quadratic * s²`."""
+
+    short_forms = ("str",)
 
     early: Annotated[Amount, doc("For each unit of time early.")] = 0.0
     late: Annotated[Amount, doc("For each unit of time late.")] = 0.0
@@ -54,6 +56,7 @@ Target = Annotated[
     Number | Any,
     Field(union_mode="left_to_right"),
     file_of(read_table, ("origin", "destination", "target")),
+    Takes("float | TableLike"),
     doc("The time to arrive: one for all, or a table with origin, destination and target."),
 ]
 Penalties = Annotated[

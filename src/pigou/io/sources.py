@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from pigou.aliases import PathLike
 from pigou.errors import InputError, some, warn, within
 from pigou.io import geojson, gmns, omx, tntp
 from pigou.network import units
@@ -12,9 +13,10 @@ from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Trips
 from pigou.network.network import Network
 from pigou.network.parts import NODE, X, Y
 from pigou.options import Amount, Files, Spec, doc
+from pigou.signatures import documented
 from pigou.tables.reader import read_table
 from pigou.tables.table import Table
-from pigou.tables.text import PathLike, existing, read_text
+from pigou.tables.text import existing, read_text
 
 Matrix = Annotated[str | None, doc("The matrix of an OMX file that holds several.")]
 Lookup = Annotated[
@@ -88,13 +90,32 @@ class Source(Spec):
         return replace(network, **changes)
 
 
+@documented(Source)
 def read_network(path: PathLike, demand: PathLike | None = None, **options: Any) -> Network:
-    """Read a TNTP or GMNS network with its trips.
+    """Read a network with its trips.
 
-    `path` is a folder, or the network or link file in it. `demand` is a TNTP, CSV or OMX file,
-    and may be left out if the folder holds one table of trips. The options are the keys of a
-    study's `[network]` table: `demand_scale`, `distance_factor`, `toll_factor`, `nodes`,
-    `matrix`, `lookup`, `length_unit`, `speed_unit`, `time_unit`, `zones` and `through_zones`.
+    The options are the keys of a study's `[network]` table.
+
+    Returns
+    -------
+    Network
+        The network, with one state on every link.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pigou
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> file = pathlib.Path(folder.name, "one_net.tntp")
+    >>> _ = file.write_text("<END OF METADATA>\\n1 2 1000 5 10 0.15 4 0 0 1 ;")
+    >>> pigou.read_network(folder.name)
+    <Network one: 2 nodes, 1 link (0 uncertain), 0 zones, 0 trips>
+    >>> folder.cleanup()
+
+    References
+    ----------
+    Transportation Networks for Research Core Team, for the TNTP format.
+
+    Zephyr Foundation. General Modeling Network Specification (GMNS).
     """
     source = Source.of({"path": path, "demand": demand, **options})
     return source.weigh(source.unweighted(Files()))

@@ -11,8 +11,10 @@ from typing import Any
 import filelock
 import xarray as xr
 
+from pigou.aliases import PathLike
 from pigou.errors import InputError
-from pigou.tables.text import PathLike, existing
+from pigou.tables.text import existing
+from pigou.version import __version__
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "pigou_format"
@@ -20,8 +22,6 @@ _VERSION_KEY = "pigou_format"
 
 def stamp() -> dict[str, Any]:
     """The attributes that mark a result as pigou's."""
-    from pigou import __version__
-
     return {_VERSION_KEY: FORMAT_VERSION, "pigou_version": __version__}
 
 

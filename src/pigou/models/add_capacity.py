@@ -18,7 +18,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Ids, Positive, doc
+from pigou.options import Amount, LinkChoice, Positive, doc
 from pigou.recourse import equilibrium
 from pigou.recourse.classes import single_class
 from pigou.recourse.problem import Solution, measure
@@ -42,7 +42,7 @@ def add_capacity(
         options.Costs, doc("A table with link and the cost of a unit of capacity; 1 if not in it.")
     ] = None,
     candidates: Annotated[
-        dict[str, Any] | Ids | None, doc("The only links to widen: ids, or columns to match.")
+        LinkChoice | None, doc("The only links to widen: ids, or columns to match.")
     ] = None,
     informed: options.Informed = "all",
     disutility: options.DisutilityOption = None,
@@ -60,7 +60,28 @@ def add_capacity(
     max_evaluations: options.MaxEvaluations = None,
     start: options.StartFrom = None,
 ) -> xr.Dataset:
-    """Spend a budget on capacity, so that total time in equilibrium is least."""
+    """Spend a budget on capacity, so that total time in equilibrium is least.
+
+    Returns
+    -------
+    xarray.Dataset
+        `added` by link; the equilibrium after building; `total_time_before` and a
+        `lower_bound`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> pigou.add_capacity(roads, budget=1000).added.values
+    array([1000.,    0.])
+
+    References
+    ----------
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Section 5.4.
+    """
     linear = disutility is None or disutility.kind == "linear"
     gap = (1e-6 if linear else 1e-4) if gap is None else gap
     search = options.search(

@@ -59,6 +59,27 @@ def assign(
     """Find where traffic goes when drivers react to the states of the links that they see.
 
     With one state on every link, this is ordinary traffic assignment.
+
+    Returns
+    -------
+    xarray.Dataset
+        `flow` and `time` by link and state; `total_time`, `u_turns`, `gap` and `converged`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> roads = roads.with_states([0.8, 0.2], time=[1, 3], links=[1])
+    >>> result = pigou.assign(roads)
+    >>> result.flow.sel(link=1).values.round()
+    array([1085.,    0.])
+
+    References
+    ----------
+    Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
+    traffic assignment with recourse under supply-side uncertainty.
     """
     run = Run(gap, max_seconds, max_iterations)
     system = objective == "system"

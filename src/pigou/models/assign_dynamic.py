@@ -39,6 +39,26 @@ def assign_dynamic(
     """Find when trips leave and which way they go, when no trip gains by changing either.
 
     A link takes its free-flow time, and `60 / capacity` minutes more for each vehicle on it.
+
+    Returns
+    -------
+    xarray.Dataset
+        `departures` by pair and time; `volume` and `entry_time` by link and time; `total_cost`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> result = pigou.assign_dynamic(roads.with_demand(scale=0.1), window=[0, 60], target=45)
+    >>> round(float(result.departures.sum()))
+    150
+
+    References
+    ----------
+    Friesz and Yao (2010). Dynamic, stochastic models for congestion pricing and congestion
+    securities.
     """
     run = Run(gap, max_seconds, max_iterations)
     if any(toll.peak is None for toll in tolls or []):

@@ -45,7 +45,30 @@ def assign_reliable(
     max_seconds: options.MaxSeconds = None,
     max_iterations: options.MaxIterations = None,
 ) -> xr.Dataset:
-    """Find where traffic goes when each class takes only policies of least expected disutility."""
+    """Find where traffic goes when each class takes only policies of least expected disutility.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `assign`; and by class `expected_disutility`, `mean`, `variance` and
+        the distribution `arrival`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> roads = roads.with_states([0.8, 0.2], time=[1, 3], links=[1])
+    >>> result = pigou.assign_reliable(roads, disutility="power", gap=1e-3)
+    >>> round(result["mean"].item())
+    15
+
+    References
+    ----------
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Section 3.3.
+    """
     run = Run(gap, max_seconds, max_iterations or _MOST_ITERATIONS)
     asked = by_time_alone(
         Setup(network, tuple(travellers(network, single_class(network, informed), classes)))

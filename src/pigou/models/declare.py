@@ -4,7 +4,6 @@ import functools
 import inspect
 import json
 import os
-import textwrap
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -22,8 +21,16 @@ from pigou.models.variables import describe
 from pigou.network.network import Network
 from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
+from pigou.signatures import documented
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])
+
+_NETWORK = """
+
+Parameters
+----------
+network : Network
+    The roads, the states of their links, and the trips."""
 
 
 def model(function: F) -> F:
@@ -77,12 +84,11 @@ def model(function: F) -> F:
             warnings.warn(f"{name} stopped short, {gap}.", ConvergenceWarning, stacklevel=2)
         return result
 
-    lines = [f"{key}\n    {field.description}" for key, field in spec.model_fields.items()]
-    run.__doc__ = f"{inspect.getdoc(function)}\n\nOptions\n-------\n" + textwrap.dedent(
-        "\n".join(lines)
+    run.__doc__ = (inspect.getdoc(function) or "").replace(
+        "\n\nReturns\n", f"{_NETWORK}\n\nReturns\n"
     )
     vars(run).update(spec=spec, solve=solve)
-    return cast(F, run)
+    return cast(F, documented(spec)(run))
 
 
 def plain(value: Any) -> Any:

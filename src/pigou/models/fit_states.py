@@ -17,10 +17,22 @@ from pigou.models import labels as label
 from pigou.models.declare import model
 from pigou.models.options import read_result
 from pigou.network.network import Network
-from pigou.options import Amount, Id, Ids, Positive, Share, doc, file_of, listed
+from pigou.options import (
+    Amount,
+    Id,
+    LinkChoice,
+    OptionalResult,
+    OptionalTable,
+    Positive,
+    Share,
+    Takes,
+    doc,
+    file_of,
+    listed,
+)
 from pigou.tables.reader import read_table
 
-Words = Annotated[list[str], BeforeValidator(listed)]
+Words = Annotated[list[str], BeforeValidator(listed), Takes("str | Sequence[str]")]
 Hours = Annotated[list[Annotated[Amount, Field(le=24)]], Field(min_length=2, max_length=2)]
 
 _TABLE = ("probability", "capacity_factor", "time_factor", "added_time")
@@ -39,7 +51,7 @@ def fit_states(
     network: Network,
     *,
     observations: Annotated[
-        Any,
+        OptionalTable,
         file_of(read_table, readings.COLUMNS),
         doc("A table with link, state, and speed or time; perhaps a timestamp too."),
     ] = None,
@@ -57,16 +69,18 @@ def fit_states(
     attributes: Annotated[Words | None, doc("Columns of the link table to regress on.")] = None,
     log_link: Annotated[bool, doc("Regress the logarithm of what must be above 0.")] = False,
     predict: Annotated[
-        dict[str, Any] | Ids | None,
+        LinkChoice | None,
         doc("Links without a detector to give states: ids, or columns to match; by default all."),
     ] = None,
     signals: Annotated[
-        Any,
+        OptionalTable,
         file_of(read_table, timings.COLUMNS),
         doc("A table with link, red, green and flow, and perhaps saturation and period."),
     ] = None,
     assignment: Annotated[
-        Any, file_of(read_result), doc("A result with select_links, for uncertain demand.")
+        OptionalResult,
+        file_of(read_result),
+        doc("A result with select_links, for uncertain demand."),
     ] = None,
     demand_variation: Annotated[Amount, doc("Each pair's standard deviation over its mean.")] = 0.1,
     demand_correlation: Annotated[Share, doc("The correlation between any two pairs.")] = 0.0,
@@ -74,6 +88,27 @@ def fit_states(
     """Fit distributions to readings, carry them to other links, and make a table of states.
 
     `Network.with_states(file=result)` and `[[states]]` read the result or its store.
+
+    Returns
+    -------
+    xarray.Dataset
+        `probability`, `capacity_factor`, `time_factor` and `added_time` by link and state, and
+        the fits behind them.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> signals = {"link": [1], "red": [40], "green": [60], "flow": [500]}
+    >>> pigou.fit_states(roads, signals=signals).probability.sel(link=1).values
+    array([0.6, 0.4])
+
+    References
+    ----------
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Chapter 2.
     """
     if observations is None and (signals is None or assignment is not None):
         raise InputError("'observations' is missing. Give a table of readings, or of `signals`.")

@@ -7,7 +7,16 @@ from pydantic import Field
 
 from pigou.design import budget
 from pigou.io.store import open_store
-from pigou.options import Amount, Count, Ids, Positive, doc, file_of
+from pigou.options import (
+    Amount,
+    Count,
+    Ids,
+    OptionalResult,
+    Positive,
+    Takes,
+    doc,
+    file_of,
+)
 from pigou.recourse.tolls import TOLL_COLUMNS
 from pigou.reliability.disutility import Disutility
 from pigou.search.history import Search
@@ -32,6 +41,7 @@ Informed = Annotated[
 Tolls = Annotated[
     Any,
     file_of(_read_tolls),
+    Takes("Tolls | None"),
     doc("Tolls to charge: a table with link, toll and optionally state, or a result."),
 ]
 ValueOfTime = Annotated[
@@ -47,7 +57,7 @@ StrandedTrips = Annotated[
 Seed = Annotated[Count, doc("The seed of all random draws.")]
 KeepPolicy = Annotated[bool, doc("Keep the policies in the result, so that it can be a `start`.")]
 StartFrom = Annotated[
-    Any, file_of(read_result), doc("A store, or a result with policies, to start from.")
+    OptionalResult, file_of(read_result), doc("A store, or a result with policies, to start from.")
 ]
 DisutilityOption = Annotated[
     Disutility | None, doc("What a traveller minds about a trip's time; by default, linear.")
@@ -56,9 +66,11 @@ Step = Annotated[
     Positive | None, doc("The step of the grid of time; by default, to suit the trips.")
 ]
 Times = Annotated[
-    Any, file_of(read_result), doc("A result whose link times to use, in place of free flow.")
+    OptionalResult,
+    file_of(read_result),
+    doc("A result whose link times to use, in place of free flow."),
 ]
-Costs = Annotated[Any, file_of(read_table, budget.COLUMNS)]
+Costs = Annotated[Any, file_of(read_table, budget.COLUMNS), Takes("TableLike | float | None")]
 Starts = Annotated[
     Annotated[Count, Field(ge=1, le=10_000)] | None,
     doc("The most starts to try; by default a few."),

@@ -58,7 +58,30 @@ def place_signs(
     max_seconds: options.SearchSeconds = None,
     max_evaluations: options.MaxEvaluations = None,
 ) -> xr.Dataset:
-    """Choose the nodes that show the states of their links, so that total time is least."""
+    """Choose the nodes that show the states of their links, so that total time is least.
+
+    Returns
+    -------
+    xarray.Dataset
+        `sign` by node; `total_time` beside `total_time_before`; and whether the set is `proven`
+        best.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> roads = roads.with_states([0.8, 0.2], time=[1, 3], links=[1])
+    >>> result = pigou.place_signs(roads, count=1)
+    >>> result.node[result.sign].values, float(result.total_time_before - result.total_time)
+    (array([1]), 4500.0)
+
+    References
+    ----------
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Section 5.2.
+    """
     if (count is None) == (budget is None) or (count is not None and costs is not None):
         raise InputError("give either `count`, or `budget` with any `costs`.")
     if count == 0:

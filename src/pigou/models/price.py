@@ -61,6 +61,30 @@ def price(
     """Find what to charge drivers who react to what they see, and what that gains.
 
     The result is the equilibrium under the returned tolls.
+
+    Returns
+    -------
+    xarray.Dataset
+        `toll` and `flow` by link and state; `revenue`; `total_time` beside
+        `total_time_untolled` and `total_time_optimum`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> result = pigou.price(roads)
+    >>> result.toll.values.ravel().round(1)
+    array([4.8, 0.8])
+
+    References
+    ----------
+    Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
+    traffic assignment with recourse under supply-side uncertainty.
+
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Section 5.3.
     """
     if method != "gradient" and scheme != "flat":
         raise InputError(f"the method '{method}' is for the scheme 'flat'. Remove it, or set that.")

@@ -68,6 +68,27 @@ def price_by_value(
 
     With `tolls`, those are held fixed, and only the `tollable` links, if any, get tolls of the
     model's own. Uncertain links cost their mean time.
+
+    Returns
+    -------
+    xarray.Dataset
+        `toll` and `flow` by link; `objective`, the value of all time; and `gain` by quantile of
+        the value of time.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> values = {"distribution": "uniform", "low": 0.1, "high": 0.5}
+    >>> result = pigou.price_by_value(roads, value_of_time=values)
+    >>> bool(result.objective < result.objective_untolled)
+    True
+
+    References
+    ----------
+    Dial (1995). Network optimized congestion pricing: a parable, model and algorithm.
     """
     started = clock()
     solution = replace(single_class(network), toll_factor=0.0)

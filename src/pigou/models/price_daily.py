@@ -91,6 +91,28 @@ def price_daily(
     """Find what to charge when drivers know the day, or only its odds.
 
     Tolls and flows are means over days. With `tolls`, those are charged and judged instead.
+
+    Returns
+    -------
+    xarray.Dataset
+        `toll` and `flow` by link; `total_time`, `saving` and `revenue` with their margins; and
+        the same by day.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> roads = roads.with_states([0.8, 0.2], time=[1, 3], links=[1])
+    >>> result = pigou.price_daily(roads)
+    >>> result.day_probability.values
+    array([0.8, 0.2])
+
+    References
+    ----------
+    Boyles, Kockelman and Waller (2010). Congestion pricing under operational, supply-side
+    uncertainty.
     """
     search, distribution = (
         options.search(max_seconds, max_evaluations),

@@ -1,7 +1,7 @@
 """Tolls that vary in time, for one demand and for a box of demands (Friesz and Yao 2010)."""
 
 import itertools
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Count, doc, file_of
+from pigou.options import Count, OptionalTable, Takes, doc, file_of
 from pigou.runtime.stopping import Run
 from pigou.runtime.workers import current
 from pigou.tables.labels import positions
@@ -40,8 +40,9 @@ def price_dynamic(
         Range | None, doc("The lowest and highest peak; by default 0 and 20 minutes.")
     ] = None,
     demand_box: Annotated[
-        Any,
+        OptionalTable,
         file_of(read_table, ("origin", "destination", "low", "high")),
+        Takes("Numbers | TableLike | None"),
         doc("Two factors on each pair's trips, or a table with origin, destination, low and high."),
     ] = None,
     samples: Annotated[Count, Field(le=100_000), doc("Demands to draw from the box.")] = 20,
@@ -60,6 +61,28 @@ def price_dynamic(
     """Find the peaks of least total cost at the nominal demand, and at the worst one in a box.
 
     The result is the equilibrium of the nominal demand under the robust peaks.
+
+    Returns
+    -------
+    xarray.Dataset
+        `peak` by toll; `nominal_cost` and `worst_cost`; and the variables of `assign_dynamic`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> toll = {"link": 1, "times": [15, 30, 45]}
+    >>> morning = {"window": [0, 60], "target": 45, "gap": 1e-3}
+    >>> result = pigou.price_dynamic(roads.with_demand(scale=0.1), tolls=[toll], **morning)
+    >>> result.design.values.tolist()
+    ['none', 'nominal', 'robust']
+
+    References
+    ----------
+    Friesz and Yao (2010). Dynamic, stochastic models for congestion pricing and congestion
+    securities.
     """
     search = options.search(max_seconds, max_evaluations, 1000)
     problem = DepartureProblem.of(network, window, step, target, penalty, tolls, stranded)

@@ -49,6 +49,28 @@ def route(
     """Find the adaptive policy of least expected disutility, and the best fixed route beside it.
 
     With linear disutility, and neither `step` nor `horizon`, it is exact.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mean`, `variance`, `on_time` and `percentile_time`, each with a twin for the fixed
+        route; and the policy as `direction_` variables.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> roads = roads.with_states([0.8, 0.2], time=[1, 3], links=[1])
+    >>> trip = pigou.route(roads, origin=1, destination=2)
+    >>> float(trip["mean"]), float(trip.fixed_mean)
+    (11.0, 14.0)
+
+    References
+    ----------
+    Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+    effects, and mitigation strategies. Section 3.2.
     """
     network = with_states_of(network, times)
     states, disutility = link_states(network), disutility or Disutility()

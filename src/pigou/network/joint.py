@@ -14,7 +14,15 @@ from pigou.errors import InputError
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Links
 from pigou.network.states import PROBABILITY_TOLERANCE, States
-from pigou.options import Amounts, Count, Ids, Spec, doc, file_of
+from pigou.options import (
+    Amounts,
+    Count,
+    Ids,
+    OptionalTable,
+    Spec,
+    doc,
+    file_of,
+)
 from pigou.tables.labels import as_text, positions
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
@@ -37,7 +45,7 @@ class JointRule(Spec):
         Ids | None, doc("What drivers see in each row; the row itself if omitted.")
     ] = None
     file: Annotated[
-        Any,
+        OptionalTable,
         file_of(read_table, COLUMNS),
         doc("A table with a column for each link id, in place of the rest."),
     ] = None

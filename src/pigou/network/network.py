@@ -1,12 +1,15 @@
 """The `Network`."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pigou.aliases import Ids, Keys, Numbers, Result, TableLike
 from pigou.errors import InputError, count
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
 from pigou.network.joint import Joint, JointRule
@@ -15,7 +18,7 @@ from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.rules import LinkRule, Weights
 from pigou.network.states import StateRule, States
 from pigou.tables.labels import labels
-from pigou.tables.reader import TableLike, as_table
+from pigou.tables.reader import as_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,20 +44,49 @@ class Network:
     def from_tables(
         cls,
         links: TableLike,
-        demand: Any = None,
+        demand: TableLike | Numbers | Sequence[Numbers] | None = None,
         nodes: TableLike | None = None,
         *,
-        zones: Sequence[int | str] | None = None,
+        zones: Ids | None = None,
         distance_factor: float = 0.0,
         toll_factor: float = 0.0,
         name: str = "network",
-    ) -> "Network":
-        """Make a network from DataFrames, mappings of arrays, or CSV files.
+    ) -> Network:
+        """Make a network from DataFrames, mappings of arrays, or files.
 
-        `links` has the columns `tail`, `head`, `free_time` and `capacity`, and may have `link`,
-        `length`, `toll`, `function`, `alpha`, `beta`, `background` and columns of your own.
-        `nodes` has `node`, and may have `x`, `y` and `through`. For `demand` and `zones`, see
-        `with_demand`.
+        Parameters
+        ----------
+        links : TableLike
+            The columns `tail`, `head`, `free_time` and `capacity`; perhaps `link`, `length`,
+            `toll`, `function`, `alpha`, `beta`, `background`, and columns of your own.
+        demand : TableLike | Numbers, optional
+            As for `with_demand`.
+        nodes : TableLike, optional
+            The column `node`; perhaps `x`, `y` and `through`.
+        zones : Ids, optional
+            As for `with_demand`.
+        distance_factor, toll_factor : float, default 0.0
+            The time that a unit of length costs, and a unit of the column `toll`.
+        name : str, default 'network'
+            The name in summaries and reports.
+
+        Returns
+        -------
+        Network
+            The network, with one state on every link.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+        >>> roads = pigou.Network.from_tables(links, trips)
+        >>> roads
+        <Network network: 2 nodes, 2 links (0 uncertain), 2 zones, 1,500 trips>
+
+        References
+        ----------
+        The manual's page on inputs.
         """
         table = as_table(links, "the table of links", (*LINK, *TAIL, *HEAD))
         if nodes is None:
@@ -70,49 +102,141 @@ class Network:
         return network if demand is None else network.with_demand(demand, zones=zones)
 
     def with_demand(
-        self, demand: Any = None, *, zones: Sequence[int | str] | None = None, scale: float = 1.0
-    ) -> "Network":
+        self,
+        demand: TableLike | Numbers | Sequence[Numbers] | None = None,
+        *,
+        zones: Ids | None = None,
+        scale: float = 1.0,
+    ) -> Network:
         """Replace the trips, or scale them.
 
-        `demand` is a table with the columns `origin`, `destination` and `trips`; a square
-        DataFrame labelled by zone; or a square array, whose rows are the nodes `zones`.
+        Parameters
+        ----------
+        demand : TableLike | Numbers, optional
+            A table with `origin`, `destination` and `trips`; a square DataFrame labelled by zone;
+            or a square array. By default the network's own trips.
+        zones : Ids, optional
+            The zone of each row of a square array.
+        scale : float, default 1.0
+            A factor on all trips.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+        >>> roads = pigou.Network.from_tables(links, trips)
+        >>> roads.with_demand([[0, 10], [0, 0]], zones=[1, 2], scale=2)
+        <Network network: 2 nodes, 2 links (0 uncertain), 2 zones, 20 trips>
+
+        References
+        ----------
+        The manual's page on inputs.
         """
         placed = self.demand if demand is None else Demand.of(_trips(demand, zones), self.nodes)
         return replace(self, demand=placed.scaled(Weights.of({"scale": scale}).scale))
 
     def with_states(
         self,
-        probability: Sequence[float] | None = None,
-        capacity: Sequence[float] | None = None,
-        time: Sequence[float] | None = None,
+        probability: Numbers | None = None,
+        capacity: Numbers | None = None,
+        time: Numbers | None = None,
         *,
-        delay: Sequence[Mapping[str, Any] | str] | None = None,
-        links: Sequence[int | str] | None = None,
-        where: Mapping[str, Any] | None = None,
-        file: TableLike | None = None,
-    ) -> "Network":
+        delay: Sequence[Keys | str] | None = None,
+        links: Ids | None = None,
+        where: Keys | None = None,
+        file: TableLike | Result | None = None,
+    ) -> Network:
         """Give links random states, in place of those that they had.
 
-        `capacity` and `time` are factors, one for each state; a capacity of 0 closes the link.
-        `delay` gives each state a function of its own. `links` and `where` select the links,
-        all by default. `file` is a table with a row for each link and state.
+        Parameters
+        ----------
+        probability : Numbers, optional
+            The chance of each state.
+        capacity, time : Numbers, optional
+            Factors on capacity and on free-flow time, by state. A capacity of 0 closes the link.
+        delay : Sequence[Keys | str], optional
+            A delay function for each state.
+        links : Ids, optional
+            The links to change; all by default.
+        where : Keys, optional
+            Columns of the link table to match, each with a value, a list or a range.
+        file : TableLike | Result, optional
+            In place of the rest: a row for each link and state, or a result of `fit_states`.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+        >>> roads = pigou.Network.from_tables(links, trips)
+        >>> roads.with_states([0.9, 0.1], capacity=[1, 0.5], links=[1])
+        <Network network: 2 nodes, 2 links (1 uncertain), 2 zones, 1,500 trips>
+
+        References
+        ----------
+        Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
+        traffic assignment with recourse under supply-side uncertainty.
         """
         rule = StateRule.of({key: value for key, value in locals().items() if key != "self"})
         return replace(self, states=self.states.under(rule, self.links))
 
     def with_joint(
         self,
-        links: Sequence[int | str] | None = None,
+        links: Ids | None = None,
         states: Sequence[Sequence[int]] | None = None,
         *,
-        probability: Sequence[float] | None = None,
-        message: Sequence[int | str] | None = None,
+        probability: Numbers | None = None,
+        message: Ids | None = None,
         file: TableLike | None = None,
-    ) -> "Network":
+    ) -> Network:
         """Make the states of links at one node dependent, or show only part of them.
 
-        Each row of `states` is one joint state of `links`. Drivers cannot tell apart rows with
-        the same `message`. This replaces any earlier table of that node.
+        This replaces any earlier table of that node.
+
+        Parameters
+        ----------
+        links : Ids, optional
+            Links that leave the same node.
+        states : Sequence[Sequence[int]], optional
+            A row for each joint state, with a state (from 0) for each link.
+        probability : Numbers, optional
+            The chance of each row; by default, the links are independent.
+        message : Ids, optional
+            What drivers see in each row. They cannot tell apart rows with the same message.
+        file : TableLike, optional
+            In place of the rest: a table with a column for each link id.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+        >>> roads = pigou.Network.from_tables(links, trips)
+        >>> roads = roads.with_states([0.5, 0.5], time=[1, 3])
+        >>> roads = roads.with_joint([1, 2], [[0, 0], [1, 1]], probability=[0.5, 0.5])
+        >>> float(pigou.route(roads, origin=1, destination=2)["mean"])
+        20.0
+
+        References
+        ----------
+        Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
+        effects, and mitigation strategies. Section 1.4.
         """
         rule = JointRule.of({key: value for key, value in locals().items() if key != "self"})
         joint = Joint.of(rule, self.links, self.states)
@@ -121,9 +245,9 @@ class Network:
 
     def with_links(
         self,
-        links: Sequence[int | str] | None = None,
+        links: Ids | None = None,
         *,
-        where: Mapping[str, Any] | None = None,
+        where: Keys | None = None,
         function: str | None = None,
         free_time: float | None = None,
         capacity: float | None = None,
@@ -132,11 +256,44 @@ class Network:
         toll: float | None = None,
         background: float | None = None,
         file: TableLike | None = None,
-    ) -> "Network":
+    ) -> Network:
         """Set the delay function, capacity, toll or background flow of links.
 
-        `links` and `where` select the links, all by default. `file` is a table with `link` and
-        any of the other names as columns; an empty cell leaves a value as it was.
+        Parameters
+        ----------
+        links : Ids, optional
+            The links to change; all by default.
+        where : Keys, optional
+            Columns of the link table to match, each with a value, a list or a range.
+        function : {'bpr', 'conical', 'akcelik', 'power'}, optional
+            The delay function. A new one starts from its default parameters.
+        free_time, capacity, alpha, beta : float, optional
+            Its time on an empty link, its capacity an hour, and its two parameters.
+        toll : float, optional
+            A standing toll, in money.
+        background : float, optional
+            Fixed flow that delays the assigned trips.
+        file : TableLike, optional
+            In place of the rest: `link` and any of these columns. An empty cell changes nothing.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+        >>> roads = pigou.Network.from_tables(links, trips)
+        >>> quicker = roads.with_links([2], free_time=8)
+        >>> float(pigou.route(quicker, origin=1, destination=2)["mean"])
+        8.0
+
+        References
+        ----------
+        Spiess (1990), for the conical function, and Akcelik (1991).
         """
         rule = LinkRule.of({key: value for key, value in locals().items() if key != "self"})
         return replace(self, links=rule.apply(self.links))
@@ -158,7 +315,7 @@ class Network:
         )
 
 
-def _trips(demand: Any, zones: Sequence[int | str] | None) -> Trips:
+def _trips(demand: Any, zones: Ids | None) -> Trips:
     source = "the demand"
     if isinstance(demand, Trips):
         return demand

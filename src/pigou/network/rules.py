@@ -9,7 +9,15 @@ from pydantic import model_validator
 from pigou.errors import InputError
 from pigou.network import delay
 from pigou.network.parts import LINK, Links
-from pigou.options import Amount, Ids, Number, Spec, doc, file_of
+from pigou.options import (
+    Amount,
+    Ids,
+    Number,
+    OptionalTable,
+    Spec,
+    doc,
+    file_of,
+)
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
@@ -42,7 +50,7 @@ class LinkRule(Spec):
     toll: Annotated[Number | None, doc("A standing toll, in money.")] = None
     background: Annotated[Amount | None, doc("Fixed flow that delays the assigned trips.")] = None
     file: Annotated[
-        Any,
+        OptionalTable,
         file_of(read_table, COLUMNS),
         doc("A table with `link` and any of these columns, in place of the rest."),
     ] = None

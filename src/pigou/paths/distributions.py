@@ -22,6 +22,8 @@ _KNOTS = 1025  # of a curved quantile function
 class Distribution(Spec):
     """Money for each unit of time, or of variance. A plain number is the same for all."""
 
+    short_forms = ("float",)
+
     distribution: Annotated[
         Literal["discrete", "uniform", "triangular", "lognormal", "histogram"], doc("The family.")
     ]

@@ -10,7 +10,17 @@ from pydantic import Field, ValidationInfo, model_validator
 from pigou.errors import InputError, within
 from pigou.io.sources import Lookup, Matrix, read_trips
 from pigou.network.network import Network
-from pigou.options import Amount, Files, Ids, Positive, Share, Spec, doc
+from pigou.options import (
+    Amount,
+    Files,
+    Ids,
+    LinkChoice,
+    OptionalTable,
+    Positive,
+    Share,
+    Spec,
+    doc,
+)
 from pigou.recourse.setup import Travellers
 from pigou.tables.labels import positions
 
@@ -22,16 +32,16 @@ class Members(Spec):
     share: Annotated[
         Share | None, doc("Its part of the network's trips, or of its own demand.")
     ] = None
-    demand: Annotated[Any, doc("Trips of its own, as TNTP, CSV or OMX.")] = None
+    demand: Annotated[OptionalTable, doc("Trips of its own, as TNTP, CSV or OMX.")] = None
     matrix: Matrix = None
     lookup: Lookup = None
     pce: Annotated[Positive, doc("Car equivalents of one vehicle.")] = 1.0
     allowed: Annotated[
-        dict[str, Any] | Ids | None,
+        LinkChoice | None,
         doc("The only links that it may use: ids, or columns to match."),
     ] = None
     banned: Annotated[
-        dict[str, Any] | Ids | None, doc("Links that it may not use: ids, or columns to match.")
+        LinkChoice | None, doc("Links that it may not use: ids, or columns to match.")
     ] = None
     informed: Annotated[
         Literal["all", "none"] | Ids | None,

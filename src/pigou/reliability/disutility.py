@@ -28,6 +28,8 @@ _PROSPECT = 0.88, 2.25  # the exponent and loss aversion of Tversky and Kahneman
 class Disutility(Spec):
     """A function of the time `t` that a trip takes. Its expectation is minimized."""
 
+    short_forms = ("str", "Callable[..., Any]")
+
     kind: Annotated[
         Literal[
             "linear",

@@ -1,5 +1,7 @@
 """A result's pictures as matplotlib figures."""
 
+from __future__ import annotations
+
 import os
 
 import numpy as np
@@ -10,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pigou.aliases import Result
 from pigou.errors import InputError, suggest
 from pigou.io.store import open_store
 from pigou.report.charts import Chart, charts_of
@@ -20,14 +23,13 @@ from pigou.report.layout import Layout
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import sweep_of
 from pigou.report.words import number
-from pigou.tables.text import PathLike
 
 _SIDE = 6.0  # inches, of a map
 _MARK = "#f5d547"
 
 
 def plot(
-    result: xr.Dataset | PathLike,
+    result: Result,
     picture: str | None = None,
     *,
     colour: str | None = None,
@@ -35,10 +37,35 @@ def plot(
 ) -> Figure:
     """Draw one picture of a result or its store, as its report does.
 
-    `picture` is "map", "convergence", or one that the model has, such as "arrival". Of a sweep,
-    it is a total, such as "total_time". By default it is the map, or the sweep's first total.
-    `colour` and `view` choose what a map shows, such as "toll" and "while in state 1".
     An unknown name gets an error that lists the known ones.
+
+    Parameters
+    ----------
+    result : Result
+        A model's result, or the path of its store.
+    picture : str, optional
+        "map", "convergence", or one that the model has, such as "arrival". Of a sweep, a total
+        such as "total_time". By default the map, or the sweep's first total.
+    colour, view : str, optional
+        What a map shows, such as "toll" and "while in state 1".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that no window holds. A notebook shows it, and `savefig` writes it.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips)
+    >>> pigou.plot(pigou.assign(roads), "convergence").axes[0].get_yscale()
+    'log'
+
+    References
+    ----------
+    The manual's page on reports.
     """
     result = open_store(result) if isinstance(result, str | os.PathLike) else result
     if not isinstance(result, xr.Dataset) or "model" not in result.attrs:

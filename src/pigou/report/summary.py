@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pigou.errors import count, duration
-from pigou.report.answers.catalog import ANSWERS
+from pigou.report.answers.catalog import answer
 from pigou.report.words import Listing, Summary, number, units
 
 # What a sweep lists for each scenario: the first few of these that its model has.
@@ -44,7 +44,7 @@ def warnings_of(result: xr.Dataset) -> list[str]:
 def _of_one(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
-    summary = ANSWERS[result.attrs["model"]](result)
+    summary = answer(result)
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
     state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"

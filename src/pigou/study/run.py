@@ -1,5 +1,7 @@
 """Running a study: solve what its store lacks, and save each scenario as it ends."""
 
+from __future__ import annotations
+
 import json
 import logging
 import shutil
@@ -7,7 +9,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pigou.aliases import Keys, PathLike
 from pigou.errors import ConvergenceWarning, InputError, count, duration, recorded, warn
 from pigou.io import store
 from pigou.io.sweeps import SweepStore
@@ -31,7 +34,6 @@ from pigou.runtime.machines import Machines
 from pigou.runtime.workers import Lost, current
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study
-from pigou.tables.text import PathLike
 
 log = logging.getLogger("pigou")
 
@@ -40,20 +42,56 @@ _LONGEST_CHAIN = 16  # scenarios that start from one another, on one worker
 
 
 def run_study(
-    study: PathLike | Mapping[str, Any],
+    study: PathLike | Keys,
     out: PathLike | None = None,
     *,
-    set: Mapping[str, Any] | None = None,
+    set: Keys | None = None,
     threads: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: PathLike | None = None,
 ) -> xr.Dataset:
-    """Run a study file, or a mapping of its tables, as `pigou run` does.
+    """Run a study, as `pigou run` does.
 
-    With `out`, scenarios are saved there as they end, and a second call solves only what is
-    missing. `set` maps dotted keys to values. Give at most one of `threads`, `workers`,
-    `scheduler` and `cluster`; without any, an active `distributed.Client` is used.
+    Give at most one of `threads`, `workers`, `scheduler` and `cluster`. Without any, an active
+    `distributed.Client` is used, or else this machine's cores.
+
+    Parameters
+    ----------
+    study : PathLike | Keys
+        A study file, or its tables.
+    out : PathLike, optional
+        A Zarr store. Scenarios are saved as they end, and a second call solves what is missing.
+    set : Keys, optional
+        Values by dotted key, such as ``{"assign.gap": 1e-8}``.
+    threads, workers : int, optional
+        Threads in this process, or processes on this machine.
+    scheduler : str, optional
+        The address of a running Dask scheduler.
+    cluster : PathLike, optional
+        A cluster file, to submit jobs to a batch system.
+
+    Returns
+    -------
+    xarray.Dataset
+        The model's result. A sweep has one more dimension for each swept key.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pigou
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> links = "<END OF METADATA>\\n1 2 100 5 10 1 1 0 0 1 ;"
+    >>> _ = pathlib.Path(folder.name, "a_net.tntp").write_text(links)
+    >>> _ = pathlib.Path(folder.name, "trips.csv").write_text("origin,destination,trips\\n1,2,100")
+    >>> sweep = {"network.demand_scale": [1, 2]}
+    >>> study = {"network": {"path": folder.name}, "assign": {}, "sweep": sweep}
+    >>> pigou.run_study(study).total_time.values
+    array([2000., 6000.])
+    >>> folder.cleanup()
+
+    References
+    ----------
+    The manual's pages on studies and on clusters.
     """
     where = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
     result = run(Study.read(study, set), out, Machines.of(where))

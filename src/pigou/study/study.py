@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from pigou.aliases import PathLike
 from pigou.errors import InputError, within
 from pigou.options import Files
 from pigou.study import keys
 from pigou.study.scenario import Scenario, model_of
 from pigou.study.sweep import Axis, axes_of
-from pigou.tables.text import PathLike, existing, read_toml
+from pigou.tables.text import existing, read_toml
 
 Point = tuple[int, ...]  # a place along each axis
 

@@ -5,18 +5,15 @@ import io
 import itertools
 import os
 from collections import Counter
-from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Collection
 
 import numpy as np
-import pandas as pd
 
+from pigou.aliases import PathLike, TableLike
 from pigou.errors import InputError
 from pigou.tables.numbers import decimal_mark
 from pigou.tables.table import Table, column_key
-from pigou.tables.text import PathLike, read_text
-
-TableLike: TypeAlias = PathLike | Table | pd.DataFrame | Mapping[str, Any]
+from pigou.tables.text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
 _SAMPLE = 60  # rows in which the header is looked for

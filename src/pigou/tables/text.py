@@ -1,16 +1,14 @@
 """From the bytes of a file to its text."""
 
 import codecs
-import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from pigou import limits
+from pigou.aliases import PathLike
 from pigou.errors import InputError, suggest, warn
-
-PathLike = str | os.PathLike[str]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,14 +9,12 @@ import numpy as np
 from pigou.arrays import Floats
 from pigou.errors import within
 from pigou.network.network import Network
-from pigou.options import Amount, Ids, Positive, doc
+from pigou.options import Amount, LinkChoice, Positive, doc
 from pigou.search.anneal import anneal
 from pigou.search.descent import descend, halve
 from pigou.search.history import Evaluate, Search
 
-Tollable = Annotated[
-    dict[str, Any] | Ids | None, doc("The only links to toll: ids, or columns to match.")
-]
+Tollable = Annotated[LinkChoice | None, doc("The only links to toll: ids, or columns to match.")]
 MaxToll = Annotated[Amount | None, doc("The highest toll on a link.")]
 Coin = Annotated[Positive | None, doc("Round tolls to multiples of this.")]
 Method = Annotated[

@@ -5,9 +5,18 @@ from collections.abc import Callable
 import xarray as xr
 
 from pigou.report.answers import design, dynamic, pricing, states, traffic, trips
-from pigou.report.words import Summary
+from pigou.report.words import Summary, amount
 
-ANSWERS: dict[str, Callable[[xr.Dataset], Summary]] = {
+
+def answer(result: xr.Dataset) -> Summary:
+    """A model without an answer of its own lists its single numbers."""
+    if result.attrs["model"] in _ANSWERS:
+        return _ANSWERS[result.attrs["model"]](result)
+    numbers = (name for name, values in result.items() if not values.ndim and values.dtype == float)
+    return Summary("", [(str(name), amount(result, str(name))) for name in numbers])
+
+
+_ANSWERS: dict[str, Callable[[xr.Dataset], Summary]] = {
     "assign": traffic.assign,
     "price": pricing.price,
     "price_daily": pricing.price_daily,
