@@ -41,7 +41,7 @@ def adapt(
     live: Floats,
     before: Floats,
 ) -> tuple[int, int]:
-    """Rewrite policies that were feasible for the probabilities `before`."""
+    """Rewrite policies that were feasible for the probabilities `before[option]`."""
     for commodity in range(start, stop):
         share, order = policies.share[commodity], policies.order[commodity]
         for node in range(len(work.label)):

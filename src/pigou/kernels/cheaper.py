@@ -1,4 +1,8 @@
-"""Under the link delay model, the cheapest path and departure of a pair, over all of both."""
+"""Under the link delay model, the cheapest path and departure of a pair, over all of both.
+
+A depth-first search from each step of departure drops a partial path once its tolls, with the
+least time and penalty that are still possible, reach the best cost known. `dynamic` has the model.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,13 +17,13 @@ class PathSearch(NamedTuple):
     """Work space of the search for cheaper paths to one destination."""
 
     latest: Floats  # [node, step]: the last time to leave it and arrive by that step
-    queue: Indices
+    queue: Indices  # of nodes
     marked: Indices  # by node
-    earliest: Floats  # by node
+    earliest: Floats  # node -> the time at which the search last reached it
     place: Indices  # by depth: the next link to try
-    link: Indices
-    time: Floats
-    paid: Floats
+    link: Indices  # by depth: the link taken
+    time: Floats  # by depth: the time at its tail
+    paid: Floats  # by depth: the tolls before it
 
 
 @helper
@@ -37,7 +41,7 @@ def _enter(clock: Clock, ticks: int, link: int, time: float) -> float:
 
 @kernel
 def deadlines(clock: Clock, ticks: int, roads: Roads, end: int, search: PathSearch) -> None:
-    """Write `hunt.latest`, by correcting labels."""
+    """Write `search.latest`, by correcting labels."""
     latest, queue, nodes = search.latest, search.queue, len(search.latest)
     for step in range(latest.shape[1]):
         for node in range(nodes):

@@ -1,4 +1,11 @@
-"""The choice at one node: the best one, by sorting, and the room to move towards it."""
+"""The choice at one node: the best one, by sorting, and the room to move towards it.
+
+An option's value is its cost plus the label of its head. The best choice takes the least value
+shown, so by rising value an option has the share `rest * p / left`: p is its probability, `rest`
+the chance that no earlier option is shown, and `left` that its own group shows no earlier one.
+
+`share` is one commodity's row of `Policies.share`; `layout` describes the other arrays.
+"""
 
 import math
 

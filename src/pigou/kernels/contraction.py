@@ -1,7 +1,13 @@
 """The worth of a set of signs at fixed times, and a bound on it (Boyles 2009, section 5.2.2).
 
 Between signs a traveller keeps to a path of least mean time, so only the signs' labels need
-iterating. Sites are the first nodes of a choice graph whose heads are *places*.
+iterating. With D the least mean times, d the destination and V the labels:
+
+    V(j) = min(D(j, d), min over signs r of (D(j, r) + V(r)))     at any place j
+    V(r) = E[min over the options shown of (time + V(head))]      at a sign r
+
+Sites are the first nodes of a choice graph whose heads are *places*. `work.cost` holds the
+options' times.
 """
 
 from typing import NamedTuple
@@ -82,6 +88,8 @@ def prices(
     With D the least mean times and F the labels with signs everywhere, the potential
     `max(F(i), (1 - w) D(i, d) + w (D(o, d) - D(o, i)))` falls by no more than its mean time along
     any link. So only a sign lets a trip beat it.
+
+    `from_origin[origin, place]` holds D, `informed[place]` F, and `weights` the values of w.
     """
     plain, trips = distances.to_end[end], distances.trips[end]
     for origin in range(len(trips)):

@@ -1,6 +1,6 @@
 """Delay functions, each beside its derivatives and its integral.
 
-A slot is one row of a table. With `u = (flow + BACKGROUND) * SCALE`, its time is:
+A slot is one row of `delays`. With `u = (flow + BACKGROUND) * SCALE`, its time is:
 
     POWER     BASE + A u^B
     CONICAL   BASE (2 + sqrt(A^2 (1 - u)^2 + B^2) - A (1 - u) - B)      Spiess (1990)

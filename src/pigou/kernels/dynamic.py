@@ -2,6 +2,12 @@
 
 Whoever enters a link at t leaves it at `t + free + slope * x(t)`, with x the vehicles on it.
 Times count from the start of the window. Links of zero time delay nobody.
+
+A trip costs its time, its tolls and `max(late * s, -early * s) + quadratic * s^2`, where s is its
+arrival less its target. A toll is a triangle in time, read on entering the link.
+
+`departures[path, step]` counts trips, `entered[tick, entry]` all who have entered so far, and
+`volume[link, tick]` is x. `mark[link]` is the tick at which those now leaving it entered.
 """
 
 import math

@@ -1,6 +1,16 @@
-"""The exchange pass: move share from dearer options to cheaper ones, node by node."""
+"""The exchange pass: move share from dearer options to cheaper ones, node by node.
+
+A *direction* is the change d of the slots' flows when one trip leaves a node by the cheaper option,
+the `sink`, in place of the dearer `source`. With c the slots' costs and c' their slopes, the flow
+that moves is the Newton step `-(offset + sum c d) / sum c' d^2`, within the room that the node's
+probabilities leave. `offset` holds the fixed costs, and the labels where the trace of d stopped.
+
+Directions are kept for `relax`, and `reload` turns its steps into shares. `layout` describes the
+arrays; `table` is `Directions.table`.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pigou.arrays import Floats, Indices
 from pigou.kernels.choice import (
@@ -299,7 +309,12 @@ def exchange(
 
 @helper
 def _apply_steps(
-    graph: Graph, share: Floats, order: Indices, span: Indices, table: Indices, work: Scratch
+    graph: Graph,
+    share: Floats,
+    order: Indices,
+    span: Indices,
+    table: NDArray[np.void],
+    work: Scratch,
 ) -> None:
     """Turn the steps of kept directions into shares, from upstream down.
 
@@ -344,7 +359,7 @@ def reload(
     factors: Factors,
     work: Scratch,
     live: Floats,
-    table: Indices,
+    table: NDArray[np.void],
     span: Indices,
     flow: Floats,
 ) -> tuple[int, int]:

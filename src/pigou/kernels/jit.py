@@ -63,12 +63,12 @@ class _Announcer(event.Listener):
 
     announced = False
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: event.Event) -> None:
         if not self.announced and event.data["dispatcher"].py_func.__module__.startswith("pigou"):
             self.announced = True
             log.info("Compiling the solver. This happens once and takes under a minute.")
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         pass
 
 
@@ -79,12 +79,12 @@ class _Stopwatch(event.Listener):
     since = 0.0
     depth = 0
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: event.Event) -> None:
         self.depth += 1
         if self.depth == 1:
             self.since = time.perf_counter()
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         self.depth -= 1
         if self.depth == 0:
             self.seconds += time.perf_counter() - self.since

@@ -2,10 +2,13 @@
 
 A *slot* is anything whose cost rises with its flow: a link-state, or the trips of one pair
 that stay at home. The last slot costs nothing, and serves the options that use no link.
+An *option* is one way on from a node, such as a link in one state. A *commodity* is the trips
+of one class to one destination, and a *label* is the expected cost from a node to there.
+
 Indices are unsigned, which spares the compiled code a check for negative ones.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +23,8 @@ CERTAIN, UNCERTAIN = 1, 2
 # Graph.blind: a node's options are all certain, or it has one group, which leads to one node.
 FREE_CHOICE, NO_CHOICE = 1, 2
 
-# Columns of the live table, which has a row per slot. ANCHOR is the flow at which the cost
-# was last exact.
+# Columns of the table `live`, which has a row per slot. SLOPE is that of the cost by flow, and
+# ANCHOR is the flow at which the cost was last exact.
 FLOW, COST, SLOPE, ANCHOR = range(4)
 
 
@@ -125,7 +128,7 @@ class Directions(NamedTuple):
     """The exchanges that a pass found, kept so that they can be repeated cheaply."""
 
     filled: Indices  # how many directions, and how many entries
-    table: NDArray[Any]  # of DIRECTION
+    table: NDArray[np.void]  # of DIRECTION
     slot: Indices  # entry -> slot
     weight: NDArray[np.float32]  # entry -> the change of that slot's flow per unit moved
 

@@ -1,7 +1,10 @@
 """T2-MPA (Dial 1995): every path that is cheapest, in `value * time + toll`, for some value.
 
 Start from the tree of the highest value. As the value falls, links that save toll enter one
-by one, and each changes only the subtree below it.
+by one, and each changes only the subtree below it. A link enters at the value `saving / slower`:
+the toll that it saves on the way to its head, over the time that it adds.
+
+The arguments `time` and `toll` are by link.
 """
 
 import math
@@ -37,7 +40,7 @@ class Pool(NamedTuple):
     """Paths, each with the values above `lowest` and up to `highest` that take it."""
 
     filled: Indices  # how many paths, and how many entries
-    pair: Indices
+    pair: Indices  # by path, as are the next three
     lowest: Floats
     highest: Floats
     length: Indices
@@ -45,7 +48,9 @@ class Pool(NamedTuple):
 
 
 class Tree(NamedTuple):
-    time: Floats  # by node
+    """The cheapest paths from one origin, at the present value."""
+
+    time: Floats  # by node, from the origin
     toll: Floats
     last: Indices  # node -> the link by which it is reached, or -1
     rival: Indices  # node -> the link that would enter first

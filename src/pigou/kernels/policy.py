@@ -1,5 +1,10 @@
 """Policies: a first one that surely arrives, the best one (TD-OSP), and their loading.
 
+TD-OSP (Rambha et al. 2018) finds the labels V, which are 0 at the destination and elsewhere
+
+    V(node) = E[min over the options shown of (cost + V(head))].
+
+`share`, `order` and `target` are one commodity's rows of the arrays in `layout`.
 Kernels take a range of commodities and return `(commodity, status)`: where they stopped and why.
 """
 

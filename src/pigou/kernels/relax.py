@@ -76,7 +76,7 @@ def relax(
 ) -> tuple[int, float]:
     """Sweep until the excess cost within the directions is below `goal`, or for `rounds`.
 
-    `past` is room for the flow and cost of each slot.
+    `past[slot]` is room for its flow and cost. Returns the rounds made, and the last excess.
     """
     for slot in range(len(live)):
         past[slot, 0], past[slot, 1] = live[slot, FLOW], live[slot, COST]

@@ -1,7 +1,11 @@
 """Moves the thresholds between paths, for travellers who differ in their value of time.
 
 A pair's paths are ordered, and each carries one interval of the pair's travellers, by rising
-value. At equilibrium, the traveller at each threshold is indifferent.
+value. At equilibrium, the traveller at each threshold is indifferent: `value * time + toll` is
+the same on both paths (Dial 1995).
+
+`links` has a row for each link, with the columns below. `side[link]` is 1 if only the lower of two
+paths uses it and -1 if only the upper; it rests at 0.
 """
 
 from typing import NamedTuple
@@ -11,14 +15,17 @@ from pigou.kernels.delay import time_of
 from pigou.kernels.jit import helper, inline, kernel
 
 # Columns of the table of links. WORTH sums the values of the users. BASE is the part of the
-# toll that is given; a link whose PRICED is 1 also charges WORTH * SLOPE.
+# toll that is given; a link whose PRICED is 1 also charges WORTH * SLOPE. SLOPE and BEND are the
+# derivatives of TIME by flow, and TIME includes OWN, a fixed cost in units of time.
 FLOW, WORTH, TIME, SLOPE, BEND, OWN, BASE, PRICED = range(8)
 
 
 class Ordered(NamedTuple):
+    """Each pair's paths, by the rising values of their travellers."""
+
     first: Indices  # pair -> its first place in `path`
     path: Indices
-    share: Floats  # by path
+    share: Floats  # path -> its part of the pair's trips
     start: Indices  # path -> its first entry
     link: Indices  # by entry
 
@@ -28,8 +35,8 @@ class Values(NamedTuple):
 
     trips: Floats  # by pair
     span: Indices  # [pair, 2]: the range of its knots
-    share: Floats  # by knot
-    value: Floats
+    share: Floats  # knot -> the part of the travellers below it
+    value: Floats  # knot -> the value of time
 
 
 @inline

@@ -1,5 +1,12 @@
 """NL-OSP and its loading (Boyles 2009, algorithms 1 and 2), on a choice graph in steps of time.
 
+With f the disutility of arriving at step t, the labels are L(t, destination) = f(t) and
+
+    L(t, node) = E[min over the options shown of L(t + the option's steps, head)].
+
+`labels` and `visits` are by step and node. `usage[step, option]` is a policy: a node's options are
+taken in proportion to it, and its last row serves all later steps.
+
 An arrival between two steps counts towards both, so means are kept. An option that takes less
 than a step leads to an earlier node of `Timing.order`, so one sweep settles each step.
 """
@@ -19,9 +26,9 @@ class Timing(NamedTuple):
     offset: Indices  # option -> the whole steps that it takes
     weight: Floats  # option -> the chance of one more
     order: Indices  # of the nodes
-    first: Indices
+    first: Indices  # by node
     last: Indices
-    rest: Floats  # 0 at the destination
+    rest: Floats  # by node; 0 at the destination
     disutility: Floats  # by step of arrival
     hard: bool  # whether a later arrival is forbidden. If not, the last slope goes on.
 
@@ -29,7 +36,7 @@ class Timing(NamedTuple):
 class Trace(NamedTuple):
     """What a loading leaves. Each node's options stand in the order of preference."""
 
-    step: Indices
+    step: Indices  # by row, as are `option` and `flow`
     option: Indices
     flow: Floats
     leftover: Floats  # by node: trips that came after its last step, or after the table's
