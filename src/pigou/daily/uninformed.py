@@ -1,4 +1,9 @@
-"""Drivers who choose a route by the mean and variance of its time, the same on every day."""
+"""Drivers who choose a route by the mean and variance of its time, the same on every day.
+
+A route costs `a * mean + b * variance + toll`, with a the value of time and b that of reliability
+(Boyles, Kockelman and Waller 2010). A link's marginal toll is `u * mean' + w * variance'`, where u
+and w sum a and b over its users, and the slopes are by its flow.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,12 @@
-"""The equilibrium in path and departure time. Its convergence is observed, not proved."""
+"""The equilibrium in path and departure time. Its convergence is observed, not proved.
+
+At equilibrium (Friesz and Yao 2010), each path and step in use has its pair's least cost. With h
+the departures, c(h) their costs, s a step size and P the projection on those that add up to each
+pair's trips, an iteration is
+
+    projection      h <- P(h - s c(h))
+    extragradient   h <- P(h - s c(P(h - s c(h))) / 2)
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

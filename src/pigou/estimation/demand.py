@@ -1,4 +1,10 @@
-"""What uncertain demand adds to the variance of speed, to first order (Boyles 2009, 2.3.2)."""
+"""What uncertain demand adds to the variance of time, to first order (Boyles 2009, 2.3.2).
+
+Each pair's trips have the coefficient of variation v, and any two the correlation r. A link with
+the flow x, of which x_p is that of pair p, and the time t(x) then has
+
+    Var[t] = (v t'(x))^2 ((1 - r) sum x_p^2 + r x^2).
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,9 @@
-"""From readings to the distribution, probability and factors of each link's states."""
+"""From readings to the distribution, probability and factors of each link's states.
+
+As in Boyles (2009, section 2.2), each family is fitted to each detector's readings of each state,
+and ranked by chi-squared. A state takes the family with the least sum of ranks. Its parameters are
+regressed on road attributes, which predicts them for links without a detector.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any

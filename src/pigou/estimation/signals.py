@@ -1,4 +1,13 @@
-"""The mean delay of arrivals on red and on green (Boyles 2009, section 2.3.1)."""
+"""The mean delay of arrivals on red and on green (Boyles 2009, section 2.3.1).
+
+With red R, green G, a saturation rate s and an arrival rate r, up to `r (R + G) = s G`:
+
+    on red      R (1 + r / s) / 2
+    on green    (R r)^2 / (2 s G (s - r))
+
+Above that, the period starts on red with no queue. Vehicle v arrives at `v / r` and leaves at
+`v / s + R (floor(v / (s G)) + 1)`, and the difference is averaged over each phase's arrivals.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,7 +1,8 @@
 """Equilibrium of travellers who differ in their value of time (Dial 1995).
 
-A link has a flow and a worth, the sum of its users' values. A priced link charges its worth
-times the slope of its time, which makes the sum of worth times time stationary.
+A traveller of value a takes a path of least `a * time + toll`. A link has a flow x, a time t(x)
+and a *worth* u, the sum of its users' values. A priced link charges `u t'(x)`. If all are priced,
+that makes `sum u t(x)` stationary. The sum is not convex, so this need not be its least value.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """Equilibrium on paths, for costs that do not add up over links or differ by class.
 
-A class weighs three criteria of a path: its mean time, its variance and its toll. The variance
-includes the covariances of the path's links.
+A class with a value of time a and of reliability b takes the paths of least
+`a * mean + b * variance + toll` (Boyles, Kockelman and Waller 2010). Those are the three
+*criteria*, and the variance of a path's time includes the covariances of its links.
 """
 
 import heapq

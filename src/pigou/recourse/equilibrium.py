@@ -1,4 +1,13 @@
-"""The one equilibrium solver: it starts the policies and hands them to a method."""
+"""The one equilibrium solver: it starts the policies and hands them to a method.
+
+With x the flow of a slot, c(x) its cost and f a class's fixed cost there, the equilibrium
+(Rambha et al. 2018) minimizes, over the flows that policies can give,
+
+    sum over slots of (integral of c from 0 to x) + sum over classes and slots of f * class flow.
+
+The gap is `(cost - least) / |least|`: what all trips cost, against what they would by the best
+policies at the same costs.
+"""
 
 import numpy as np
 

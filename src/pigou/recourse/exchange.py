@@ -1,4 +1,10 @@
-"""The exchange method: passes over the destinations, with inner passes over what they find."""
+"""The exchange method: passes over the destinations, with inner passes over what they find.
+
+Each iteration moves flow between the options of each node (`kernels.exchange`), repeats those moves
+for all destinations together (`kernels.relax`), and loads the policies again exactly. The *excess*
+sums, over nodes, the visits times what the best choice would save. It estimates the gap, but the
+method stops only on a measured one. Convergence is observed, not proved.
+"""
 
 import numpy as np
 

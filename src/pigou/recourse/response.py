@@ -1,4 +1,9 @@
-"""How drivers answer a toll, what that costs society, and the gradient of that cost."""
+"""How drivers answer a toll, what that costs society, and the gradient of that cost.
+
+With t(x) a slot's time, the marginal toll is `x t'(x)`. The gradient of the cost by the tolls is
+`(y - x) / e`, for a small e: x is the equilibrium under `t + toll`, and y the one under
+`t + e x t' + (1 - e) toll`.
+"""
 
 from dataclasses import dataclass
 

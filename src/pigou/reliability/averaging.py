@@ -1,4 +1,9 @@
-"""NL-UER by averaging. No function is minimized here, and convergence is only observed."""
+"""NL-UER by averaging. No function is minimized here, and convergence is only observed.
+
+At equilibrium (Boyles 2009, chapter 3), each class uses only policies of least expected disutility,
+and a slot's time depends on its flow over all steps and classes. Each iteration loads the best
+policies at the present times, and averages their flows by step and option into the earlier ones.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""The policy of least expected time, which needs no grid: TD-OSP and its exact moments."""
+"""The policy of least expected time, which needs no grid: TD-OSP and its exact moments.
+
+With P the policy's transitions, the visits to the nodes are the origin's row of (I - P)^-1.
+With V the expected time to go, the mean is V(origin), and the variance sums
+`flow * (time + V(head) - V(tail))^2` over the options.
+"""
 
 import numpy as np
 from scipy import sparse

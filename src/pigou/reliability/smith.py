@@ -1,4 +1,13 @@
-"""NL-UER as Boyles (2009) solves it: sets of policies, and the direction of Smith (1983)."""
+"""NL-UER as Boyles (2009) solves it: sets of policies, and the direction of Smith (1983).
+
+Policy k of a pair with D trips has the flow x_k and the expected disutility c_k. Then
+
+    g_k = max(sum over the pair of x c - D c_k, 0)
+    V   = sum over all policies of g^2, which is 0 at equilibrium
+    d_k = (D g_k - x_k * sum over the pair of g) / sum over all policies of g
+
+are its gain, the gap and the direction.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,4 +1,7 @@
-"""The trips to one destination in steps of time: their best policy, and its loading."""
+"""The trips to one destination in steps of time: their best policy, and its loading.
+
+This is NL-OSP (Boyles 2009, algorithms 1 and 2). `kernels.timed` has the recursion and the arrays.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The one annealer, and the one local search."""
+"""The one annealer, and the one local search (Boyles 2009, section 5.2.3).
+
+Annealing accepts a move that raises the value by r with the chance `exp(-r / T)`. The temperature
+T starts where the median rise of a few probes has a set chance, and falls by a factor each stage.
+"""
 
 import math
 from collections.abc import Callable, Iterable

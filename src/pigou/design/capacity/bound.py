@@ -14,7 +14,7 @@ _ROUNDS = 60
 
 
 def lower_bound(candidates: CapacityCandidates, response: TollResponse) -> tuple[float, Floats]:
-    """The bound, and the design that comes nearest to it. `response` mind only time.
+    """The bound, and the design nearest to it. The drivers of `response` mind only time.
 
     Total time is convex in flows and capacities together, so its tangent plane bounds it.
     That fails with background flow or Akcelik's function, and the bound is then NaN.

@@ -1,4 +1,8 @@
-"""Searches over designs: on the true gradient, and the annealing of Boyles (2009, section 5.4)."""
+"""Searches over designs: on the true gradient, and the annealing of Boyles (2009, section 5.4).
+
+A design z minimizes total time `sum x t(x, z)` at its equilibrium flows x, with `cost @ z` within
+the budget. A change of one slot's time changes that total by x plus the gradient by its toll.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -24,7 +28,7 @@ class Designs:
     """Equilibria of risk-neutral drivers under designs."""
 
     candidates: CapacityCandidates
-    response: TollResponse  # who mind only time
+    response: TollResponse  # of drivers who mind only time
     own: Floats  # by road slot: their other costs, which are charged like tolls
 
     def solve(self, design: Indices) -> Solution:

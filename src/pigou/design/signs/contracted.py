@@ -1,4 +1,7 @@
-"""Sets of signs without congestion, evaluated by contraction."""
+"""Sets of signs without congestion, evaluated by contraction.
+
+The method is that of Boyles (2009, section 5.2.2). `kernels.contraction` has its equations.
+"""
 
 from dataclasses import dataclass
 
@@ -23,7 +26,7 @@ _TREES_PER_TASK = 2_000_000  # nodes
 
 @dataclass(frozen=True, eq=False)
 class Contracted:
-    """Its sites are those of the scene, and then the signs that stand."""
+    """Its sites are those of the evaluator, and then the signs that stand."""
 
     graph: Graph
     time: Floats  # by option

@@ -1,7 +1,12 @@
 """The tolls that enforce the optimum for the least money: a linear program with generated rows.
 
-Its variables are the tolls, and a label for each destination and node. A label is at most the
-cost of any one choice at its node, and all trips together may cost no more than their labels.
+Its variables are the tolls, and a label V for each destination and node. With x and c the flows
+and costs of the optimum, it minimizes `sum x toll`, for tolls from 0 to their caps, subject to
+
+    V(node) <= sum over its options of share * (c + toll + V(head))    for each choice of shares
+    sum x (c + toll) <= (1 + slack) * sum over pairs of trips * V(origin)
+
+with V = 0 at the destination. Each round adds the choices that are best under the last tolls.
 """
 
 import numpy as np

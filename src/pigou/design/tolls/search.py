@@ -1,4 +1,9 @@
-"""The rules that tolls must obey, and the search for the best tolls within them."""
+"""The rules that tolls must obey, and the search for the best tolls within them.
+
+The search minimizes the cost to society at the equilibrium under the tolls, each from 0 to its cap.
+That cost is not convex. H1 of Boyles (2009, section 5.3) is a mean of first-best tolls, and the
+other methods start from it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

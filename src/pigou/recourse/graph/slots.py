@@ -1,4 +1,9 @@
-"""Link-states as slots: which ones are open, and the delay function of each."""
+"""Link-states as slots: which ones are open, and the delay function of each.
+
+A state of probability p lasts for that share of the period (Rambha et al. 2018). With x the flow
+that meets it, its ratio of flow to capacity is `(x / p + background) / capacity`. The function
+`power` has no capacity, and takes `x + p * background`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -84,7 +89,6 @@ def link_states(network: Network) -> LinkStates:
     added = states.added_time[link, state]
     refuse((added > 0) & (function == delay.CONICAL), "a conical function takes no added_time.")
     delays[:, kernel.BASE] = time + added
-    # A state lasts for its share of the period, so it has that share of the capacity.
     delays[:, kernel.SCALE] = np.where(function == delay.POWER, 1.0, 1 / (probability * capacity))
     delays[:, kernel.BACKGROUND] = probability * links.background[link]
     delays[:, kernel.A] = np.where(function == delay.POWER, alpha, time * alpha)
