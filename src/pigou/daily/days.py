@@ -1,6 +1,7 @@
 """Days: one draw of the states of all links, which may depend on one another."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -49,7 +50,7 @@ class DayDistribution:
 
     @classmethod
     def of(
-        cls, network: Network, together: Any = None, copula: Copula | None = None
+        cls, network: Network, together: list[Ids] | None = None, copula: Copula | None = None
     ) -> "DayDistribution":
         links, states = network.links, network.states
         causes = [
@@ -137,7 +138,7 @@ class DayDistribution:
         outcomes, times = np.unique(outcomes, axis=0, return_counts=True)
         return self._days(outcomes, times.astype(float), draws)
 
-    def _joint_chance(self, which: Any, outcomes: Any) -> float:
+    def _joint_chance(self, which: Any, outcomes: Integers | Sequence[int]) -> float:
         """The chance of an outcome for each of some causes under the copula."""
         from scipy.stats import multivariate_normal
 
@@ -211,7 +212,7 @@ def _linked(network: Network, causes: list[_Cause], copula: Copula) -> Integers:
     return np.array(linked, np.int64)
 
 
-def _valid(stated: Any, size: int) -> Floats:
+def _valid(stated: float | list[list[float]], size: int) -> Floats:
     limits.check(size, limits.CORRELATED_LINKS, "correlated links", "Correlate fewer.")
     if isinstance(stated, list) and [len(row) for row in stated] != [size] * size:
         raise InputError(f"the matrix needs {size} rows of {size} numbers, one for each link.")

@@ -1,11 +1,11 @@
 """The equilibria of many days, in blocks that stay on their workers and start warm."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.arrays import Floats, Integers
 from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, some
@@ -33,7 +33,7 @@ class ByDay(NamedTuple):
 
 
 class _Block:
-    def __init__(self, networks: DailyNetworks, keep: bool, states: Any) -> None:
+    def __init__(self, networks: DailyNetworks, keep: bool, states: Integers) -> None:
         self.networks, self.keep, self.states = replace(networks, _plain={}), keep, states
         self.starts: dict[int, Start | None] = {}  # by day
 

@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Mask
+from pigou.arrays import Floats, Indices, Mask
 from pigou.kernels import delay
 from pigou.network.network import Network
 from pigou.network.states import States
@@ -58,7 +57,7 @@ class DailyNetworks:
             return made
         return self._plain.get(is_open.tobytes()) or self.plain(is_open)
 
-    def day(self, states: NDArray[Any]) -> tuple[Setup, Problem]:
+    def day(self, states: Indices) -> tuple[Setup, Problem]:
         slot = self.setup.states.slot[np.arange(len(states)), states]
         setup, problem = self.plain(slot >= 0)
         roads = self.delays[slot[slot >= 0]]

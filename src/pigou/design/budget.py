@@ -1,10 +1,9 @@
 """What sites or links cost, and whether a budget buys any."""
 
-from typing import Any
-
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.aliases import TableLike
+from pigou.arrays import Floats, Mask
 from pigou.design.signs.subsets import SLACK
 from pigou.errors import InputError
 from pigou.tables.labels import Labels
@@ -13,7 +12,7 @@ from pigou.tables.reader import as_table
 COLUMNS = ("node", "node_id", "link", "link_id", "cost")
 
 
-def costs_of(costs: Any, noun: str, ids: Labels) -> Floats:
+def costs_of(costs: "TableLike | float | None", noun: str, ids: Labels) -> Floats:
     """From a table of `noun` and cost, a mapping from ids, or one number. The rest cost 1."""
     if isinstance(costs, int | float):
         costs = {noun: ids, "cost": np.full(len(ids), float(costs))}
@@ -30,7 +29,7 @@ def costs_of(costs: Any, noun: str, ids: Labels) -> Floats:
     return out
 
 
-def within_budget(cost: Floats, budget: float, what: str) -> Any:
+def within_budget(cost: Floats, budget: float, what: str) -> Mask:
     """Marks what the budget can buy."""
     if cost.min() > budget * (1 + SLACK):
         raise InputError(

@@ -1,10 +1,9 @@
 """Values by pair of zones: the same for all, or from a table."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from pigou.aliases import TableLike
 from pigou.arrays import Floats, Indices
 from pigou.errors import InputError
 from pigou.network.demand import DESTINATION, ORIGIN
@@ -14,7 +13,7 @@ from pigou.tables.reader import as_table
 
 def values_by_pair(
     network: Network,
-    stated: Any,
+    stated: "TableLike | float",
     columns: tuple[str, ...],
     origin: Indices,
     destination: Indices,

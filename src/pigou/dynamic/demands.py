@@ -2,10 +2,10 @@
 
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from pigou.aliases import TableLike
 from pigou.arrays import Floats
 from pigou.dynamic import departures
 from pigou.dynamic.by_pair import values_by_pair
@@ -51,7 +51,10 @@ def _cost(
 
 
 def demands_of(
-    problem: DepartureProblem, box: Any, samples: int, seed: int
+    problem: DepartureProblem,
+    box: "TableLike | list[float] | float | None",
+    samples: int,
+    seed: int,
 ) -> tuple[Floats, int, str]:
     """The nominal trips, corners from the highest on, and draws; the corners' number; in words."""
     pairs = problem.pairs

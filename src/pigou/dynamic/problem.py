@@ -1,11 +1,11 @@
 """A network's trips as the dynamic models solve them, and the variables of their results."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from pigou import limits
+from pigou.aliases import TableLike
 from pigou.arrays import Floats, Indices, Variables
 from pigou.dynamic.by_pair import values_by_pair
 from pigou.dynamic.departures import Departures, DepartureSolution
@@ -46,7 +46,7 @@ class DepartureProblem:
         network: Network,
         window: list[float],
         step: float | None,
-        target: Any,
+        target: "TableLike | float",
         penalty: Penalty | None,
         tolls: list[TimedToll],
         stranded: str,

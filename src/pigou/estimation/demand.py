@@ -7,11 +7,11 @@ the flow x, of which x_p is that of pair p, and the time t(x) then has
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pigou.aliases import Result
 from pigou.arrays import Floats
 from pigou.errors import InputError, within
 from pigou.network.network import Network
@@ -22,7 +22,7 @@ from pigou.tables.labels import labels, positions
 
 
 def time_variance(
-    network: Network, assignment: Any, variation: float, correlation: float
+    network: Network, assignment: Result, variation: float, correlation: float
 ) -> Floats:
     """By link: the variance of its time that demand causes. NaN where it was not selected."""
     if (

@@ -4,6 +4,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from pigou.arrays import Floats
@@ -19,7 +20,7 @@ class Family(NamedTuple):
     scipy: str
     parameters: tuple[str, ...]
 
-    def frozen(self, values: Any, upper: float) -> Any:
+    def frozen(self, values: ArrayLike, upper: float) -> Any:
         """`values` are by parameter, along their last axis."""
         named = dict(zip(self.parameters, np.moveaxis(np.asarray(values), -1, 0), strict=False))
         location = named.pop("location", 0.0)

@@ -2,18 +2,18 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from pigou import limits
+from pigou.aliases import TableLike
 from pigou.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, suggest, warn
 from pigou.network.network import Network
 from pigou.tables import timestamps
-from pigou.tables.labels import as_text, labels
+from pigou.tables.labels import Labels, as_text, labels
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
@@ -38,7 +38,11 @@ class Readings:
 
 
 def read(
-    observations: Any, network: Network, normal: Any, upper: float | None, hours: list[float] | None
+    observations: TableLike,
+    network: Network,
+    normal: int | str | None,
+    upper: float | None,
+    hours: list[float] | None,
 ) -> Readings:
     table = as_table(observations, "the table of observations", COLUMNS)
     is_speed = bool(table.find(_SPEED))
@@ -99,7 +103,7 @@ def _numbers(table: Table, name: str) -> Floats:
     return replace(table, columns={name: column}).numbers(name, np.nan, signed=True, infinite=True)
 
 
-def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any, bool]:
+def _stamps(table: Table, metric: str) -> tuple[Floats | None, NDArray[np.object_] | None, bool]:
     """The timestamps, their zones, and whether they have dates."""
     name = table.find([name for name in _STAMP if name != metric])
     if not name:
@@ -112,7 +116,7 @@ def _stamps(table: Table, metric: str) -> tuple[Floats | None, Any, bool]:
 
 
 def _states(
-    state: Any, pace: Floats, normal: Any, table: Table
+    state: Labels, pace: Floats, normal: int | str | None, table: Table
 ) -> tuple[Integers, NDArray[np.object_]]:
     names, codes, sizes = np.unique(state, return_inverse=True, return_counts=True)
     limits.check(len(names), 50, f"states in {table.source}", "Merge similar states.")

@@ -9,10 +9,11 @@ Above that, the period starts on red with no queue. Vehicle v arrives at `v / r`
 `v / s + R (floor(v / (s G)) + 1)`, and the difference is averaged over each phase's arrivals.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pigou.aliases import TableLike
 from pigou.arrays import Floats, Integers
 from pigou.network.network import Network
 from pigou.network.parts import LINK
@@ -48,7 +49,7 @@ def delays(red: float, green: float, saturation: float, rate: float, period: flo
     return np.array([(summed(end) - summed(start)).sum() for start, end in phases]) / rate / lengths
 
 
-def read(signals: Any, network: Network) -> Signals:
+def read(signals: TableLike, network: Network) -> Signals:
     table = as_table(signals, "the table of signals", COLUMNS)
     table.allow(COLUMNS)
     table.ids(LINK, unique=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from pigou.arrays import Mask
+from pigou.arrays import Floats, Indices, Mask
 from pigou.errors import suggest
 from pigou.options import Amount, Spec, doc
 from pigou.tables.table import Table
@@ -53,9 +53,9 @@ def read_functions(table: Table, default: int) -> NDArray[np.int8]:
 
 
 def check_parameters(
-    function: NDArray[Any],
-    alpha: NDArray[Any],
-    beta: NDArray[Any],
+    function: Indices,
+    alpha: Floats,
+    beta: Floats,
     refuse: Callable[[Mask, str], None],
 ) -> None:
     refuse((function == CONICAL) & (alpha <= 1), "a conical function needs an alpha above 1.")

@@ -5,9 +5,10 @@ and a *worth* u, the sum of its users' values. A priced link charges `u t'(x)`. 
 that makes `sum u t(x)` stationary. The sum is not convex, so this need not be its least value.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -56,7 +57,9 @@ class Population:
     base: Floats  # by link: the toll that is given
     priced: Indices  # by link
 
-    def by_kind(self, pair: Indices, method: Any, values: Floats) -> Floats:
+    def by_kind(
+        self, pair: Indices, method: Callable[[Quantiles, Floats], Floats], values: Floats
+    ) -> Floats:
         out = np.empty(len(pair))
         for number, kind in enumerate(self.kinds):
             of_kind = self.kind[pair] == number

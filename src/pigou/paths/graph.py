@@ -1,16 +1,16 @@
 """A network as a plain directed graph, for the models that work with paths."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.arrays import Floats, Indices, Integers
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.network.demand import Demand
 from pigou.network.network import Network
 
 
-def roads_of(network: Network, links: Any) -> Roads:
+def roads_of(network: Network, links: Indices) -> Roads:
     """The graph of some links, which are numbered anew."""
     leaving = network.nodes.leaving
     tail, head = leaving[network.links.tail[links]], network.links.head[links]

@@ -40,10 +40,10 @@ class PathUsers:
     weights: Floats  # by class and criterion; the last is 1
     tied: Indices  # the links with covariances
 
-    def matrix(self, paths: Paths) -> Any:
+    def matrix(self, paths: Paths) -> sparse.csr_array:
         return paths.matrix(len(self.roads.tail))
 
-    def path_costs(self, use: Any, costs: Costs) -> Floats:
+    def path_costs(self, use: sparse.csr_array | Floats, costs: Costs) -> Floats:
         """By class and path."""
         sums = use @ costs.criteria.T
         if costs.covariance.any():
@@ -133,7 +133,7 @@ def measured(users: PathUsers, paths: Paths, flow: Floats, costs: Costs) -> Path
     )
 
 
-def sums_of(users: PathUsers, use: Any, flow: Floats) -> Floats:
+def sums_of(users: PathUsers, use: sparse.csr_array | Floats, flow: Floats) -> Floats:
     """By criterion and link: the sum of the weights of its users. The last is the flow."""
     return np.asarray(users.weights.T @ flow @ use)
 

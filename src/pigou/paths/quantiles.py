@@ -1,6 +1,6 @@
 """A distribution as a piecewise linear quantile function. Atoms are its flat pieces."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Quantiles(NamedTuple):
     def mean(self) -> float:
         return float(self.area[-1])
 
-    def at(self, share: Any) -> Floats:
+    def at(self, share: Floats | float) -> Floats:
         return np.asarray(np.interp(share, self.share, self.value))
 
     def below(self, value: Floats) -> Floats:

@@ -33,7 +33,7 @@ class Paths:
         """The sum of values by link over each path."""
         return np.add.reduceat(by_link[self.link], self.start[:-1]) if len(self) else by_link[:0]
 
-    def matrix(self, links: int) -> Any:
+    def matrix(self, links: int) -> sparse.csr_array:
         """By path and link."""
         return sparse.csr_array(
             (np.ones(len(self.link)), self.link, self.start), (len(self), links)
@@ -80,7 +80,9 @@ def cheapest(
     return Paths.joined(list(paths)), np.concatenate(lowest), np.concatenate(highest)
 
 
-def _some(task: tuple[Any, ...], span: tuple[int, int]) -> tuple[Paths, Floats, Floats]:
+def _some(
+    task: tuple[Roads, Pairs, Floats, Floats, float, float], span: tuple[int, int]
+) -> tuple[Paths, Floats, Floats]:
     roads, pairs, time, toll, low, high = task
     nodes, room = len(roads.first_out) - 1, 16 * int(pairs.first[span[1]] - pairs.first[span[0]])
     while True:

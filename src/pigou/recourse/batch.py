@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pigou.arrays import Floats, Indices
 from pigou.kernels import exchange, policy
@@ -73,7 +74,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.chosen)
 
-    def __deepcopy__(self, _: Any) -> "Batch":
+    def __deepcopy__(self, _: dict[int, object]) -> "Batch":
         """Kernels write only to the policies and the spans."""
         other = copy.copy(self)
         other.policies, other.span = copy.deepcopy((self.policies, self.span))
@@ -165,7 +166,7 @@ class Batch:
         self._run(exchange.exchange, live, delays, kept, self.span, limits, excess)
         return float(excess.sum())
 
-    def reload(self, live: Floats, table: Indices) -> Floats:
+    def reload(self, live: Floats, table: NDArray[np.void]) -> Floats:
         """Apply the steps of a table of directions. Returns the exact flow by slot."""
         flow = np.zeros(len(live))
         self._run(exchange.reload, live, table, self.span, flow)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
+from pigou.arrays import Mask
 from pigou.errors import InputError, within
 from pigou.io.sources import Lookup, Matrix, read_trips
 from pigou.network.network import Network
@@ -66,7 +67,7 @@ class UserClass(Members):
     distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
 
 
-def informed_nodes(network: Network, informed: str | list[int | str]) -> Any:
+def informed_nodes(network: Network, informed: str | list[int | str]) -> Mask:
     """A mask of the nodes that show their links."""
     mask = np.full(len(network.nodes), informed == "all")
     if not isinstance(informed, str):

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pigou.aliases import Id
 from pigou.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
 from pigou.kernels.layout import COST
@@ -87,7 +87,7 @@ def main_solve(
     return solution
 
 
-def trip_ends(network: Network, origin: Any, destination: Any) -> Indices:
+def trip_ends(network: Network, origin: Id, destination: Id) -> Indices:
     """The nodes of one trip."""
     ends = []
     for name, node in (("origin", origin), ("destination", destination)):

@@ -1,11 +1,11 @@
 """Link times that no trip changes: those of the empty network, or of a stored equilibrium."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pigou.aliases import Result
 from pigou.arrays import Floats
 from pigou.errors import InputError, within
 from pigou.network.network import Network
@@ -14,7 +14,7 @@ from pigou.recourse.problem import measure
 from pigou.tables.labels import labels, positions
 
 
-def _stored(network: Network, times: Any) -> tuple[Floats, Floats, Floats]:
+def _stored(network: Network, times: Result) -> tuple[Floats, Floats, Floats]:
     """By link and state: the result's probabilities, times and factors on capacity."""
     if not isinstance(times, xr.Dataset) or getattr(times.get("time"), "dims", ()) != (
         "link",
@@ -33,7 +33,7 @@ def _stored(network: Network, times: Any) -> tuple[Floats, Floats, Floats]:
         return np.nan_to_num(chance), time, capacity / capacity[:, :1]
 
 
-def with_states_of(network: Network, times: Any) -> Network:
+def with_states_of(network: Network, times: "Result | None") -> Network:
     """A network without states of its own takes those of the result."""
     states = network.states
     if (
@@ -51,7 +51,7 @@ def with_states_of(network: Network, times: Any) -> Network:
     return replace(network, joints=()).with_states(file=table)
 
 
-def fixed_times(network: Network, states: LinkStates, times: Any = None) -> Floats:
+def fixed_times(network: Network, states: LinkStates, times: "Result | None" = None) -> Floats:
     """By slot, the free one included."""
     empty = measure(states.delays, np.zeros(len(states)))[0]
     if times is None:

@@ -1,11 +1,10 @@
 """Given tolls, from a table or an earlier result, by link and state."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pigou.aliases import Tolls
 from pigou.arrays import Floats
 from pigou.errors import InputError
 from pigou.network.network import Network
@@ -17,7 +16,7 @@ from pigou.tables.table import Table
 TOLL_COLUMNS = ("link", "link_id", "toll", "state")
 
 
-def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
+def given_tolls(network: Network, tolls: "Tolls | None") -> tuple[Floats, str | None]:
     """The tolls, and their unit if they state one."""
     if tolls is None or (isinstance(tolls, dict) and not tolls):
         return np.zeros(network.states.probability.shape), None
@@ -32,7 +31,7 @@ def given_tolls(network: Network, tolls: Any) -> tuple[Floats, str | None]:
     return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS)), None
 
 
-def tolls_by_link(network: Network, tolls: Any, worth: float | None) -> Floats:
+def tolls_by_link(network: Network, tolls: "Tolls | None", worth: float | None) -> Floats:
     """For a model with one toll a link. With `worth`, tolls that state time become money."""
     toll, unit = given_tolls(network, tolls)
     if ((toll != toll[:, :1]) & (network.states.probability > 0)).any():

@@ -54,7 +54,7 @@ def unpack(packed: bytes) -> PackedPolicies | None:
         return None
 
 
-def policies_of(result: Any) -> PackedPolicies | None:
+def policies_of(result: xr.Dataset) -> PackedPolicies | None:
     """The routing that a result holds, if it does."""
     if not isinstance(result, xr.Dataset) or ("policy" in result and result["policy"].ndim > 1):
         raise InputError("start: give one result, or its store. Of a sweep, select a scenario.")

@@ -42,7 +42,7 @@ class TimedPolicies:
             np.zeros((risk_class.steps[commodity], len(self.graph.head))) for commodity in chosen
         ]
 
-    def __deepcopy__(self, memo: Any) -> "TimedPolicies":
+    def __deepcopy__(self, memo: dict[int, object]) -> "TimedPolicies":
         other = copy.copy(self)
         other.usage, other.remaining = copy.deepcopy((self.usage, self.remaining), memo)
         return other

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from pigou.arrays import Floats
 from pigou.report.words import number, printable
 
 # Okabe and Ito (2008), for readers who are colour-blind.
@@ -76,7 +77,13 @@ def legend(axes: Axes, title: str | None = None) -> None:
     )
 
 
-def dots(axes: Axes, names: list[str], values: Any, label: str, chosen: int | None = None) -> None:
+def dots(
+    axes: Axes,
+    names: list[str],
+    values: Floats | list[float],
+    label: str,
+    chosen: int | None = None,
+) -> None:
     """Totals that differ by little. Bars would have to start from zero, and would hide that."""
     rows = np.arange(len(names))[::-1]
     colours = [COLOURS[1] if place == chosen else COLOURS[0] for place in range(len(names))]

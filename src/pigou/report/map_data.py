@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pigou.fingerprint import fingerprint
-from pigou.report.layers import DIVERGING, RISING, Sheet, top_of
+from pigou.report.layers import DIVERGING, RISING, Layer, Sheet, top_of
 from pigou.report.layout import Layout
 
 MOST_VALUES = 1_000_000  # in all maps of a page; each takes a little over 5 bytes
 _PLACES = ("node", "x", "y", "link", "from_node", "to_node")
 
 
-def _packed(values: Any, dtype: str = "<f4") -> str:
+def _packed(values: ArrayLike, dtype: str = "<f4") -> str:
     with np.errstate(over="ignore"):
         return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
@@ -60,7 +61,7 @@ class MapData:
             }
         )
 
-    def _layer(self, name: str, layer: Any) -> dict[str, Any]:
+    def _layer(self, name: str, layer: Layer) -> dict[str, Any]:
         text = _packed(layer.values)
         self.size += len(layer.values) * (text not in self.arrays)
         self.seen.setdefault(name, []).append(layer.values)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pigou.arrays import Integers
 from pigou.errors import count, duration
 from pigou.report.answers.catalog import answer
 from pigou.report.words import Listing, Summary, number, units
@@ -60,13 +61,13 @@ def _of_one(result: xr.Dataset) -> Summary:
     return summary
 
 
-def _statuses(result: xr.Dataset) -> NDArray[Any]:
+def _statuses(result: xr.Dataset) -> NDArray[np.str_]:
     finished, converged, error = (result[k].values for k in ("finished", "converged", "error"))
     status = np.where(converged, "solved", "stopped short")
     return np.where(finished, status, np.where(error == "", "not run", "failed"))
 
 
-def _labels(result: xr.Dataset, point: Any) -> list[str]:
+def _labels(result: xr.Dataset, point: Integers | tuple[int, ...]) -> list[str]:
     places = zip(sweep_of(result), point, strict=True)
     return [str(result.variables[dim].values[index]) for dim, index in places]
 

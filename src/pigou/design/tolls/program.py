@@ -1,16 +1,19 @@
 """The linear program for tolls that enforce given flows."""
 
-from typing import Any
-
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
-from pigou.arrays import Floats
+from pigou.arrays import Floats, Mask
 from pigou.errors import InputError
 
 
 def least_tolls(
-    flow: Floats, rows: Any, bounds: Floats, cap: Floats, zero: Any, seconds: float = np.inf
+    flow: Floats,
+    rows: sparse.sparray,
+    bounds: Floats,
+    cap: Floats,
+    zero: Mask,
+    seconds: float = np.inf,
 ) -> Floats | None:
     """Minimize revenue with `rows @ [tolls, labels] <= bounds`. None if time runs out.
 

@@ -7,7 +7,7 @@ other methods start from it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class TollLimits:
     def of(
         cls,
         network: Network,
-        tollable: Any,
+        tollable: LinkChoice | None,
         max_toll: float | None,
         coin: float | None,
         worth: float,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pigou import limits
-from pigou.arrays import Integers, Mask, ranges
+from pigou.arrays import Indices, Integers, Mask, ranges
 from pigou.errors import InputError, warn
 from pigou.network.network import Network
 from pigou.recourse.graph.junctions import NONE, Places, strong_parts
@@ -89,7 +89,7 @@ def without_instant_loops(
     return places, options
 
 
-def _pushed(history: Histories, latest: NDArray[Any], where: Mask) -> Histories:
+def _pushed(history: Histories, latest: Indices, where: Mask) -> Histories:
     history = history.copy()
     history[where] = np.column_stack([latest[where], history[where, :-1]])
     return history

@@ -6,10 +6,8 @@ that meets it, its ratio of flow to capacity is `(x / p + background) / capacity
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError
@@ -36,11 +34,11 @@ class LinkStates:
         """For travellers who meet fixed times by slot."""
         return replace(self, instant=time[: len(self)] == 0)
 
-    def gather(self, values: NDArray[Any]) -> Floats:
+    def gather(self, values: Floats | Mask) -> Floats:
         """From values by link and state to values by slot."""
         return np.asarray(values[self.link, self.state], np.float64)
 
-    def spread(self, values: NDArray[Any], other: Any = 0.0) -> Floats:
+    def spread(self, values: Floats | Mask, other: Floats | float = 0.0) -> Floats:
         """From values by slot, along the last axis, to values by link and state."""
         out = np.empty((*values.shape[:-1], *self.slot.shape))
         out[...] = other

@@ -9,9 +9,10 @@ a choice sits behind an option without a slot, at an *inner* node:
                             where each link is hidden, with its odds given the message
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pigou.arrays import Floats, Integers, Mask
 from pigou.network.joint import Joint
@@ -46,7 +47,7 @@ class Options(NamedTuple):
         )
 
 
-def _options(*columns: Any) -> Options:
+def _options(*columns: ArrayLike) -> Options:
     return Options(*np.broadcast_arrays(*(np.atleast_1d(column) for column in columns)))
 
 

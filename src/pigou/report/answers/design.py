@@ -1,9 +1,8 @@
 """The answers of the models that spend a budget."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pigou.errors import count, some
 from pigou.report.answers.parts import (
@@ -31,7 +30,7 @@ def _before_and_after(result: xr.Dataset) -> tuple[str, list[tuple[str, str]]]:
 
 
 def place_signs(result: xr.Dataset) -> Summary:
-    def nodes(mask: Any) -> str:
+    def nodes(mask: ArrayLike) -> str:
         return some(result["node"].values[np.asarray(mask)].tolist(), most=12) or "none"
 
     saving, figures = _before_and_after(result)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pigou.errors import count
 from pigou.report.words import Listing, amount, number, percent, units
@@ -19,7 +20,9 @@ def options_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(text))
 
 
-def top_links(table: pd.DataFrame, caption: str, by: Any, columns: list[str]) -> list[Listing]:
+def top_links(
+    table: pd.DataFrame, caption: str, by: ArrayLike, columns: list[str]
+) -> list[Listing]:
     """The links with the most of something."""
     by = np.nan_to_num(np.asarray(by, float))
     top = [row for row in np.argsort(-by, kind="stable")[:ROWS] if by[row] > 0]
