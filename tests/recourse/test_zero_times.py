@@ -171,7 +171,7 @@ def test_the_summary_and_the_report_warn_of_u_turns(networks, command, sweep):
         assert "rests on U-turns" in text and "--memory 1" in text
 
 
-@pytest.mark.parametrize("seed", [*range(120), 341, 2829, 4294])
+@pytest.mark.parametrize("seed", [*range(120), 341, 2829, 4294, 9235, 13684, 16377, 17263])
 def test_awkward_networks(seed):
     awkward.check(seed)
 

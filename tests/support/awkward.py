@@ -92,7 +92,7 @@ def check_flows(small, result, options):
     if options["informed"] == "none" or all(len(a.states) == 1 for a in small.links):
         assert flow.max() <= total * (1 + 1e-9) and result.u_turns == approx(0, abs=1e-9)
         if len({end for _, end in small.trips}) == 1 and options["method"] == "exchange":
-            used = flow > (1e-3 if options["memory"] else 1e-9)
+            used = flow > 1e-8 * total
             roads = csr_array((flow[used], (tail[used], head[used])), shape=(2 * ZONES,) * 2)
             parts = csgraph.connected_components(roads, connection="strong")[0]
             assert parts == 2 * ZONES and not roads.diagonal().any(), "flow forms a cycle"

@@ -88,11 +88,12 @@ def assign(
             "tolls do not change the system optimum. Remove them, or set objective to 'user'."
         )
     base = single_class(network, informed, value_of_time)
-    asked = setup = Setup(
+    setup = Setup(
         network, tuple(travellers(network, base, classes, informed_share)), memory, elastic
     )
     require_trips(setup)
     link_toll, unit = given_tolls(network, tolls)
+    asked = setup = setup.without_idle_memory(link_toll)
     worth, unit = _worth_of_tolls(setup, value_of_time, unit, system)
     toll = setup.states.gather(link_toll)
     with within("select_links"):

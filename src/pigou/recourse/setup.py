@@ -66,6 +66,17 @@ class Setup:
         zones = np.unique(np.concatenate([user_class.demand.zones for user_class in self.classes]))
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
+    def without_idle_memory(self, tolls: Floats | None = None) -> "Setup":
+        """Where nobody sees a state and no toll pays, no loop can help, so none needs a ban.
+
+        The flows of two histories could otherwise cross on a free link, where one would do.
+        """
+        links = self.network.links
+        shows = links.tail[self.network.states.uncertain]
+        sees = any(user_class.informed[shows].any() for user_class in self.classes)
+        pays = (links.toll < 0).any() or (tolls is not None and (tolls < 0).any())
+        return self if sees or pays or not self.memory else replace(self, memory=0)
+
     def choices(self, user_class: Travellers, origins: Integers) -> Choices:
         return choices(
             self.network, self.states, user_class.informed, user_class.allowed, self.memory, origins
