@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from pytest import approx
+from scipy import stats
 from support.small import Link, Small
 
 import pigou
@@ -44,6 +46,24 @@ def test_d1_informed():
     )
     flat = pigou.price_daily(D1, responsive=False, method="h1", **VALUES)
     assert [*flat.toll.values, flat.objective] == approx([1.26, 0.81, 326.25])
+
+
+@pytest.mark.parametrize(("toll", "attrs"), [(2, {"units": "minutes"}), (0.36, {})])
+def test_given_tolls_in_time_become_money(toll, attrs):
+    tolls = xr.DataArray([toll, 0.0], {"link": [1, 2]}, attrs=attrs)
+    result = pigou.price_daily(D1, tolls=tolls, **VALUES)
+    # 12 + 0.1 x = 25 - 0.1 x on a good day, and 12 + 0.4 x on a bad one.
+    assert result.revenue == approx(0.36 * (0.8 * 65 + 0.2 * 26))
+
+
+def test_the_margin_of_a_sample_is_students():
+    result = pigou.price_daily(D1, days=20, seed=1, **VALUES)
+    counts = np.round(20 * result.day_probability.values).astype(int)
+    totals = np.repeat(result.day_total_time_untolled.values, counts)
+    assert np.unique(totals) == approx([1750, 2200])
+    interval = stats.ttest_1samp(totals, 0).confidence_interval(0.95)
+    assert result.total_time_untolled_sd == approx(totals.std(ddof=1))
+    assert result.total_time_untolled_margin == approx((interval.high - interval.low) / 2)
 
 
 def test_d2():

@@ -4,7 +4,7 @@ import dask
 import numpy as np
 import pytest
 from pytest import approx
-from support.small import random_small
+from support.small import Link, Small, random_small, trips_table
 
 import pigou
 from pigou.design.capacity.candidates import CapacityCandidates
@@ -64,7 +64,25 @@ def test_against_every_design(seed):
         )
         assert result.lower_bound <= min(totals) * (1 + 1e-9)
         assert result.total_time == approx(min(totals), 1e-3)
+        assert result.spent == approx(result.added.values[:4] @ list(costs.values()))
         assert result.spent <= 2
+
+
+def test_a_budget_of_exactly_one_increment():
+    network = Small([Link(1, 2, 10, 1, alpha=1, beta=1)], {(1, 2): 3}).network()
+    result = pigou.add_capacity(network, budget=0.3, increment=0.1, costs=3)  # 0.1 * 3 > 0.3
+    assert [result.added.item(), result.spent] == approx([0.1, 0.3])
+    assert [result.total_time_before, result.total_time] == approx([120, 30 * (1 + 3 / 1.1)])
+
+
+def test_a_wider_akcelik_link():
+    links = {"tail": [1], "head": [2], "free_time": 10, "capacity": 100, "function": "akcelik"}
+    network = pigou.Network.from_tables(links, trips_table({(1, 2): 150}))
+    works = CapacityCandidates(
+        Setup(network, (single_class(network),)), np.array([0]), np.ones(1), 50, 1
+    )
+    time = works.times(np.ones(1), np.array([150.0, 0]), np.ones(2))
+    assert time == approx([10 + 15 * (8 * 0.1 / 150) ** 0.5])  # exactly at capacity
 
 
 def test_annealing_does_not_depend_on_the_workers(tripled):

@@ -83,6 +83,31 @@ def test_uncertain_demand():
     assert figures == approx((50.9565, 13.3384, 15.0696), abs=1e-4)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.5, 1])
+def test_the_demands_of_two_pairs_are_correlated(correlation):
+    network = road(2).with_demand(trips_table({(0, 1): 1000, (0, 2): 3000}))
+    result = pigou.fit_states(
+        network,
+        observations=around(600 / 11.5, 90),
+        families="normal",
+        assignment=pigou.assign(network, select_links=[1]),
+        demand_variation=0.05,
+        demand_correlation=correlation,
+    )
+    of_flow = 50**2 + 150**2 + 2 * correlation * 50 * 150
+    slope = 600 / 11.5**2 * 4 * 1.5 / 4000  # of speed in flow
+    assert result.total_variance.sel(link=1) == approx(slope**2 * of_flow, 1e-5)
+
+
+def test_a_regression_that_explains_a_part():
+    readings = pd.concat([around(mean, 90, link) for link, mean in ((1, 46), (2, 50), (3, 48))])
+    result = pigou.fit_states(
+        road(3, lanes=[2, 3, 4]), observations=readings, attributes="lanes", families="normal"
+    ).sel(state=0, response="parameter_1")
+    assert result.coefficient.values == approx([45, 1])
+    assert result.r_squared == approx(1 - (1 + 4 + 1) / (4 + 4 + 0))
+
+
 def test_regression_predicts_and_reports_the_impossible():
     parts = [
         around(mean, count, link, state)

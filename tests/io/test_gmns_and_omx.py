@@ -33,6 +33,16 @@ def test_units_from_the_config_or_an_option(tmp_path):
     assert gmns(tmp_path, links, length_unit="ft").links.free_time == approx([0.3048])
 
 
+@pytest.mark.parametrize(
+    ("length", "speed", "minutes"),
+    [("km", "m/s", 1000 / 60), ("mi", "ft/s", 5280 / 60), ("ft", "mph", 60 / 5280)],
+)
+def test_a_unit_of_length_at_a_unit_of_speed(tmp_path, length, speed, minutes):
+    links = HEADER + "1,A,B,1,30,30,900,1,\n"
+    network = gmns(tmp_path, links, length_unit=length, speed_unit=speed)
+    assert network.links.free_time == approx([minutes])
+
+
 def test_dtalite_columns_win(tmp_path):
     header = HEADER.replace("\n", ",VDF_fftt1,VDF_cap1,VDF_alpha1,VDF_beta1\n")
     result = pigou.assign(gmns(tmp_path, header + "1,A,B,1,2,30,900,2,,7,5,0.5,2\n"))

@@ -112,6 +112,13 @@ def test_fixed_tolls_equal_assignment_by_class(seed):
     )
 
 
+def test_discrete_values_in_any_order():
+    values = {"distribution": "discrete", "values": [0.9, 0.1, 0.6], "shares": [0.2, 0.5, 0.3]}
+    result = solve(parallel_links(1, (10, 0), (20, 0)), values, tolls={1: 5})
+    assert result.flow.values == approx([0.5, 0.5])
+    assert result.worth.values == approx([0.2 * 0.9 + 0.3 * 0.6, 0.5 * 0.1])
+
+
 def test_pairs_with_their_own_values_and_preset_tolls():
     links = {
         "tail": [1, 1, 3],

@@ -1,6 +1,7 @@
 """`assign` where the answer can be written down, and its refusals."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,11 @@ def test_different_functions_balance(method):
     assert pigou.assign(network, method=method, gap=1e-12).flow[0, 0] == approx(split, abs=1e-6)
 
 
+def test_akcelik_in_hours():
+    network = replace(one_link(170, function="akcelik", free_time=10 / 60), time_unit="hours")
+    assert pigou.assign(network).time.item() == approx(akcelik(170) / 60)
+
+
 def test_two_equal_states_behave_like_one():
     network = one_link(150, background=20)
     halves = pigou.assign(network.with_states([0.5, 0.5]))
@@ -61,6 +67,8 @@ def test_exponential_demand():
     result = pigou.assign(parallel_links(100, (10, 0.1)), elastic={"sensitivity": 0.05}, gap=1e-12)
     made = optimize.brentq(lambda x: x - 100 * np.exp(-0.05 * (10 + 0.1 * x)), 0, 100)
     assert result.total_trips == approx(made, rel=1e-8)
+    worth = integrate.quad(lambda x: -np.log(x / 100) / 0.05, 0, made)[0]
+    assert result.objective == approx(10 * made + 0.05 * made**2 - worth)
 
 
 def test_informed_share():

@@ -125,6 +125,10 @@ def test_a_late_traveller_does_not_wander(sioux_falls):
             {"kind": "quadratic", "aversion": 2, "earliest": 2, "latest": 12},
             lambda t: (t - 2) ** 2 / 100,
         ),
+        (  # past `latest`, the tangent goes on
+            {"kind": "quadratic", "aversion": 2, "earliest": 2, "latest": 4},
+            lambda t: (t - 2) ** 2 / 4 if t <= 4 else t - 3,
+        ),
         ({"kind": "prospect", "target": 5}, lambda t: abs(t - 5) ** 0.88 * (2.25 if t > 5 else -1)),
     ],
 )

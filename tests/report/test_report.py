@@ -10,6 +10,7 @@ from support.small import parallel_links
 
 import pigou
 from pigou.models import catalog
+from pigou.report.compare import compare
 from pigou.report.layout import Layout
 
 PICTURES = {
@@ -109,6 +110,15 @@ def test_compare(command, tmp_path):
         == 100
     )
     assert "--select-b" in command("compare", "a.zarr", samples.store("sweep", tmp_path)).err
+
+
+def test_a_comparison_is_b_less_a():
+    network = parallel_links(1, (1, 0), (0, 1))
+    a, b = (pigou.assign(network, objective=name, gap=1e-10) for name in ("user", "system"))
+    summary, _, _ = compare(a, b, ("a", "b"))
+    totals, links = summary.listings
+    assert totals.rows[0][4] == pytest.approx(-0.25)
+    assert {row[0]: row[-1] for row in links.rows} == pytest.approx({"1": 0.5, "2": -0.5})
 
 
 def test_a_network_shows_itself():

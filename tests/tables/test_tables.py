@@ -70,6 +70,11 @@ def test_numbers_survive_either_convention(values):
         assert numbers.parse(np.array(texts, object)).tolist() == [round(v, 2) for v in values]
 
 
+def test_typeset_numbers():
+    cells = np.array(["\u22122.5", "1\u202f200.5", "1'200", "\u221250 %"], object)
+    assert numbers.parse(cells).tolist() == [-2.5, 1200.5, 1200, -0.5]
+
+
 def test_demand_in_every_shape(tmp_path):
     (tmp_path / "links.csv").write_text(LINKS)
     (tmp_path / "square.csv").write_text(",3,2,1\n1,10.5,0,\n2,4,0,0\n3,0,0,0\n")
