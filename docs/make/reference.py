@@ -12,7 +12,7 @@ from pigou.io.sources import Source
 from pigou.models import catalog
 from pigou.models.variables import VARIABLES
 from pigou.options import Spec, nested_spec
-from pigou.study.scenario import RULE_SPECS
+from pigou.study.scenario import RULE_SPECS, Output
 
 PAGE = Path(__file__).parents[1] / "reference.md"
 STUB = Path(__file__).parents[2] / "src" / "pigou" / "typed.pyi"
@@ -40,6 +40,7 @@ def table(title: str, spec: type[Spec], inner: dict[str, type[Spec]]) -> Iterato
 def page() -> str:
     lines, inner = [START.rstrip()], dict[str, type[Spec]]()
     specs = {"[network]": Source} | {f"[[{name}]]": spec for name, spec in RULE_SPECS.items()}
+    specs["[output]"] = Output
     for name, spec in (specs | {name: catalog.load(name).spec for name in catalog.MODELS}).items():
         lines += table(f"## `{name}`", spec, inner)
     lines.append("\n## Tables within options")

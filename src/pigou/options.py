@@ -60,26 +60,39 @@ def doc(text: str) -> Any:
 
 @dataclass
 class Files:
-    """Reads the files that options name: relative to one folder, and each only once."""
+    """Reads the files that options name: relative to one folder, and each only once.
+
+    With its `paths` and `contents`, it serves the same names on a machine that lacks the files.
+    """
 
     folder: Path = field(default_factory=Path)
-    _read: dict[Any, Any] = field(default_factory=dict)
+    paths: dict[str, Path] = field(default_factory=dict)
+    contents: dict[Any, Any] = field(default_factory=dict)
+    parent: "Files | None" = None  # reads for this one, which so learns what one scenario needs
 
     def path(self, name: str | os.PathLike[str]) -> Path:
-        path = Path(name).expanduser()
-        if "\\" in str(name) and not (self.folder / path).exists():  # written on Windows
-            path = Path(str(name).replace("\\", "/"))
-        return self.folder / path
+        if (text := os.fspath(name)) not in self.paths:
+            path = Path(name).expanduser()
+            if "\\" in text and not (self.folder / path).exists():  # written on Windows
+                path = Path(text.replace("\\", "/"))
+            self.paths[text] = self.folder / path
+        return self.paths[text]
 
     def read(self, value: Any, reader: Callable[..., Any], *arguments: Any) -> Any:
         """What `reader` makes of a path. Any other value is already data."""
         if not isinstance(value, str | os.PathLike):
             return value
         key = (self.path(value), reader, arguments)
-        self._read[key] = self._read.pop(key) if key in self._read else reader(key[0], *arguments)
-        if len(self._read) > _MOST_FILES:
-            del self._read[next(iter(self._read))]
-        return self._read[key]
+        if known := key in self.contents:
+            content = self.contents.pop(key)
+        elif self.parent:
+            content = self.parent.read(value, reader, *arguments)
+        else:
+            content = reader(key[0], *arguments)
+        self.contents[key] = content
+        if not known and len(self.contents) > _MOST_FILES and not self.parent:
+            del self.contents[next(iter(self.contents))]
+        return content
 
 
 def file_of(reader: Callable[..., Any], *arguments: Any) -> BeforeValidator:

@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import distributed
@@ -17,7 +19,7 @@ from support.places import DATA, ROOT
 
 import pigou
 from pigou.recourse import blocks
-from pigou.runtime import cluster, fan, jobs, progress
+from pigou.runtime import cluster, fan, jobs, progress, roster
 from pigou.runtime.workers import Lost, Workers, using
 from pigou.tables.text import read_toml
 
@@ -70,7 +72,8 @@ def killing_a_worker(client, when):
     return progress.watched_by(watch), victims
 
 
-def test_a_worker_is_killed_during_a_sweep(scheduler):
+def test_a_worker_is_killed_during_a_sweep(scheduler, monkeypatch):
+    monkeypatch.setattr(fan, "BATCH_SECONDS", 0)
     watching, victims = killing_a_worker(scheduler, "3 of")
     with watching:
         result = pigou.run_study(SWEEP, scheduler=scheduler.scheduler.address)
@@ -107,9 +110,33 @@ def test_a_task_that_kills_its_workers_spares_the_rest_of_its_chain(scheduler):
         lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0)
     )
     with using(cluster.Cluster(2, lambda _: scheduler)):
-        fan.stream(step, [[(item, (item,)) for item in range(3)]], outputs.__setitem__)
-    assert isinstance(outputs.pop(1), Lost)
-    assert outputs == {0: 0, 2: 2}
+        fan.stream(step, [fan.Chain((0, 1, 2))], outputs.__setitem__)
+    assert isinstance(outputs.pop((1,)), Lost)
+    assert outputs == {(0,): [0], (2,): [2]}
+
+
+def test_a_worker_with_another_version_is_refused_by_name(scheduler, monkeypatch):
+    monkeypatch.setattr(roster, "__version__", "9.9")
+    with pytest.raises(pigou.InputError, match=r"worker tcp://\S+ has pigou .* this is pigou 9.9"):
+        pigou.run_study(SWEEP, scheduler=scheduler.scheduler.address)
+
+
+def test_a_port_that_stays_silent_is_no_scheduler(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(pigou.InputError, match="no Dask scheduler answers"):
+            pigou.run_study(SWEEP, scheduler=address)
+
+
+def test_work_that_holds_the_gil_moves_to_processes():
+    def spin(item):
+        sum(range(1_000_000))
+        return os.getpid()
+
+    with closing(Workers(2, processes=True)) as workers, using(workers):
+        other = next(pid for pid in fan.each(spin, range(5000)) if pid != os.getpid())
+    assert not psutil.pid_exists(other)
 
 
 def test_local_workers_listen_on_loopback_only(command):
@@ -117,7 +144,7 @@ def test_local_workers_listen_on_loopback_only(command):
 
     def watch(fraction, text):
         started = set(psutil.Process().children(recursive=True)) - before
-        for process in [psutil.Process(), *started] if text.startswith("1 of") else []:
+        for process in [psutil.Process(), *started] if fraction == 1 else []:
             hosts.update(
                 one.laddr.ip for one in process.net_connections() if one.status == "LISTEN"
             )

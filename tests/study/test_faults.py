@@ -3,19 +3,22 @@
 import errno
 import itertools
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import filelock
 import numpy as np
 import pytest
 import xarray as xr
 from pytest import approx
+from support import kills
 from support.places import DATA
 
 import pigou
-from pigou.io import store
-from pigou.io.chunks import Chunked
+from pigou.io import chunks, store, sweeps
+from pigou.runtime import checkpoint, fan, progress
 from pigou.study.scenario import Scenario
 
 STUDY = f"""
@@ -28,20 +31,34 @@ gap = 1e-12
 """
 
 KILLED = """
-import itertools, os, pathlib, signal, sys
+import itertools, os, signal, sys
 from pigou.cli.main import main
+from pigou.io import chunks, sweeps
+from pigou.runtime import fan
 
-calls, write = itertools.count(), pathlib.Path.write_bytes
+fan.BATCH_SECONDS, sweeps._MOST_WAITING_BYTES = 0, 0
+calls, write = itertools.count(), chunks.write_flushed
 
-def torn(path, data):
-    if next(calls) == int(sys.argv[1]):
+def torn(path, data, checksum):
+    if path.parent.name == sys.argv[1] and next(calls) == 3:
         write(path, data[:5])
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-    return write(path, data)
+    write(path, data, checksum)
 
-pathlib.Path.write_bytes = torn
-main(["run", "study.toml"])
+chunks.write_flushed = torn
+main(["run", "study.toml", "--threads", "1"])
 """
+
+
+@pytest.fixture
+def one_at_a_time(monkeypatch):
+    """Each scenario is written as it ends."""
+    monkeypatch.setattr(fan, "BATCH_SECONDS", 0)
+    monkeypatch.setattr(sweeps, "_MOST_WAITING_BYTES", 0)
+
+
+def no_space(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
 
 
 @pytest.fixture
@@ -54,42 +71,84 @@ def assert_partial_then_whole(command, whole, least):
     partial = xr.open_zarr("study.zarr", consolidated=False).load()
     done = partial.finished.values
     assert least <= done.sum() < len(done)
-    for index in np.flatnonzero(done):
+    for index in np.flatnonzero(done | partial.converged.values):
         assert partial.flow.values[index] == approx(whole.flow.values[index])
-    assert not partial.converged.values[~done].any()
     assert "PARTIAL" in command("show", "study.zarr").out
     assert command("run", "study.toml").code == 0
     assert xr.open_zarr("study.zarr", consolidated=False).flow.values == approx(whole.flow.values)
 
 
-@pytest.mark.parametrize(("writes", "least"), [(7, 0), (75, 2)])
-def test_the_client_is_killed_during_a_write(command, whole, writes, least):
-    assert subprocess.run([sys.executable, "-c", KILLED, str(writes)], check=False).returncode
-    assert_partial_then_whole(command, whole, least)
+@pytest.mark.parametrize("variable", ["flow", "finished"])
+def test_the_client_is_killed_during_a_write(command, whole, variable):
+    assert subprocess.run([sys.executable, "-c", KILLED, variable], check=False).returncode
+    assert_partial_then_whole(command, whole, 3)
 
 
-def test_a_write_fails(command, whole, monkeypatch):
-    calls, write = itertools.count(), Chunked.write
+def test_kills_at_random_moments_change_no_result(tmp_path):
+    assert kills.kill_clients(tmp_path, kills=3, seed=0) == 3
 
-    def full(*arguments):
-        if next(calls) == 75:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        write(*arguments)
 
-    monkeypatch.setattr(Chunked, "write", full)
-    ran = command("run", "study.toml")
-    assert (ran.code, "No space left" in ran.err) == (3, True)
+def test_the_disk_fills(command, whole, monkeypatch, one_at_a_time):
+    calls, write = itertools.count(), chunks.write_flushed
+
+    def filling(path, *parts):
+        (no_space if path.parent.name == "flow" and next(calls) == 2 else write)(path, *parts)
+
+    monkeypatch.setattr(chunks, "write_flushed", filling)
+    ran = command("run", "study.toml", "--threads", 1)
+    assert (ran.code, "study.zarr: cannot be written (No space left" in ran.err) == (3, True)
     assert_partial_then_whole(command, whole, 2)
 
 
 def test_a_failed_write_leaves_the_old_single_result(command, monkeypatch):
-    def full(*_, **__):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
     command("assign", DATA / "figure4", "--out", "a.zarr")
-    monkeypatch.setattr(xr.Dataset, "to_zarr", full)
+    monkeypatch.setattr(chunks, "write_flushed", no_space)
     assert command("assign", DATA / "figure4", "--demand-scale", 2, "--out", "a.zarr").code == 3
     assert xr.open_zarr("a.zarr", consolidated=False).total_trips == 500
+
+
+def test_a_read_only_folder_is_named(command, whole, monkeypatch):
+    def refused(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    command("run", "study.toml")
+    monkeypatch.setattr(filelock.FileLock, "acquire", refused)
+    ran = command("run", "study.toml", "--set", "assign.memory=1")
+    assert (ran.code, "study.zarr: cannot be written (Read-only" in ran.err) == (2, True)
+    assert "6 of 6 scenarios solved" in command("show", "study.zarr").out
+
+
+def test_a_scenario_is_on_disk_before_it_counts_as_finished(command, whole, monkeypatch):
+    order, write = [], chunks.write_flushed
+    monkeypatch.setattr(chunks, "write_flushed", lambda p, *x: (order.append(p), write(p, *x)))
+    command("run", "study.toml")
+    assert order[-1].parent.name == "finished"
+    assert {"flow", "converged"} <= {path.parent.name for path in order}
+
+
+def test_sigterm_saves_what_is_finished(command, whole, monkeypatch):
+    def watch(fraction, text):
+        if text.startswith("2 of"):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(fan, "BATCH_SECONDS", 0)
+    with progress.watched_by(watch), pytest.raises(KeyboardInterrupt):
+        pigou.run_study("study.toml", "study.zarr", threads=1)
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert_partial_then_whole(command, whole, 2)
+
+
+@pytest.mark.parametrize("harm", [lambda data: data[:-9], lambda data: b"x" + data[1:]])
+def test_a_damaged_checkpoint_is_discarded_with_a_message(tmp_path, monkeypatch, caplog, harm):
+    monkeypatch.setattr(checkpoint, "SECONDS", 0)
+    with checkpoint.kept_in(tmp_path, "a"):
+        checkpoint.offer("b", lambda: b"how far the work has come")
+    with checkpoint.kept_in(tmp_path, "a"):
+        assert checkpoint.recall("b") == b"how far the work has come"
+    (tmp_path / "a-b").write_bytes(harm((tmp_path / "a-b").read_bytes()))
+    with checkpoint.kept_in(tmp_path, "a"):
+        assert checkpoint.recall("b") is None
+    assert "checkpoint is damaged" in caplog.text
 
 
 def test_one_scenario_raises(command, whole, monkeypatch):

@@ -6,7 +6,6 @@ from support.places import WORKFLOWS
 
 import pigou
 from pigou.models import catalog
-from pigou.study import keys
 from pigou.study.study import Study
 
 # The one study that needs another's store runs with the tests of fit_states.
@@ -16,12 +15,10 @@ STUDIES = sorted(path for path in WORKFLOWS.glob("*.toml") if path.stem != "stat
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
 def test_a_small_form_runs(path, command):
     study = Study.read(path)
-    swept = dict(keys.flattened(study.tables.get("sweep", {})))
     changes = {
-        f"sweep.{key}": [one[key] for one in axis.changes[:: max(len(axis.changes) - 1, 1)]]
+        f"sweep.{axis.key}": axis.values[:: max(len(axis.values) - 1, 1)]
         for axis in study.axes
-        for key in axis.changes[0]
-        if key in swept
+        if axis.key
     }
     if "max_evaluations" in catalog.load(study.model).spec.model_fields:
         changes[f"{study.model}.max_evaluations"] = 3

@@ -7,9 +7,9 @@ from pigou.cli.main import COMMANDS, parser_of
 from pigou.io.sources import Source
 from pigou.models import catalog
 from pigou.options import nested_spec
-from pigou.study.scenario import RULE_SPECS, TABLES
+from pigou.study.scenario import RULE_SPECS, TABLES, Output
 
-SPECS = {"network": Source, **RULE_SPECS} | {
+SPECS = {"network": Source, "output": Output, **RULE_SPECS} | {
     name: catalog.load(name).spec for name in catalog.MODELS
 }
 

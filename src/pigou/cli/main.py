@@ -10,6 +10,7 @@ from pigou import __version__
 from pigou.cli import terminal
 from pigou.errors import InputError, suggest
 from pigou.models.catalog import MODELS
+from pigou.runtime import progress
 
 BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 3, 130
 
@@ -22,6 +23,7 @@ COMMANDS = {
     "report": ("results", "Write a store as one HTML page, with a map."),
     "compare": ("results", "Show how two results differ, in words and on a map."),
     "export": ("results", "Write a result as CSV, GeoJSON or OMX."),
+    "prune": ("results", "Delete the earlier results that were set aside beside a store."),
 }
 
 
@@ -60,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # pigou spreads its own work. These must be set before NumPy loads.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    with terminal.messages():
+    with terminal.messages(), progress.interrupted_by_sigterm():
         try:
             options = parser_of(name.replace("-", "_")).parse_args(rest)
             return 0 if options.action(options) else UNFINISHED

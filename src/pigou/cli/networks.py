@@ -62,7 +62,7 @@ def check(parser: flags.Parser) -> Action:
     def action(options: Namespace) -> bool:
         is_study = options.path.lower().endswith(".toml")
         study = Study.read(options.path if is_study else network_tables(options) | {"assign": {}})
-        point = next(study.points())
+        point = study.point(0)
         with warnings.catch_warnings(record=True) as caught, study.at(point):
             network = study.scenario(point).network
         messages = [str(warning.message) for warning in caught if warning.category is InputWarning]

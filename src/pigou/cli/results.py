@@ -9,7 +9,8 @@ from pathlib import Path
 import xarray as xr
 
 from pigou.cli import flags
-from pigou.errors import InputError, suggest
+from pigou.errors import InputError, count, suggest
+from pigou.io import store
 from pigou.io.store import open_store
 from pigou.report import export as exporting
 from pigou.report.scenarios import one_scenario
@@ -61,6 +62,22 @@ def show(parser: flags.Parser) -> Action:
 
     def action(options: Namespace) -> bool:
         print(as_text(summarize(_selected(options.store, options.select))))
+        return True
+
+    return action
+
+
+def prune(parser: flags.Parser) -> Action:
+    parser.add_argument("store", type=Path, metavar="STORE", help="The store, which stays.")
+    parser.add_argument("--dry-run", action="store_true", help="Only list what was set aside.")
+
+    def action(options: Namespace) -> bool:
+        deleted = [] if options.dry_run else store.prune(options.store)
+        lines = [f"Deleted {path.name}." for path in deleted]
+        for old in store.earlier_stores(options.store.resolve()):
+            stays = " It stays, as it holds other files." * bool(store.foreign_files(old.path))
+            lines.append(f"{old.path.name} holds {count(old.finished.sum(), 'result')}.{stays}")
+        print(printable("\n".join(lines or ["Nothing was set aside."])))
         return True
 
     return action

@@ -90,7 +90,7 @@ class DailyEquilibria:
         parts = np.array_split(
             days.states, max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
         )
-        self.blocks = Resident(_Block, parts, networks, keep)
+        self.blocks = Resident(_Block, parts, networks, keep, portable=True)
 
     def solve(
         self, toll: Floats | None = None, social: float = 0.0, gradient: bool = False

@@ -25,12 +25,11 @@ class Column(NamedTuple):
     attributes: dict[str, Any]
 
 
-def labels_of(result: xr.Dataset, skip: Collection[str] = ()) -> Labels:
+def labels_of(result: xr.Dataset) -> Labels:
     by_dim = {}
     for dim, size in result.sizes.items():
-        if dim not in skip:
-            values = result.variables[dim].values if dim in result.variables else np.arange(size)
-            by_dim[str(dim)] = values.astype(plain_dtype(values.dtype), copy=False)
+        values = result.variables[dim].values if dim in result.variables else np.arange(size)
+        by_dim[str(dim)] = values.astype(plain_dtype(values.dtype), copy=False)
     return by_dim
 
 
@@ -64,17 +63,17 @@ class Schema:
     label_attributes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, result: xr.Dataset, sweep: Collection[str] = ()) -> "Schema":
+    def of(cls, result: xr.Dataset) -> "Schema":
         columns = {
             str(name): Column(
-                tuple(str(dim) for dim in variable.dims if dim not in sweep),
+                tuple(map(str, variable.dims)),
                 plain_dtype(variable.dtype),
                 variable.attrs,
             )
             for name, variable in result.variables.items()
             if name not in result.dims
         }
-        labels = labels_of(result, sweep)
+        labels = labels_of(result)
         known = result.variables
         return cls(columns, labels, {dim: known[dim].attrs for dim in labels if dim in known})
 
@@ -98,25 +97,32 @@ class Schema:
         """Whether a variable is laid out alike in both."""
         dims, dtype, _ = self.columns[name]
         same = other.columns[name][:2] == (dims, dtype)
-        return same and all(np.array_equal(self.labels[dim], other.labels[dim]) for dim in dims)
+        pairs = ((self.labels[dim], other.labels[dim]) for dim in dims)
+        return same and all(a is b or np.array_equal(a, b) for a, b in pairs)
 
     def placed(self, name: str, values: NDArray[Any], other: "Schema") -> NDArray[Any]:
-        """Values that are laid out for the other schema, laid out for this one."""
+        """Values by scenario that are laid out for the other schema, laid out for this one."""
         if self.fits(name, other):
             return values
         dims, dtype, _ = self.columns[name]
         other_dims = other.columns[name].dims
-        values = values.transpose([other_dims.index(dim) for dim in dims if dim in other_dims])
-        values = np.expand_dims(
-            values, [axis for axis, dim in enumerate(dims) if dim not in other_dims]
-        )
+        order = [1 + other_dims.index(dim) for dim in dims if dim in other_dims]
+        lacking = [1 + axis for axis, dim in enumerate(dims) if dim not in other_dims]
+        values = np.expand_dims(values.transpose([0, *order]), lacking)
         places = [
             _places(self.labels[dim], other.labels[dim] if dim in other_dims else self.labels[dim])
             for dim in dims
         ]
-        out = np.full(self.shape(name), fill_value(dtype), dtype)
-        out[np.ix_(*places)] = values
+        out = np.full((len(values), *self.shape(name)), fill_value(dtype), dtype)
+        out[np.ix_(np.arange(len(values)), *places)] = values
         return out
+
+    def only(self, names: Collection[str]) -> "Schema":
+        columns = {name: column for name, column in self.columns.items() if name in names}
+        dims = {dim for column in columns.values() for dim in column.dims}
+        labels = {dim: labels for dim, labels in self.labels.items() if dim in dims}
+        described = {dim: text for dim, text in self.label_attributes.items() if dim in dims}
+        return Schema(columns, labels, described)
 
 
 def _wider(first: Column, other: Column) -> Column:

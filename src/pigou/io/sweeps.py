@@ -1,173 +1,259 @@
-"""The store of a sweep: one Dataset that fills a scenario at a time, and is whole at all times.
+"""The store of a sweep: one Dataset that fills as scenarios end, and is whole at all times.
 
-A scenario's flag in `finished` is written last. A store that has to change its shape is built
-anew beside the old one, from links to the old chunks, and then renamed into place.
+Results wait for at most `FLUSH_SECONDS`. Their flags in `finished` are written once the disk has
+the rest. A store that has to change its shape is built anew beside the old one, and then renamed.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+import json
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
 
+from pigou.arrays import Integers, Mask
 from pigou.io import store
-from pigou.io.chunks import Chunked, Point, plain_dtype
+from pigou.io.batches import Batch, kept_names, only
+from pigou.io.chunks import Chunked, fill_value, write_whole
 from pigou.io.schema import Column, Schema
+from pigou.io.stored import Stored
 
-_OWN = {
+FLUSH_SECONDS = 1.0
+_MOST_WAITING_BYTES = 64_000_000
+_FLAGS = {  # in the order of their writing
+    "error": Column((), np.dtype(object), {"units": "1", "long_name": "why it failed, if it did"}),
+    "converged": Column((), np.dtype(bool), {"units": "1", "long_name": "whether the gap was met"}),
     "finished": Column(
         (), np.dtype(bool), {"units": "1", "long_name": "whether it is saved whole"}
     ),
-    "converged": Column((), np.dtype(bool), {"units": "1", "long_name": "whether the gap was met"}),
-    "error": Column((), np.dtype(object), {"units": "1", "long_name": "why it failed, if it did"}),
 }
-_KEPT = {  # attributes of a result that become variables of a sweep
-    "options": "the options of the model, as JSON",
-    "warnings": "what the model warned of, a line each",
-    "revision": "how many of pigou's corrections the result has had",
-}
-_BY_SCENARIO = (*_KEPT, "inputs_hash", "distance_factor", "toll_factor")
+_NOT_INHERITED = ("title", "keep", "coordinates", "pigou_arrays")
+
+
+class Move(NamedTuple):
+    """Scenarios of another store, by their places in this one and in that."""
+
+    source: Stored
+    here: Integers
+    there: Integers
+
+
+def find(
+    hashes: NDArray[Any],
+    stores: list[Stored],
+    keep: list[str] | None,
+    outdated: Callable[[int, int], bool],
+) -> list[Move]:
+    """Where whole results with these hashes are, unless their revision is `outdated`.
+
+    Results that met their gap go first, and then those of the first store.
+    """
+    moves, found = [], np.zeros(len(hashes), bool)
+    stores = [stored for stored in stores if stored.has(keep)]
+    for converged in (True, False):
+        for stored in stores:
+            if found.all() or not pd.Index(stored.hashes).isin(hashes[~found]).any():
+                continue
+            whole = np.flatnonzero(stored.intact & (stored.converged == converged))
+            known = pd.Series(whole, pd.Index(stored.hashes[whole], object))
+            known = known[~known.index.duplicated()]
+            row = known.index.get_indexer(hashes)
+            here = np.flatnonzero((row >= 0) & ~found)
+            there = known.to_numpy()[row[here]]
+            pairs = zip(here.tolist(), stored.revision[there].tolist(), strict=True)
+            right = np.array([not outdated(*pair) for pair in pairs], bool)
+            if right.any():
+                moves.append(Move(stored, here[right], there[right]))
+                found[here[right]] = True
+    return moves
 
 
 class SweepStore:
     def __init__(
-        self,
-        path: Path,
-        hashes: xr.DataArray,
-        attributes: dict[str, Any],
-        one_network: bool,
-        outdated: Callable[[Point, int], bool],
+        self, path: Path, hashes: xr.DataArray, attributes: dict[str, Any], one_network: bool
     ) -> None:
-        """Open a claimed path for the scenarios whose inputs have `hashes`.
+        """For a claimed path and the scenarios whose inputs have `hashes`. Resume or build it next.
 
-        Stored scenarios with the same inputs are kept, wherever they stood, unless their revision
-        is `outdated`. If any others are there, the old store is kept as `previous`. With
-        `one_network`, coordinates are shared.
+        With `one_network`, the coordinates of links and nodes are stored once.
         """
         self.path, self.hashes, self.one_network = path, hashes, one_network
-        self.attributes = attributes | {"sweep": list(hashes.dims)} | store.stamp()
-        self.schema, self.shared = Schema(dict(_OWN)), dict[str, Any]()
-        self.solved = np.zeros(hashes.shape, bool)  # finished, and met their gap
-        self.finished = self.solved.copy()
-        moves: dict[Point, Point] = {}
-        obsolete = store.attributes(path) is not None
-        if "sweep" in (store.attributes(path) or {}):
-            moves, obsolete = self._adopt(store.open_store(path), outdated)
-        self.previous = self._rebuild(self.schema, moves, keep_old=obsolete)
+        self.attributes = attributes | {"sweep": list(hashes.dims)}
+        self.keep: list[str] | None = attributes.get("keep")
+        self.schema, self.shared = Schema(dict(_FLAGS)), dict[str, NDArray[Any]]()
+        self.finished: Mask = np.zeros(hashes.size, bool)
+        self.solved: Mask = self.finished.copy()  # finished, and met their gap
+        self._arrays: dict[str, Chunked] = {}
+        self._waiting: list[tuple[Integers, Batch]] = []
+        self._failed: dict[int, str] = {}
+        self._writing, self._adding = threading.Lock(), threading.Lock()
+        self._error: BaseException | None = None
 
-    def _adopt(
-        self, old: xr.Dataset, outdated: Callable[[Point, int], bool]
-    ) -> tuple[dict[Point, Point], bool]:
-        """Where each scenario stands in the old store, and whether that holds any others."""
-        finished, converged, hashes = (
-            old[key].values for key in ("finished", "converged", "inputs_hash")
-        )
-        there = {hashes[point]: point for point in np.ndindex(finished.shape) if finished[point]}
-        wanted = self.hashes.values
-        moves = {
-            here: there[wanted[here]] for here in np.ndindex(wanted.shape) if wanted[here] in there
-        }
-        revision = old["revision"].values if "revision" in old else np.zeros(finished.shape, int)
-        moves = {here: at for here, at in moves.items() if not outdated(here, int(revision[at]))}
-        shared = {str(name) for name in old.coords if name not in old.dims}
-        if moves:
-            self.attributes = {k: v for k, v in old.attrs.items() if k != "title"} | self.attributes
-            self.shared = {name: old[name].values for name in shared}
-            self.schema = Schema.of(old.drop_vars("inputs_hash"), old.attrs["sweep"])
-        for here, point in moves.items():
-            self.finished[here], self.solved[here] = True, converged[point]
-        return moves, len(set(moves.values())) < len(there)
+    def resume(self, stored: Stored) -> None:
+        """Go on in an undamaged store of the same study."""
+        self._inherit([stored])
+        self._arrays = {n: stored.array(n) for n in self.schema.columns if n not in self.shared}
+        self.finished, self.solved = stored.finished, stored.finished & stored.converged
 
-    def _array(self, name: str, schema: Schema, folder: Path | None = None) -> Chunked:
-        return Chunked((folder or self.path) / name, schema.columns[name].dtype, schema.shape(name))
+    def build(self, moves: list[Move], keep_old: bool) -> Path | None:
+        """Start from stored scenarios. Returns where the store that was here is kept."""
+        sweeps = [move for move in moves if move.source.dims]
+        self._inherit([move.source for move in sweeps])
+        singles = [
+            (here, Batch.of([self._as_scenario(source)] * len(here), self.one_network))
+            for source, here, _ in moves
+            if not source.dims
+        ]
+        schema = self._holding(singles)
+        self._create(schema, sweeps)
+        for source, here, there in sweeps:
+            self.finished[here], self.solved[here] = True, source.converged[there]
+        self._write(singles, {})
+        return self._install(keep_old)
 
-    def _rebuild(
-        self, schema: Schema, moves: dict[Point, Point], keep_old: bool = False
-    ) -> Path | None:
-        new, old, sweep = store.beside(self.path, "new"), self.schema, self.hashes
+    def _as_scenario(self, single: Stored) -> xr.Dataset:
+        result = single.dataset().load()
+        if not json.loads(result.attrs["options"]).get("keep_policy"):
+            result = result.drop_vars("policy", errors="ignore")
+        return only(result, self.keep)
+
+    def _inherit(self, sources: list[Stored]) -> None:
+        """Take the variables, coordinates and attributes of stored sweeps."""
+        for source in sources:
+            schema = source.schema
+            if self.keep is not None:
+                dims = {name: column.dims for name, column in schema.columns.items()}
+                schema = schema.only(kept_names(dims, self.keep))
+            self.schema = self.schema.holding(schema)
+            self._describe(source.attrs)
+        for name in self.schema.columns if sources and self.one_network else ():
+            if all(name in old.described and not old.by_scenario(name) for old in sources):
+                values = sources[0].rows(name, np.zeros(1, int))
+                self.shared[name] = self.schema.placed(name, values, sources[0].schema)[0]
+
+    def _describe(self, attributes: dict[str, Any]) -> None:
+        common = {key: value for key, value in attributes.items() if key not in _NOT_INHERITED}
+        self.attributes = common | self.attributes
+
+    def _holding(self, batches: list[tuple[Integers, Batch]]) -> Schema:
+        schema = self.schema
+        for _, batch in batches:
+            if len(schema.columns) == len(_FLAGS):
+                self.shared = {name: batch.values[name][0] for name in batch.shared}
+            schema = schema.holding(batch.schema)
+            self._describe(batch.attributes)
+        return schema
+
+    def _create(self, schema: Schema, moves: list[Move]) -> None:
+        """Write a new store beside the path, with the scenarios that `moves` name."""
+        new, sweep = store.beside(self.path, "new"), self.hashes
         dims = tuple(map(str, sweep.dims))
-        shared = self.shared if self.one_network else {}
-        attributes = self.attributes | {"coordinates": " ".join(shared)}
-        zarr.create_group(str(new), zarr_format=3, attributes=attributes, overwrite=True)
-
-        def whole(name: str, dims: tuple[str, ...], values: NDArray[Any], attributes: Any) -> None:
-            array = Chunked(new / name, plain_dtype(values.dtype), values.shape)
-            array.create(dims, (), attributes)
-            array.write((), values)
-
-        whole("inputs_hash", dims, sweep.values, sweep.attrs)
+        write_whole(new / "inputs_hash", dims, sweep.values, sweep.attrs)
         for dim in dims:
-            whole(dim, (dim,), sweep[dim].values, sweep[dim].attrs)
+            write_whole(new / dim, (dim,), sweep[dim].values, sweep[dim].attrs)
         for dim, described in schema.label_attributes.items():
-            whole(dim, (dim,), schema.labels[dim], described)
-        for name, column in schema.columns.items():
-            if name in shared:
-                whole(name, column.dims, shared[name], column.attributes)
+            write_whole(new / dim, (dim,), schema.labels[dim], described)
+        arrays = {}
+        for name, (inner, dtype, described) in schema.columns.items():
+            if name in self.shared:
+                write_whole(new / name, inner, self.shared[name], described)
                 continue
-            array = self._array(name, schema, new)
-            array.create((*dims, *column.dims), sweep.shape, column.attributes)
-            if name not in old.columns:
+            array = arrays[name] = Chunked.create(
+                new / name, dtype, (*dims, *inner), sweep.shape, schema.shape(name), described
+            )
+            if name in self._arrays and schema.fits(name, self.schema):
+                array.take(self._arrays[name])
                 continue
-            source, fits = self._array(name, old), schema.fits(name, old)
-            for here, there in moves.items():
-                if name in self.shared:
-                    array.write(here, schema.placed(name, self.shared[name], old))
-                elif source.file(there).exists() and fits:
-                    array.take(here, source, there)
-                elif source.file(there).exists():
-                    array.write(here, schema.placed(name, source.read(there), old))
-        kept = store.install(self.path, keep_old)
-        self.schema, self.shared = schema, shared
-        self._arrays = {
-            name: self._array(name, schema) for name in schema.columns if name not in shared
-        }
-        self._failed: set[Point] = {point for point in moves if not self.finished[point]}
+            if name == "finished":  # whole from the start, so that a missing chunk is damage
+                array.write(np.arange(sweep.size), None)
+            for source, here, there in moves:
+                for _, which, _ in array.chunks(here):
+                    values = None
+                    if name in source.schema.columns:
+                        values = schema.placed(name, source.rows(name, there[which]), source.schema)
+                    array.write(here[which], values)
+        store.seal(new, self.attributes | {"coordinates": " ".join(self.shared)})
+        self.schema, self._arrays = schema, arrays
+
+    def _install(self, keep_old: bool) -> Path | None:
+        kept, stored = store.install(self.path, keep_old), Stored(self.path)
+        self._arrays = {name: stored.array(name) for name in self._arrays}
         return kept
 
-    def save(self, point: Point, result: xr.Dataset) -> None:
-        variables, needed = dict(result.variables), Schema.of(result)
-        for name, meaning in _KEPT.items():
-            value = np.array(result.attrs[name], int if name == "revision" else object)
-            variables[name] = xr.Variable((), value)
-            needed.columns[name] = Column((), value.dtype, {"units": "1", "long_name": meaning})
-        schema = self.schema.holding(needed)
-        if schema is not self.schema:
-            if self.one_network and len(self.schema.columns) == len(_OWN):
-                others = (str(name) for name in result.coords if name not in result.dims)
-                self.shared = {name: result[name].values for name in others}
-            common = {key: value for key, value in result.attrs.items() if key not in _BY_SCENARIO}
-            self.attributes = common | self.attributes
-            points = {*map(tuple, np.argwhere(self.finished).tolist()), *self._failed}
-            self._rebuild(schema, {point: point for point in points})
-        self._clear(point)
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        """Write what is saved in the background, and what is left when the block ends."""
+        ended = threading.Event()
+
+        def keep_flushing() -> None:
+            while not ended.wait(FLUSH_SECONDS):
+                self._flush()
+            self._flush()
+
+        writer = threading.Thread(target=keep_flushing, name="pigou-store")
+        writer.start()
         try:
-            # A reader who goes by a total, and not by the flag, is also safe for longest.
-            names = sorted(
-                needed.columns, key=lambda name: (name == "converged", -len(needed.shape(name)))
-            )
-            for name in names:
-                if name in self._arrays:
-                    values = schema.placed(name, variables[name].values, needed)
-                    self._arrays[name].write(point, values)
-            self._arrays["finished"].write(point, np.array(True))
-        except BaseException:
-            self.finished[point] = True
-            with suppress(OSError):
-                self._clear(point)
-            raise
-        self.finished[point], self.solved[point] = True, bool(result.variables["converged"].values)
+            yield
+        finally:
+            ended.set()
+            writer.join()
+        self._check()
 
-    def fail(self, point: Point, message: str) -> None:
-        if not self.finished[point]:
-            self._arrays["error"].write(point, np.array(message, object))
-            self._failed.add(point)
+    def save(self, places: Integers, batch: Batch) -> None:
+        with self._adding:
+            self._waiting.append((places, batch))
+            full = sum(batch.nbytes for _, batch in self._waiting) > _MOST_WAITING_BYTES
+        if full:
+            self._flush()
+        self._check()
 
-    def _clear(self, point: Point) -> None:
-        if self.finished[point]:
-            self.finished[point] = False
-            for name in sorted(self._arrays, key=lambda name: name not in _OWN):
-                self._arrays[name].file(point).unlink(missing_ok=True)
+    def fail(self, place: int, message: str) -> None:
+        with self._adding:
+            self._failed[place] = message
+
+    def _check(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _flush(self) -> None:
+        with self._writing:
+            with self._adding:
+                batches, failed = self._waiting, self._failed
+                self._waiting, self._failed = [], {}
+            if self._error:
+                return
+            try:
+                if (schema := self._holding(batches)) is not self.schema:
+                    places = np.flatnonzero(self.finished)
+                    self._create(schema, [Move(Stored(self.path), places, places)])
+                    self._install(keep_old=False)
+                self._write(batches, failed)
+            except BaseException as error:
+                self._error = error
+
+    def _write(self, batches: list[tuple[Integers, Batch]], failed: dict[int, str]) -> None:
+        if failed := {place: text for place, text in failed.items() if not self.finished[place]}:
+            self._arrays["error"].write(np.array([*failed]), np.array([*failed.values()], object))
+        if not batches:
+            return
+        places = np.concatenate([places for places, _ in batches])
+        if len(again := places[self.finished[places]]):
+            self._arrays["finished"].write(again, None)
+        for name in [*(name for name in self._arrays if name not in _FLAGS), *_FLAGS]:
+            values = np.concatenate([self._column(name, len(at), batch) for at, batch in batches])
+            self._arrays[name].write(places, values)
+            if name == "converged":
+                self.solved[places] = values
+        self.finished[places] = True
+
+    def _column(self, name: str, rows: int, batch: Batch) -> NDArray[Any]:
+        dtype = self.schema.columns[name].dtype
+        if name in batch.values:
+            values = self.schema.placed(name, batch.values[name], batch.schema)
+        else:
+            values = np.array(name == "finished" or fill_value(dtype), dtype)
+        return np.broadcast_to(values, (rows, *self.schema.shape(name)))

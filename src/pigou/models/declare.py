@@ -21,6 +21,7 @@ from pigou.models.variables import describe
 from pigou.network.network import Network
 from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
+from pigou.runtime.workers import kept
 from pigou.signatures import documented
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])
@@ -56,9 +57,10 @@ def model(function: F) -> F:
         started, values = clock(), dict(options)
         if chain and "start" in values:
             chain.given, values["start"] = values["start"], chain
-        with recorded() as said:
+        with recorded() as said, kept():
             result = function(network, **values)
-        result["solve_seconds"] = clock() - started
+        # In place, as adding a variable takes a millisecond.
+        result.variables["solve_seconds"].data = np.array(clock() - started)
         result.attrs = {
             "model": name,
             "network": network.name,

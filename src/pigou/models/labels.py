@@ -193,4 +193,4 @@ def policy_variable(policies: PackedPolicies) -> xr.Variable:
 
 def dataset(network: Network, variables: Variables, **attributes: Any) -> xr.Dataset:
     """A result. A variable that is named as its dimension becomes a coordinate."""
-    return xr.Dataset(variables, coordinates(network), attributes)
+    return xr.Dataset(variables | {"solve_seconds": 0.0}, coordinates(network), attributes)

@@ -65,7 +65,7 @@ def main_solve(
     """The one solve of a model that checkpoints, and that neighbouring scenarios start from."""
     chain = start if isinstance(start, WarmStart) else WarmStart(given=start, most_cells=0)
     packed = checkpoint.recall("policies")
-    offers = [packed and warm.unpack(packed), chain.last]
+    offers = [packed and warm.unpack(packed), chain.base, chain.last]
     offers += [] if chain.given is None else [warm.policies_of(chain.given)]
     begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
     if chain.given is not None and not begin:

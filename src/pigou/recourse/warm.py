@@ -66,6 +66,7 @@ class WarmStart:
     """Passes along scenarios as their option `start`. A model's first solve reads and renews it."""
 
     last: PackedPolicies | None = None
+    base: PackedPolicies | None = None  # of the network before a scenario's change
     given: xr.Dataset | None = None  # the user's own `start`
     most_cells: float = np.inf  # larger policies are not kept
 

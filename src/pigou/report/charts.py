@@ -304,6 +304,8 @@ CHARTS = {
 
 def charts_of(result: xr.Dataset) -> dict[str, Chart]:
     """One point makes no history worth drawing, unless there is nothing else to draw."""
+    if "keep" in result.attrs:  # a chart draws on many variables
+        return {}
     charts = {
         name: chart
         for name, chart in CHARTS.items()

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pigou.errors import InputError, count, suggest, warn
+from pigou.files import replacing
 from pigou.io import geojson, omx
-from pigou.io.files import replacing
 from pigou.report.links import link_table
 from pigou.report.scenarios import one_scenario, trimmed
 from pigou.report.summary import sweep_of
@@ -44,7 +44,7 @@ def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path
         raise InputError(f"{out}: give a .csv, .geojson or .omx file, or a folder.")
     files = {out / f"{name}.csv": name for name in tables_of(result) if table in (None, name)}
     if not sweep_of(result) and table is None:
-        files |= {out / "links.geojson": ""} if np.isfinite(result["x"]).any() else {}
+        files |= {out / "links.geojson": ""} if _has_places(result) else {}
         files |= {out / "matrices.omx": ""} if _matrices(result) else {}
     for path, name in (files or {out / "table.csv": table or ""}).items():
         _WRITERS[path.suffix](result, path, name or None)
@@ -108,11 +108,17 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
+def _has_places(result: xr.Dataset) -> bool:
+    return "link" in result.dims and bool(np.isfinite(result["x"]).any())
+
+
 def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
     result = one_scenario(result, f"{path} holds one scenario, but the store")
-    points = np.column_stack([result["x"], result["y"]])
-    if not np.isfinite(points).any():
+    if "link" not in result.dims:
+        raise InputError(f"{path}: the store keeps nothing by link. Add to [output] keep.")
+    if not _has_places(result):
         raise InputError(f"{path}: the network has no coordinates. Solve it with --nodes FILE.")
+    points = np.column_stack([result["x"], result["y"]])
     if (np.abs(points) > (180, 90)).any():
         warn(
             f"{path}: its coordinates are the network's own, not degrees. Tell your GIS "

@@ -42,8 +42,26 @@ def top_of(values: list[Floats]) -> float:
     )
 
 
+def has_map(result: xr.Dataset) -> bool:
+    """False if `[output] keep` left nothing to show by link."""
+    return "keep" not in result.attrs or ("link" in result.dims and bool(_kept(result)))
+
+
+def _kept(result: xr.Dataset) -> dict[str, Layer]:
+    table = link_table(result)
+    names = sorted(set(result.attrs["keep"]) & set(table), key=lambda name: (name != "flow", name))
+    return {
+        name: Layer(table[name].to_numpy(), units(result[name]), (table[name] < 0).any())
+        for name in names
+        if table[name].dtype.kind == "f"
+    }
+
+
 def sheet_of(result: xr.Dataset, brief: bool = False) -> Sheet:
     """With `brief`, only the view of the whole."""
+    if "keep" in result.attrs:
+        layers = _kept(result)
+        return Sheet({"all traffic": layers}, list(layers)[-1])
     if "flow" not in result:
         return _of_states(result)
     whole = _whole(result)

@@ -15,7 +15,9 @@ def link_table(result: xr.Dataset) -> pd.DataFrame:
         if {"flow", "capacity"} <= set(table):
             table["load"] = ratio(table["flow"].to_numpy(), table["capacity"].to_numpy())
         return table
-    flow, chance = (np.nan_to_num(result[name].values) for name in ("flow", "probability"))
+    flow = np.nan_to_num(result["flow"].values)
+    known = "probability" in result  # [output] keep may have left it out
+    chance = np.nan_to_num(result["probability"].values) if known else np.zeros_like(flow)
     table["flow"] = flow.sum(axis=1)
     is_open = np.isfinite(result["time"].values) if "time" in result else chance > 0
     weight = np.where(flow.sum(axis=1, keepdims=True) > 0, flow, chance * is_open)
@@ -23,7 +25,7 @@ def link_table(result: xr.Dataset) -> pd.DataFrame:
         if name in result and result[name].dims == ("link", "state"):
             values = np.where(weight > 0, result[name].values, 0.0)
             table[name] = ratio((weight * values).sum(axis=1), weight.sum(axis=1))
-    if "capacity" in result and result["capacity"].dims == ("link", "state"):
+    if known and "capacity" in result and result["capacity"].dims == ("link", "state"):
         capacity = (chance * np.where(chance > 0, result["capacity"].values, 0.0)).sum(axis=1)
         cars = np.nansum(result["pce_flow"].values, axis=1) if "pce_flow" in result else 0.0
         table["load"] = ratio(np.where(cars > 0, cars, table["flow"]), capacity)

@@ -13,11 +13,11 @@ import xarray as xr
 
 from pigou import __version__
 from pigou.errors import InputError
-from pigou.io.files import replacing
+from pigou.files import replacing
 from pigou.report.answers.parts import options_of
 from pigou.report.charts import Chart, charts_of
 from pigou.report.curves import curves_of
-from pigou.report.layers import sheet_of
+from pigou.report.layers import has_map, sheet_of
 from pigou.report.map_data import MOST_VALUES, MapData
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
@@ -43,7 +43,8 @@ def write_report(result: xr.Dataset, path: Path) -> None:
             )
     elif result.get("finished", True):
         result = one_scenario(result)
-        map_data.add("", "", result, sheet_of(result))
+        if has_map(result):
+            map_data.add("", "", result, sheet_of(result))
         pictures = _pictures(charts_of(result).values(), result)
     write_page(
         path,
@@ -82,16 +83,20 @@ def _pictures(
     ]
 
 
+def _scenario_at(result: xr.Dataset, point: Iterable[int]) -> xr.Dataset:
+    return one_scenario(result.isel(dict(zip(sweep_of(result), point, strict=True))))
+
+
 def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | None, str]:
     """Maps of as many scenarios as fit, evenly spread. Returns the first, and what is left out."""
     dims, points = sweep_of(result), np.argwhere(result["finished"].values)
-    if not len(points):
+    if not len(points) or not has_map(_scenario_at(result, points[0])):
         return None, ""
     room = int(np.clip(MOST_VALUES // (5 * result.sizes["link"]), 1, _MOST_MAPS))
     chosen = points[np.unique(np.linspace(0, len(points) - 1, room).round().astype(int))]
     first, brief = None, 15 * len(chosen) * result.sizes["link"] > MOST_VALUES
     for point in chosen:
-        scenario = one_scenario(result.isel(dict(zip(dims, point, strict=True))))
+        scenario = _scenario_at(result, point)
         first, scenario_summary = scenario if first is None else first, summarize(scenario)
         name = ", ".join(f"{dim} = {scenario[dim].item()}" for dim in dims)
         map_data.add(
@@ -113,6 +118,8 @@ def _status(result: xr.Dataset) -> str:
             f"{int(result['converged'].sum()):,} of {result['converged'].size:,} scenarios "
             "met their gap."
         )
+    if "gap" not in result and "keep" in result.attrs:
+        return "It converged." if result["converged"] else "It did not converge."
     if "gap" not in result:
         return "This model does not iterate, so it has no gap."
     verdict = "It converged" if result["converged"] else "It did not converge"

@@ -18,7 +18,7 @@ from pigou.io.store import open_store
 from pigou.report.charts import Chart, charts_of
 from pigou.report.curves import curves_of
 from pigou.report.figures import Picture, literal, new_axes, titled
-from pigou.report.layers import DIVERGING, RISING, Sheet, sheet_of, top_of
+from pigou.report.layers import DIVERGING, RISING, Sheet, has_map, sheet_of, top_of
 from pigou.report.layout import Layout
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import sweep_of
@@ -73,7 +73,7 @@ def plot(
     swept = bool(sweep_of(result))
     result = result if swept else one_scenario(result)
     charts = curves_of(result) if swept else charts_of(result)
-    names = [*["map"] * (not swept), *charts]
+    names = [*["map"] * (not swept and has_map(result)), *charts]
     if (picture := picture or next(iter(names), "map")) not in names:
         hint = " For the others, select a scenario with `.sel`." * swept
         raise InputError(f"this result has no picture '{picture}'. {suggest(picture, names)}{hint}")

@@ -33,8 +33,10 @@ def one_scenario(
 def trimmed(result: xr.Dataset) -> xr.Dataset:
     if "finished" not in result:
         return result
-    tail, head = result["from_node"].values, result["to_node"].values
-    kept = {"link": (tail != head) | (tail != ("" if tail.dtype == object else 0))}
+    kept = {}
+    if "from_node" in result.variables:
+        tail, head = result["from_node"].values, result["to_node"].values
+        kept["link"] = (tail != head) | (tail != ("" if tail.dtype == object else 0))
     for dim, name in _NEVER_NAN.items():
         if name in result:
             kept[dim] = result[name].notnull().any(set(result[name].dims) - {dim}).values

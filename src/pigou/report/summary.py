@@ -49,7 +49,8 @@ def _of_one(result: xr.Dataset) -> Summary:
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
     state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"
-    summary.figures.append((state, gap + duration(float(result["solve_seconds"]))))
+    if "solve_seconds" in result:
+        summary.figures.append((state, gap + duration(float(result["solve_seconds"]))))
     if not result["converged"]:
         summary.alerts.append(
             "NOT CONVERGED: the run stopped short of its gap. "

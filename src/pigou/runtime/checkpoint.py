@@ -2,15 +2,18 @@
 
 import logging
 import time
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pigou.files import write_flushed
+
 log = logging.getLogger("pigou")
 
-SECONDS = 10.0  # between checkpoints, at least
+SECONDS = 4.0  # between checkpoints, at least
 
 
 @dataclass
@@ -44,7 +47,8 @@ def offer(name: str, pack: Callable[[], bytes]) -> None:
     try:
         notes.folder.mkdir(exist_ok=True)
         partial = notes.path(f"{name}.partial")
-        partial.write_bytes(pack())
+        data = pack()
+        write_flushed(partial, data, _checksum(data))
         partial.replace(notes.path(name))
     except OSError as error:
         log.info(f"No checkpoint was written ({error.strerror}). The run goes on.")
@@ -55,6 +59,23 @@ def recall(name: str) -> bytes | None:
     notes = _notes.get()
     if notes is None or name in notes.due or not notes.path(name).exists():
         return None
-    log.info("Resuming from a checkpoint.")
     notes.due[name] = time.monotonic() + SECONDS
-    return notes.path(name).read_bytes()
+    with suppress(OSError):
+        stored = notes.path(name).read_bytes()
+        if len(stored) > 4 and _checksum(data := stored[:-4]) == stored[-4:]:
+            log.info("Resuming from a checkpoint.")
+            return data
+    log.warning("a checkpoint is damaged, or of an earlier release. Starting without it.")
+    return None
+
+
+def discard(folder: Path, inputs_hash: str) -> None:
+    """Remove the checkpoints of work that has ended. Those of other inputs stay."""
+    for path in folder.glob(f"{inputs_hash}-*"):
+        path.unlink()
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4, "little")

@@ -1,27 +1,28 @@
 """The shapes of parallel work: independent items, chains of items, and resident states."""
 
 import copy
-import uuid
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from pigou.runtime import checkpoint, progress
-from pigou.runtime.workers import ALONE, Key, Lost, Outcome, Workers, current, using
+from pigou.runtime.processes import unwrapped
+from pigou.runtime.workers import ALONE, Lost, Outcome, current, using
 
 Arguments = tuple[Any, ...]
+Step = Callable[..., tuple[Any, Any]]
 
-_WAVE = 256  # tasks in one graph, at least. Waves keep the client's memory flat.
-
-
-def _task(key: Key, function: Callable[..., Outcome], *arguments: Any) -> Any:
-    from dask.task_spec import Task
-
-    return Task(key, function, *arguments)
+BATCH_SECONDS = 1.0  # after which a chain hands in what it has, so that a kill loses little
+_AHEAD = 4  # items of `each` under way for each worker
 
 
-def _name(function: Callable[..., Any]) -> str:
-    return f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+class Chain(NamedTuple):
+    """Items that pass a state from one to the next. `shared` may hold what `share` returns."""
+
+    items: Sequence[Any]
+    shared: Arguments = ()
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -29,90 +30,96 @@ def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _link(function: Callable[..., Any], before: Any, last: bool, *arguments: Any) -> Outcome:
-    state, output = _alone(function, before and before.state, *arguments)
-    return Outcome(None if last else state, output)
+def _batch(
+    step: Step,
+    pack: Callable[[list[Any]], Any],
+    before: Outcome | None,
+    items: Sequence[Any],
+    seconds: float,
+    *shared: Any,
+) -> Outcome:
+    state, outputs, until = before and before.state, [], time.monotonic() + seconds
+    for item in items:
+        state, output = _alone(step, state, item, *shared)
+        outputs.append(output)
+        if time.monotonic() >= until:
+            break
+    return Outcome(state if len(outputs) < len(items) else None, (len(outputs), pack(outputs)))
 
 
 def stream(
-    function: Callable[..., tuple[Any, Any]],
-    chains: Iterable[Sequence[tuple[Any, Arguments]]],
-    receive: Callable[[Any, Any], None],
+    step: Step,
+    chains: Iterable[Chain],
+    receive: Callable[[Sequence[Any], Any], None],
+    pack: Callable[[list[Any]], Any] = list,
 ) -> None:
-    """Run chains of `(tag, arguments)`, and call `receive(tag, output)` as each item ends.
+    """Run chains in batches, and call `receive(items, pack(outputs))` as each batch ends.
 
-    `function(state, *arguments)` returns the state for the next item of its chain and an output.
-    A chain starts from the state None. An item that kills its workers has the output `Lost`.
+    `step(state, item, *shared)` returns the state for the next item and an output. A chain starts
+    from the state None, so where its batches end changes no result. An item that kills its workers
+    is received by itself, with `Lost`.
     """
-    workers, waiting = current(), iter(chains)
-    if workers.size == 1 and not workers.remote:
-        for chain in waiting:
-            state = None
-            for tag, arguments in chain:
-                state, output = _alone(function, state, *arguments)
-                receive(tag, output)
+    workers, source = current(), iter(chains)
+    if workers.alone:
+        for items, shared in source:
+            held = None
+            while items:
+                held = _batch(step, pack, held, items, BATCH_SECONDS, *unwrapped(shared))
+                receive(items[: held.output[0]], held.output[1])
+                items = items[held.output[0] :]
         return
-    wave: list[Sequence[tuple[Any, Arguments]]] = []
-    while True:
-        size = sum(map(len, wave))
-        while size < max(_WAVE, 32 * workers.size) and (more := next(waiting, None)):
-            wave.append(more)
-            size += len(more)
-        if not wave:
-            return
-        wave = _run_wave(workers, function, wave, receive)
+    waiting: deque[tuple[Chain, Any, float]] = deque()
+    with workers.tasks(step.__name__, holding=True, portable=True) as tasks:
+
+        def fill() -> None:
+            more = islice(source, max(workers.size + 1 - len(tasks) - len(waiting), 0))
+            waiting.extend((chain, None, BATCH_SECONDS) for chain in more)
+            while waiting and tasks.has_room():
+                chain, held, seconds = waiting.popleft()
+                arguments = step, pack, held, chain.items, seconds, *chain.shared
+                tasks.submit((chain, seconds), _batch, *arguments)
+            tasks.backlog = len(waiting)
+
+        fill()
+        while len(tasks):
+            (chain, seconds), held, output = tasks.next()
+            if isinstance(output, Lost):  # one item at a time, to find the one at fault
+                count, held, seconds = int(not seconds), None, 0.0
+            else:
+                count, output = output
+            if count < len(chain.items):
+                waiting.appendleft((chain._replace(items=chain.items[count:]), held, seconds))
+            fill()
+            if count:
+                receive(chain.items[:count], output)
 
 
-def _run_wave(
-    workers: Workers,
-    function: Callable[..., tuple[Any, Any]],
-    wave: list[Sequence[tuple[Any, Arguments]]],
-    receive: Callable[[Any, Any], None],
-) -> list[Sequence[tuple[Any, Arguments]]]:
-    """Returns the ends of chains that a lost item took with it."""
-    from dask.task_spec import TaskRef
-
-    name, graph, places = _name(function), {}, dict[Key, tuple[int, int]]()
-    for number, chain in enumerate(wave):
-        before = None
-        for place, (_, arguments) in enumerate(chain):
-            key = (name, len(places))
-            graph[key] = _task(key, _link, function, before, place == len(chain) - 1, *arguments)
-            places[key], before = (number, place), TaskRef(key)
-    lost: dict[int, dict[int, Lost]] = {}
-
-    def on_output(key: Key, output: Any) -> None:
-        number, place = places[key]
-        if isinstance(output, Lost):
-            lost.setdefault(number, {})[place] = output
-        else:
-            receive(wave[number][place][0], output)
-
-    workers.run(graph, [], on_output)
-    again: list[Sequence[tuple[Any, Arguments]]] = []
-    for number, losses in lost.items():
-        first, *rest = sorted(losses)
-        receive(wave[number][first][0], losses[first])
-        again += [[wave[number][place] for place in rest]] if rest else []
-    return again
-
-
-def _stateless(_: None, function: Callable[..., Any], *arguments: Any) -> tuple[None, Any]:
-    return None, function(*arguments)
+def _stateless(function: Callable[..., Any], *arguments: Any) -> Outcome:
+    return Outcome(None, _alone(function, *arguments))
 
 
 def each(function: Callable[..., Any], items: Iterable[Any], *shared: Any) -> Iterator[Any]:
-    """`function(*shared, item)` for each item, in their order. Items are drawn a wave at a time."""
-    workers, waiting = current(), iter(items)
-    if workers.size == 1 and not workers.remote:
-        yield from (_alone(function, *shared, item) for item in waiting)
+    """`function(*shared, item)` for each item, in their order.
+
+    Items are drawn a fixed number ahead of the caller, so timing changes nothing that they read.
+    """
+    workers, source = current(), enumerate(items)
+    if workers.alone:
+        yield from (_alone(function, *shared, item) for _, item in source)
         return
     shared = tuple(workers.share(value) for value in shared)
-    while wave := list(islice(waiting, 16 * workers.size)):
-        outputs: dict[int, Any] = {}
-        chains = ([(index, (function, *shared, item))] for index, item in enumerate(wave))
-        stream(_stateless, chains, outputs.__setitem__)
-        yield from (_found(outputs.pop(index)) for index in range(len(wave)))
+    outputs: dict[int, Any] = {}
+    with workers.tasks(function.__name__, holding=False, portable=True) as tasks:
+        turn = 0
+        while True:
+            for index, item in islice(source, 1 if turn else _AHEAD * workers.size):
+                tasks.submit(index, _stateless, function, *shared, item)
+            while turn not in outputs and len(tasks):
+                index, _, outputs[index] = tasks.next()
+            if turn not in outputs:
+                return
+            yield _found(outputs.pop(turn))
+            turn += 1
 
 
 def _found(output: Any) -> Any:
@@ -138,11 +145,18 @@ def _visit(
 class Resident:
     """States that stay on their workers between calls. A lost one is computed again."""
 
-    def __init__(self, make: Callable[..., Any], parts: Sequence[Any], *shared: Any) -> None:
-        """Make each state by `make(*shared, part)`. A single one stays in this thread."""
+    def __init__(
+        self, make: Callable[..., Any], parts: Sequence[Any], *shared: Any, portable: bool = False
+    ) -> None:
+        """Make each state by `make(*shared, part)`. A single one stays in this thread.
+
+        `portable` states take far less time to copy than to work on.
+        """
         self.workers = current() if len(parts) > 1 else ALONE
-        shared = tuple(self.workers.share(value) for value in shared)
-        self._run(make, [(_settle, make, *shared, part) for part in parts])
+        self.portable = portable
+        if self.workers.remote:
+            shared = tuple(self.workers.share(value) for value in shared)
+        self._run(make, [(_settle, make, *shared, part) for part in parts], portable=False)
 
     def __len__(self) -> int:
         return len(self.held)
@@ -163,29 +177,29 @@ class Resident:
         copied = changes if self.workers.remote else None
         extras = [()] * len(self) if by_state is None else [(item,) for item in by_state]
         pairs = zip(self.held, extras, strict=True)
-        return self._run(
-            function,
-            [(_visit, function, held, copied, *arguments, *more) for held, more in pairs],
-            watch,
-        )
+        calls = [(_visit, function, held, copied, *arguments, *more) for held, more in pairs]
+        return self._run(function, calls, self.portable, watch)
 
     def _run(
-        self, function: Callable[..., Any], calls: list[Arguments], watch: Any = None
+        self,
+        function: Callable[..., Any],
+        calls: list[Arguments],
+        portable: bool,
+        watch: Callable[[int], None] | None = None,
     ) -> list[Any]:
         watch = watch or (lambda done: None)
-        if self.workers.size == 1 and not self.workers.remote:
+        if self.workers.alone:
             self.held: list[Any] = []
             for call in calls:
                 self.held.append(call[0](*call[1:]))
                 watch(len(self.held))
             return [outcome.output for outcome in self.held]
-        name = _name(function)
-        graph = {(name, index): _task((name, index), *call) for index, call in enumerate(calls)}
-        outputs: dict[Key, Any] = {}
-
-        def receive(key: Key, output: Any) -> None:
-            outputs[key] = output
-            watch(len(outputs))
-
-        self.held = self.workers.run(graph, list(graph), receive)
-        return [_found(outputs[key]) for key in graph]
+        self.held, outputs = [None] * len(calls), [None] * len(calls)
+        with self.workers.tasks(function.__name__, holding=True, portable=portable) as tasks:
+            for index, call in enumerate(calls):
+                tasks.submit(index, *call)
+            while len(tasks):
+                index, self.held[index], output = tasks.next()
+                outputs[index] = _found(output)
+                watch(len(calls) - len(tasks))
+        return outputs

@@ -1,20 +1,18 @@
 """Workers as jobs of a batch system, from a cluster file."""
 
 import inspect
-import logging
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pigou.errors import InputError, suggest, within
-from pigou.options import Count, Spec, doc
+from pigou.options import Count, Positive, Spec, doc
+from pigou.runtime.batch_queue import BatchQueue, Limits
 from pigou.runtime.cluster import Cluster, connect
 from pigou.tables.text import read_toml
-
-log = logging.getLogger("pigou")
 
 _CLASSES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF"}
 _SCRIPT_LINES = ("job_script_prologue", "job_script_epilogue")
@@ -26,6 +24,9 @@ class Jobs(Spec):
     kind: Annotated[Literal["slurm", "pbs", "sge", "lsf"], doc("The batch system.")]
     min_jobs: Annotated[Count, doc("Jobs that stay while there is no work.")] = 0
     max_jobs: Annotated[Count, Field(ge=1), doc("The most jobs at once.")]
+    max_wait_seconds: Annotated[
+        Positive | None, doc("Give up after this long without a worker; by default, never.")
+    ] = None
     job: Annotated[dict[str, Any], doc("Arguments of dask-jobqueue, with `cores` and `memory`.")]
 
     @model_validator(mode="after")
@@ -70,26 +71,16 @@ def batch(path: Path) -> Cluster:
         command = kind.job_cls.submit_command
         if not shutil.which(command):
             raise InputError(f"`{command}` is not on this machine. Run pigou on a login node.")
+    limits = Limits(jobs.min_jobs, jobs.max_jobs, jobs.job["cores"], jobs.max_wait_seconds)
+    supply = BatchQueue(path, jobs.kind, limits)
 
     def start(stack: ExitStack) -> Any:
         try:
-            cluster = stack.enter_context(kind(**jobs.arguments()))
-            # The first job goes in at once, so that a refusal is an error and not a silent wait.
-            cluster.scale(jobs=1)
-            cluster.sync(cluster._correct_state)
+            cluster = stack.enter_context(kind(**jobs.arguments() | {"n_workers": 0}))
         except (ValueError, TypeError, RuntimeError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip()
-            raise InputError(f"{path}: no job was submitted: {reason}. Check [job].") from None
-        log.info(f"Submitted to {jobs.kind}; up to {jobs.max_jobs} jobs. Waiting for a worker.")
+            raise InputError(f"{path}: no job was submitted: {error}. Check [job].") from None
         client = connect(cluster, stack)
-        client.wait_for_workers(1)
-        # Jobs outlast the pauses between passes, and short tasks ask for more of them too.
-        cluster.adapt(
-            minimum_jobs=jobs.min_jobs,
-            maximum_jobs=jobs.max_jobs,
-            wait_count=30,
-            target_duration="1s",
-        )
+        stack.enter_context(closing(supply)).open(cluster, client)
         return client
 
-    return Cluster(jobs.max_jobs * jobs.job["cores"], start)
+    return Cluster(jobs.max_jobs * jobs.job["cores"], start, supply)

@@ -8,15 +8,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pigou.options import Count, Spec, doc
-from pigou.runtime.workers import Workers, current, using
+from pigou.runtime.workers import Workers, kept, using
 
 Several = Annotated[Count, Field(ge=1, le=4096)]
 
 
 class Machines(Spec):
-    threads: Annotated[Several | None, doc("Threads in this process; by default, one a core.")] = (
-        None
-    )
+    threads: Annotated[Several | None, doc("Threads in this process, and no processes.")] = None
     workers: Annotated[Several | None, doc("Processes on this machine.")] = None
     scheduler: Annotated[str | None, doc("The address of a running Dask scheduler.")] = None
     cluster: Annotated[Path | None, doc("A cluster file, to submit jobs to a batch system.")] = None
@@ -30,8 +28,6 @@ class Machines(Spec):
     def _workers(self) -> Workers:
         if self.threads:
             return Workers(self.threads)
-        if not (self.workers or self.scheduler or self.cluster):
-            return current()
         from pigou.runtime import cluster, jobs
 
         if self.cluster:
@@ -42,5 +38,9 @@ class Machines(Spec):
 
     @contextmanager
     def in_use(self) -> Iterator[Workers]:
-        with closing(self._workers()) as workers, using(workers):
-            yield workers
+        if all(value is None for _, value in self):
+            with kept() as workers:
+                yield workers
+        else:
+            with closing(self._workers()) as workers, using(workers):
+                yield workers

@@ -1,7 +1,7 @@
 """Dotted keys, such as `assign.gap` or `states.0.capacity`, into the tables of a study."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pigou.errors import InputError, count
@@ -21,6 +21,25 @@ def with_value(tables: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
     if steps[0] in RULES and not isinstance(tables.get(steps[0]), list):
         tables = {**tables, steps[0]: [tables[steps[0]]] if steps[0] in tables else []}
     return dict(_replaced(tables, steps, value, key))
+
+
+def with_values(
+    tables: Mapping[str, Any], changes: Iterable[Mapping[str, Any]]
+) -> Mapping[str, Any]:
+    for table in changes:
+        for key, value in table.items():
+            tables = with_value(tables, key, value)
+    return tables
+
+
+def without_rule(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    """The tables without the rule that a key leads into, if it does."""
+    name, *steps = parts(key)
+    if all(step.isdecimal() for step in steps):
+        return tables
+    rules = with_value(tables, key, None)[name]
+    index = int(steps[0]) if steps[0].isdecimal() else 0
+    return {**tables, name: rules[:index] + rules[index + 1 :]}
 
 
 def _replaced(holder: Any, steps: list[str], value: Any, key: str) -> Any:

@@ -1,26 +1,47 @@
 """One scenario: a network, the rules that change it, and a model with its options."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import xarray as xr
+from pydantic import BeforeValidator, field_validator
 
 from pigou.errors import InputError, some, suggest, within
 from pigou.fingerprint import fingerprint
+from pigou.io.batches import FLAGS
 from pigou.io.sources import Source
 from pigou.models import catalog, corrections
+from pigou.models.variables import VARIABLES
 from pigou.network.joint import JointRule
 from pigou.network.network import Network
 from pigou.network.rules import LinkRule
 from pigou.network.states import StateRule
-from pigou.options import Files, Spec
+from pigou.options import Files, Spec, doc, listed
 from pigou.recourse.warm import WarmStart
 from pigou.study.keys import RULES
 
-TABLES = ("title", "network", *RULES, "sweep", "scenarios", *catalog.MODELS)
+TABLES = ("title", "network", *RULES, "sweep", "scenarios", "output", *catalog.MODELS)
 RULE_SPECS: dict[str, type[Spec]] = {"links": LinkRule, "states": StateRule, "joint": JointRule}
+
+
+class Output(Spec):
+    """What a study stores."""
+
+    keep: Annotated[
+        list[str] | None,
+        BeforeValidator(listed),
+        doc("The variables to store; all by default. Flags and hashes are always stored."),
+    ] = None
+
+    @field_validator("keep")
+    @classmethod
+    def _known(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in VARIABLES and name not in (*FLAGS, "inputs_hash"):
+                raise ValueError(f"no result has '{name}'. {suggest(name, VARIABLES)}")
+        return sorted(set(names))
 
 
 def model_of(tables: Mapping[str, Any]) -> str:
@@ -50,10 +71,10 @@ class Recipe:
             source = Source.of(tables["network"], files)
         rules = []
         for name, spec in RULE_SPECS.items():
-            listed = tables.get(name, [])
-            listed = listed if isinstance(listed, list) else [listed]
-            for number, rule in enumerate(listed):
-                place = f"[[{name}]]" + f" number {number + 1}" * (len(listed) > 1)
+            stated = tables.get(name, [])
+            stated = stated if isinstance(stated, list) else [stated]
+            for number, rule in enumerate(stated):
+                place = f"[[{name}]]" + f" number {number + 1}" * (len(stated) > 1)
                 with within(place):
                     rules.append((place, name, spec.of(rule, files)))
         return cls(source, tuple(rules))
@@ -68,12 +89,12 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Checked, with the contents of its files, so that it can be solved anywhere."""
+    """Checked, and with the contents of its files."""
 
     model: str
     options: Spec
     recipe: Recipe
-    base: Network | None  # left out for travel, as many scenarios share it
+    base: Network  # as its files have it
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], files: Files) -> "Scenario":
@@ -83,12 +104,8 @@ class Scenario:
             options = catalog.load(model).spec.of(tables[model], files)
         return cls(model, options, recipe, recipe.source.unweighted(files))
 
-    def on(self, base: Network | None) -> "Scenario":
-        return replace(self, base=base)
-
     @cached_property
     def network(self) -> Network:
-        assert self.base is not None
         return self.recipe.apply(self.base)
 
     @property

@@ -1,5 +1,6 @@
 """A study: the tables of a study file, and the scenarios that they describe."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from pigou.aliases import PathLike
+from pigou.arrays import Integers
 from pigou.errors import InputError, within
 from pigou.options import Files
 from pigou.study import keys
-from pigou.study.scenario import Scenario, model_of
+from pigou.study.scenario import Output, Scenario, model_of
 from pigou.study.sweep import Axis, axes_of
 from pigou.tables.text import existing, read_toml
 
@@ -61,24 +63,39 @@ class Study:
         with self._in_file():
             return axes_of(self.tables)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.labels) for axis in self.axes)
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def one_network(self) -> bool:
         """Whether all scenarios read the same files, and so have the same nodes and links."""
-        factors = ("demand_scale", "distance_factor", "toll_factor")
-        steps = [keys.parts(key) for axis in self.axes for change in axis.changes for key in change]
-        return not any(path[0] == "network" and path[-1] not in factors for path in steps)
+        return not any(axis.changes_network for axis in self.axes)
 
-    def points(self) -> Iterator[Point]:
-        """Every point, each a neighbour of the one before."""
-        shape = self.shape
-        for number, place in enumerate(np.ndindex(shape)):
-            laps = [number // int(np.prod(shape[axis:])) for axis in range(len(shape))]
-            walk = zip(place, shape, laps, strict=True)
-            yield tuple(size - 1 - index if lap % 2 else index for index, size, lap in walk)
+    @cached_property
+    def keep(self) -> list[str] | None:
+        with self._in_file(), within("[output]"):
+            return Output.of(self.tables.get("output", {})).keep
+
+    def places(self) -> Integers:
+        """All places in the flattened sweep, each a neighbour of the one before."""
+        number, places, inner = np.arange(self.size), np.zeros(self.size, np.int64), 1
+        for size in reversed(self.shape):
+            lap, index = np.divmod(number // inner, size)
+            places += inner * np.where(lap % 2, size - 1 - index, index)
+            inner *= size
+        return places
+
+    def point(self, place: int) -> Point:
+        point = []
+        for size in reversed(self.shape):
+            place, index = divmod(place, size)
+            point.append(index)
+        return tuple(reversed(point))
 
     def name(self, point: Point) -> str:
         places = zip(self.axes, point, strict=True)
@@ -90,12 +107,12 @@ class Study:
         with self._in_file(), within(f"with {self.name(point)}") if point else nullcontext():
             yield
 
-    def scenario(self, point: Point) -> Scenario:
-        tables = self.tables
-        for axis, index in zip(self.axes, point, strict=True):
-            for key, value in axis.changes[index].items():
-                tables = keys.with_value(tables, key, value)
-        return Scenario.of(tables, self.files)
+    def changes(self, point: Point) -> list[dict[str, Any]]:
+        """By axis, the keys that a scenario sets."""
+        return [axis.changes(index) for axis, index in zip(self.axes, point, strict=True)]
+
+    def scenario(self, point: Point, files: Files | None = None) -> Scenario:
+        return Scenario.of(keys.with_values(self.tables, self.changes(point)), files or self.files)
 
 
 def _changed(tables: Mapping[str, Any], key: str, value: Any) -> Mapping[str, Any]:

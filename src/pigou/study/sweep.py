@@ -2,9 +2,11 @@
 
 import json
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,56 @@ from pigou import limits
 from pigou.errors import InputError, within
 from pigou.study import keys
 
+_FACTORS = ("demand_scale", "distance_factor", "toll_factor")
+_CHOICES = ("links", "where")  # the keys of a rule that choose its links
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     name: str
     meaning: str
     labels: NDArray[Any]
-    changes: list[dict[str, Any]]  # by label: the keys to set
+    values: Sequence[Any]  # by label: of `key`, or else a table of keys and values
+    key: str | None = None
+
+    def changes(self, index: int) -> dict[str, Any]:
+        return {self.key: self.values[index]} if self.key else self.values[index]
+
+    @cached_property
+    def _paths(self) -> list[list[str]]:
+        names = [self.key] if self.key else {key for table in self.values for key in table}
+        return [keys.parts(key) for key in names]
+
+    @cached_property
+    def changes_network(self) -> bool:
+        """Whether its scenarios can differ in their nodes and links."""
+        return any(path[0] == "network" and path[-1] not in _FACTORS for path in self._paths)
+
+    @cached_property
+    def changes_files(self) -> bool:
+        """Whether its scenarios can read other files, or other parts of them."""
+        plain = all(path[0] in keys.RULES and set(path[1:]) & set(_CHOICES) for path in self._paths)
+        return self.changes_network or (not plain and _holds_text(self.values))
+
+    @cached_property
+    def chooses_links(self) -> bool:
+        """Whether each scenario changes links of its own, so that the base is its best start."""
+        ruled = all(path[0] in keys.RULES for path in self._paths)
+        steps = [step for path in self._paths for step in path[1:] if not step.isdecimal()]
+        return ruled and not (self.key and steps and steps[0] not in (*_CHOICES, "file"))
+
+
+def _holds_text(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return _holds_text([v for k, v in value.items() if not _lists_links(k, v)])
+    if isinstance(value, list | tuple):
+        return any(map(_holds_text, value))
+    return isinstance(value, str | os.PathLike)
+
+
+def _lists_links(key: Any, value: Any) -> bool:
+    ids = isinstance(value, list) and not any(isinstance(item, Mapping) for item in value)
+    return ids and keys.parts(str(key))[-1:] == ["links"]
 
 
 def axes_of(tables: Mapping[str, Any]) -> list[Axis]:
@@ -61,8 +106,7 @@ def _swept(key: str, values: Any) -> Axis:
         labels = np.array(texts, object)
     if len(set(labels.tolist())) < len(labels):
         raise InputError("a value occurs twice. Keep one.")
-    changes = [{key: value} for value in values]
-    return Axis("_".join(keys.parts(key)), f"value of {key}", labels, changes)
+    return Axis("_".join(keys.parts(key)), f"value of {key}", labels, values, key)
 
 
 def _is_number(value: Any) -> bool:

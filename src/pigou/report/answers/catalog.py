@@ -9,8 +9,8 @@ from pigou.report.words import Summary, amount
 
 
 def answer(result: xr.Dataset) -> Summary:
-    """A model without an answer of its own lists its single numbers."""
-    if result.attrs["model"] in _ANSWERS:
+    """A model without an answer of its own, or a part of a result, lists its single numbers."""
+    if result.attrs["model"] in _ANSWERS and "keep" not in result.attrs:
         return _ANSWERS[result.attrs["model"]](result)
     numbers = (name for name, values in result.items() if not values.ndim and values.dtype == float)
     return Summary("", [(str(name), amount(result, str(name))) for name in numbers])
