@@ -7,13 +7,15 @@
 set -euo pipefail
 study=$1
 shift
-port=8786
+port=${PIGOU_PORT:-8786}
+tunnel=$((port + 1))  # so that this machine can be one of the hosts
+address=${PIGOU_WORKER_ADDRESS:-'$(hostname)'}  # where workers listen, as each host works it out
 trap 'kill $(jobs -p)' EXIT
 
 dask scheduler --host 127.0.0.1 --port $port --no-dashboard --dashboard-address 127.0.0.1:0 &
 for host in "$@"; do
-    ssh -tt -o ExitOnForwardFailure=yes -R "$port:127.0.0.1:$port" -- "$host" \
-        "dask worker tcp://127.0.0.1:$port --host \"\$(hostname)\" --nworkers \"\$(nproc)\" --nthreads 1 --no-dashboard" </dev/null &
+    ssh -tt -o ExitOnForwardFailure=yes -R "$tunnel:127.0.0.1:$port" -- "$host" \
+        "dask worker tcp://127.0.0.1:$tunnel --host \"$address\" --nworkers \"\$(nproc)\" --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0" </dev/null &
 done
 sleep 15  # pigou plans for the workers that have joined when it starts
 pigou run "$study" --scheduler "tcp://127.0.0.1:$port"
