@@ -1,23 +1,16 @@
-"""Two cores against one, the client's cost for each scenario, and an estimate for many cores."""
+"""One solve on two cores against one, and an estimate for many cores."""
 
-import json
-import tempfile
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from common import (
-    INCIDENTS,
-    NETWORKS,
     alternate,
-    command,
     header,
     on_cores,
     read,
     row,
-    timed,
     warm_up,
 )
 
@@ -30,25 +23,6 @@ LATENCY, BANDWIDTH = 0.014, 1e9  # assumed: seconds for a round of tasks, and by
 
 def two_cores() -> None:
     header("Work", "One core, s", "Two, s", "Ratio")
-    study = {"network": {"path": NETWORKS / "Anaheim"}, "states": [INCIDENTS]}
-    study["sweep"] = {"network.demand_scale": {"from": 0.8, "to": 1.795, "step": 0.005}}
-    for gap, where in ((1e-6, "threads"), (1e-9, "threads"), (1e-9, "workers")):
-        sides = [
-            lambda count=count, gap=gap: timed(
-                lambda: pigou.run_study(study | {"assign": {"gap": gap}}, **count)
-            )
-            for count in ({"threads": 1}, {where: 2})
-        ]
-        one, two = alternate(*sides, repeats=1)
-        row(f"200 Anaheim scenarios to {gap:.0e}, {where}", one, two, one / two)
-    study["network"] = {"path": NETWORKS / "ChicagoSketch", "distance_factor": 0.04}
-    study["sweep"] = {"network.demand_scale": {"from": 0.8, "to": 1.19, "step": 0.01}}
-    sides = [
-        lambda n=n: timed(lambda: pigou.run_study(study | {"assign": {}}, threads=n))
-        for n in (1, 2)
-    ]
-    one, two = alternate(*sides, repeats=1)
-    row("40 Chicago Sketch scenarios to 1e-06, threads", one, two, one / two)
     for states in (1, 2):
         network = read("ChicagoSketch", states)
         sides = [
@@ -59,32 +33,14 @@ def two_cores() -> None:
         row(f"One Chicago Sketch solve, {states} states", one, two, one / two)
 
 
-def client_cost() -> None:
-    header("Scenarios of Braess", "Whole run, s", "Peak, MB", "ms for each, beyond start-up")
-    start_up = command("assign", NETWORKS / "Braess")[0]
-    for count in (200, 2000):
-        with tempfile.TemporaryDirectory() as folder:
-            study = Path(folder, "study.toml")
-            sweep = f'"network.demand_scale" = {{ from = 1, to = {count} }}'
-            path = json.dumps(str(NETWORKS / "Braess"))
-            study.write_text(
-                f"[network]\npath = {path}\n[assign]\n[sweep]\n{sweep}", encoding="utf-8"
-            )
-            seconds, megabytes, _ = command(
-                "run", study, "--out", Path(folder, "a.zarr"), "--threads", 2
-            )
-        row(count, seconds, round(megabytes), 1000 * (seconds - start_up) / count)
-
-
 class InTurn(Workers):
     """Claims many workers, and runs their tasks one after another."""
 
-    def run(self, graph: Any, kept: Any, receive: Any) -> list[Any]:
-        self.rounds = getattr(self, "rounds", 0) + 1
-        outcomes = [task({}) for task in graph.values()]
-        for key, outcome in zip(graph, outcomes, strict=True):
-            receive(key, outcome.output)
-        return outcomes
+    rounds = 0
+
+    def tasks(self, name: str, holding: bool, portable: bool) -> Any:
+        self.rounds += 1
+        return Workers(1).tasks(name, holding, portable)
 
 
 def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]:
@@ -108,7 +64,7 @@ def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]
         **found,
         "passes": int(result.iterations),
         "whole": float(result.solve_seconds),
-        "rounds": getattr(workers, "rounds", 0),
+        "rounds": workers.rounds,
     }
 
 
@@ -139,5 +95,4 @@ def estimate() -> None:
 if __name__ == "__main__":
     warm_up()
     two_cores()
-    client_cost()
     estimate()
