@@ -19,7 +19,7 @@ from pigou.runtime.roster import Roster, Supply, other_version
 from pigou.runtime.workers import ALONE, Done, Lost, Outcome, Tasks, Workers, waited_for
 from pigou.version import __version__
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _LOCAL_WAIT_SECONDS = 10, 120
 _SETTINGS = {
     # Inputs travel in the graph on purpose: scattered data would die with its worker.
     "distributed.admin.large-graph-warning-threshold": "1TB",
@@ -162,12 +162,34 @@ def connect(cluster: Any, stack: ExitStack, **options: Any) -> Any:
     return stack.enter_context(distributed.Client(cluster, set_as_default=False, **options))
 
 
+class _Replacements:
+    """A local worker that is killed while it starts stays dead, unless it is asked for again."""
+
+    cluster: Any
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def tend(self, tasks: int, workers: dict[str, str], waited: float) -> None:
+        if waited > _LOCAL_WAIT_SECONDS:
+            raise InputError("the local workers keep dying. Check the memory, or use fewer.")
+        if len(workers) < self.count:
+            self.cluster.scale(self.count)
+
+    def progressed(self) -> None:
+        pass
+
+    def status(self) -> str:
+        return "The local ones have died, and are started again."
+
+
 def local(count: int) -> Cluster:
     """Processes on this machine. Every port is on loopback."""
+    supply = _Replacements(count)
 
     def start(stack: ExitStack) -> Any:
         loopback = "127.0.0.1:0"
-        cluster = distributed.LocalCluster(
+        supply.cluster = distributed.LocalCluster(
             n_workers=count,
             threads_per_worker=1,
             host="127.0.0.1",
@@ -176,9 +198,9 @@ def local(count: int) -> Cluster:
             memory_limit=None,
             silence_logs=logging.CRITICAL,
         )
-        return connect(stack.enter_context(cluster), stack)
+        return connect(stack.enter_context(supply.cluster), stack)
 
-    return Cluster(count, start)
+    return Cluster(count, start, supply)
 
 
 async def _greet(address: str) -> None:
