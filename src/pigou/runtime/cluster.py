@@ -20,6 +20,7 @@ from pigou.runtime.workers import ALONE, Done, Lost, Outcome, Tasks, Workers, wa
 from pigou.version import __version__
 
 _CONNECT_SECONDS, _LOCAL_WAIT_SECONDS = 10, 120
+_MOST_RETRIES = 200
 _SETTINGS = {
     # Inputs travel in the graph on purpose: scattered data would die with its worker.
     "distributed.admin.large-graph-warning-threshold": "1TB",
@@ -62,7 +63,7 @@ class Cluster(Workers):
 
 
 class _Remote:
-    backlog = 0
+    backlog = retries = 0
 
     def __init__(self, roster: Roster, name: str, holding: bool) -> None:
         self.roster, self.name, self.holding = roster, name, holding
@@ -110,6 +111,11 @@ class _Remote:
             output = future.result()
             self.roster.progressed()
         except distributed.KilledWorker as error:
+            if str(error.task).startswith("input-") and self.retries < _MOST_RETRIES:
+                self.retries += 1  # its workers died while they read an input, which all tasks need
+                self.roster.client.retry([held, future])
+                future.add_done_callback(lambda future: self.ended.put(future.key))
+                return self.next()
             output = Lost(error)
         except CancelledError:
             self.roster.check()
