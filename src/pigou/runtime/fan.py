@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pigou.runtime import checkpoint, progress
 from pigou.runtime.processes import unwrapped
+from pigou.runtime.stopping import Deadline, deadline, ending_by
 from pigou.runtime.workers import ALONE, Lost, Outcome, current, using
 
 Arguments = tuple[Any, ...]
@@ -28,6 +29,11 @@ class Chain(NamedTuple):
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
     with using(ALONE), progress.watched_by(None), checkpoint.kept_in(None):
         return function(*arguments)
+
+
+def _until(end: Deadline | None, task: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    with ending_by(end):
+        return task(*arguments)
 
 
 def _batch(
@@ -113,7 +119,7 @@ def each(function: Callable[..., Any], items: Iterable[Any], *shared: Any) -> It
         turn = 0
         while True:
             for index, item in islice(source, 1 if turn else _AHEAD * workers.size):
-                tasks.submit(index, _stateless, function, *shared, item)
+                tasks.submit(index, _until, deadline(), _stateless, function, *shared, item)
             while turn not in outputs and len(tasks):
                 index, _, outputs[index] = tasks.next()
             if turn not in outputs:
@@ -197,7 +203,7 @@ class Resident:
         self.held, outputs = [None] * len(calls), [None] * len(calls)
         with self.workers.tasks(function.__name__, holding=True, portable=portable) as tasks:
             for index, call in enumerate(calls):
-                tasks.submit(index, *call)
+                tasks.submit(index, _until, deadline(), *call)
             while len(tasks):
                 index, self.held[index], output = tasks.next()
                 outputs[index] = _found(output)

@@ -1,7 +1,9 @@
 """When an iterative method stops, and the record of how it went."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +11,32 @@ from pigou.kernels.jit import clock
 from pigou.runtime import progress
 
 _MOST_ITERATIONS = 100_000
+
+
+class Deadline:
+    """When every solve of a model has to end. In another process, it has the same time left."""
+
+    def __init__(self, seconds: float) -> None:
+        self.at = clock() + seconds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deadline, (self.at - clock(),)
+
+
+_deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+def deadline() -> Deadline | None:
+    return _deadline.get()
+
+
+@contextmanager
+def ending_by(deadline: Deadline | None) -> Iterator[None]:
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 class Step(NamedTuple):
@@ -33,6 +61,7 @@ class Run:
         """Whether the iteration under way has to be the last."""
         most = _MOST_ITERATIONS if self.max_iterations is None else self.max_iterations
         late = self.max_seconds is not None and clock() - self.started >= self.max_seconds
+        late |= (end := deadline()) is not None and clock() >= end.at
         return late or len(self.history) + 1 >= most
 
     def record(self, gap: float, exact: bool = True) -> None:
