@@ -217,3 +217,42 @@ def test_from_readings_to_flows(command, tmp_path):
     exported = pigou.assign(pigou.read_network(DATA / "city").with_states(file="states.csv"))
     assert direct.total_time == approx(exported.total_time.item(), 1e-5)
     assert direct.sizes["state"] == 3
+
+
+def even_readings(column, *samples):
+    """From a link, a state, a mean and a count each."""
+    rows = [(*key, mean * f) for *key, mean, size in samples for f in np.linspace(0.97, 1.03, size)]
+    return pd.DataFrame(rows, columns=["link", "state", column])
+
+
+def roads_of(*free_times):
+    size = len(free_times)
+    links = {"tail": range(1, size + 1), "head": range(2, size + 2), "capacity": 2000}
+    trips = {"origin": [1], "destination": [size + 1], "trips": [1300]}
+    return pigou.Network.from_tables(
+        links | dict.fromkeys(["free_time", "length"], free_times), trips
+    )
+
+
+def test_an_incident_varies_smoothly_with_the_normal_speed():
+    roads, times = roads_of(10), []
+    for normal in np.linspace(56, 61, 26):
+        speeds = even_readings("speed", (1, "normal", normal, 30), (1, "incident", 30, 10))
+        fit = pigou.fit_states(roads, observations=speeds, families="normal")
+        times.append(pigou.assign(roads.with_states(file=fit)).time[0, 1].item())
+    assert 13 < min(times) < max(times) < 22
+    assert np.abs(np.diff(times)).max() < 1
+
+
+@pytest.mark.parametrize("family", ["normal", "lognormal", "beta"])
+def test_times_carry_to_a_longer_link_as_factors(family):
+    times = even_readings("time", (1, "normal", 3.3, 40), (1, "incident", 6, 10))
+    fit = pigou.fit_states(roads_of(3, 15), observations=times, families=family)
+    assert fit.state_mean.values[1] == approx([16.5, 30], 0.01)
+
+
+def test_a_signal_adds_to_the_states_that_a_link_has():
+    roads = roads_of(10).with_states([0.8, 0.2], time=[1, 4])
+    fit = pigou.fit_states(roads, signals={"link": [1], "red": 30, "green": 30, "flow": 720})
+    trip = pigou.route(roads.with_states(file=fit), origin=1, destination=2)
+    assert trip["mean"] == approx(16 + 12.5 / 60)

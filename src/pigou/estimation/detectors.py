@@ -14,7 +14,7 @@ import pandas as pd
 from pigou.arrays import BY_STATE, Floats, Mask, Variables
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation import families
-from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SIGNED
+from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SCALED, SIGNED
 from pigou.estimation.readings import Readings
 from pigou.estimation.regression import Regression, regress
 from pigou.network import delay
@@ -29,6 +29,7 @@ RESPONSES = (
     "capacity_factor",
     "time_factor",
 )
+_CLEAR_DELAY = 0.05  # of free time; from here on, a state changes capacity alone
 _QUANTILES = (np.arange(400) + 0.5) / 400
 
 
@@ -47,14 +48,16 @@ def free_speeds(network: Network, given: float | None) -> Floats:
 def factors(slowness: Floats, power: Floats) -> tuple[Floats, Floats]:
     """Factors on capacity and time that give each state its mean time over the free one.
 
-    A link that is at free flow in its normal state has no delay to scale, and neither has a
-    state that is faster than normal. There the time changes, and the capacity does not.
+    A state that is faster than normal has no delay to scale, and a link near free flow has too
+    little to tell a capacity from. So time takes the place of capacity, smoothly as delay vanishes.
     """
     normal = slowness[:, :1]
     with np.errstate(all="ignore"):
         congested = (normal > 1) & (slowness >= normal) & (power[:, None] > 0)
-        capacity = np.where(congested, ((normal - 1) / (slowness - 1)) ** (1 / power[:, None]), 1.0)
-        time = np.where(congested, 1.0, slowness / normal)
+        part = np.where(congested, np.minimum((normal - 1) / _CLEAR_DELAY, 1) ** 2, 0.0)
+        queued = normal + part * (slowness - normal)
+        capacity = np.where(congested, ((normal - 1) / (queued - 1)) ** (1 / power[:, None]), 1.0)
+        time = np.where(part == 1, 1.0, slowness / queued)
     return np.where(np.isnan(time), np.nan, capacity), time
 
 
@@ -67,6 +70,7 @@ class Detectors:
     terms: Floats  # by link and term
     wanted: Mask  # by link
     log: bool
+    free: Floats  # by link: its reading at free flow
     found: dict[tuple[int, int], Regression] = field(default_factory=dict)  # by state and response
 
     def __post_init__(self) -> None:
@@ -86,6 +90,13 @@ class Detectors:
     def _carried(self, state: int, response: int, measured: Floats, **rules: Any) -> Floats:
         self.found[state, response] = regression = regress(self.terms, measured, **rules)
         return np.where(self.wanted, regression.values, np.nan)
+
+    def _sizes(self, known: Mask) -> Floats:
+        """By link: its free reading over that of the `known` ones, as readings carry as factors."""
+        usable = np.isfinite(self.free) & (self.free > 0)
+        if not (known & usable).any():
+            return np.ones(len(known))
+        return np.where(usable, self.free / self.free[known & usable].mean(), 1.0)
 
     def distributions(self) -> Variables:
         """Fit, rank and regress. Leaves each state's distributions, by link, in `self.frozen`."""
@@ -108,12 +119,18 @@ class Detectors:
         words, self.frozen = np.full(parameters.shape[1:], "", object), []
         for state, choice in enumerate(best):
             family = FAMILIES[self.names[choice]]
+            known = np.isfinite(self._by_link(values[:, state, choice, 0]))
+            size = self._sizes(known)
             for place, word in enumerate(family.parameters * bool(fitted[state])):
                 rules = {} if word in SIGNED else {"low": 0.0, "log": self.log}
                 measured = self._by_link(values[:, state, choice, place])
-                parameters[:, state, place] = self._carried(state, place, measured, **rules)
+                unit = size if word in SCALED else 1.0
+                parameters[:, state, place] = unit * self._carried(
+                    state, place, measured / unit, **rules
+                )
                 words[state, place] = word
-            self.frozen.append(family.frozen(parameters[:, state, None], self.upper))
+            stretch = np.where(known, 1.0, size)[:, None]
+            self.frozen.append(family.frozen(parameters[:, state, None], self.upper, stretch))
         by_family = ("detector", "state", "family")
         return {
             "detector": self.network.links.id[self.links],

@@ -20,11 +20,11 @@ class Family(NamedTuple):
     scipy: str
     parameters: tuple[str, ...]
 
-    def frozen(self, values: ArrayLike, upper: float) -> Any:
-        """`values` are by parameter, along their last axis."""
+    def frozen(self, values: ArrayLike, upper: float, stretch: Floats | float = 1.0) -> Any:
+        """`values` are by parameter, along their last axis. A family without a scale stretches."""
         named = dict(zip(self.parameters, np.moveaxis(np.asarray(values), -1, 0), strict=False))
         location = named.pop("location", 0.0)
-        scale = named.pop("scale", upper if self.scipy == "beta" else 1.0)
+        scale = named.pop("scale", stretch * (upper if self.scipy == "beta" else 1.0))
         return getattr(stats, self.scipy)(*named.values(), loc=location, scale=scale)
 
 
@@ -47,6 +47,7 @@ FAMILIES = {
     "rayleigh": Family("rayleigh", ("scale",)),
     "weibull": Family("weibull_min", _SHAPED),
 }
+SCALED = ("location", "scale")  # these have the unit of the readings
 SIGNED = ("location", "signed_shape")  # all other parameters are above 0
 
 

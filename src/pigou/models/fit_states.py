@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
-from pigou.arrays import BY_STATE, Variables
-from pigou.errors import InputError, suggest, within
+from pigou.arrays import BY_STATE, Integers, Variables
+from pigou.errors import InputError, some, suggest, warn, within
 from pigou.estimation import demand, readings
 from pigou.estimation import signals as timings
 from pigou.estimation.detectors import Detectors, free_speeds
@@ -15,7 +15,8 @@ from pigou.estimation.families import FAMILIES
 from pigou.estimation.regression import terms_of
 from pigou.models import labels as label
 from pigou.models.declare import model
-from pigou.models.options import read_result
+from pigou.models.options import idle, read_result
+from pigou.network.delay import INHERITED
 from pigou.network.network import Network
 from pigou.options import (
     Amount,
@@ -112,6 +113,24 @@ def fit_states(
     """
     if observations is None and (signals is None or assignment is not None):
         raise InputError("'observations' is missing. Give a table of readings, or of `signals`.")
+    if observations is None:
+        idle(
+            "there are no `observations`",
+            normal=normal is not None,
+            hours=hours,
+            upper=upper,
+            free_speed=free_speed,
+            families=families,
+            attributes=attributes,
+            log_link=log_link,
+            predict=predict,
+        )
+    if assignment is None:
+        idle(
+            "there is no `assignment`",
+            demand_variation=demand_variation != 0.1,
+            demand_correlation=demand_correlation,
+        )
     links = network.links
     variables: Variables = {}
     table, names = np.full((4, len(links), 1), np.nan), np.array(["normal"], object)
@@ -122,9 +141,10 @@ def fit_states(
         wanted[read.link] = True
         terms = terms_of(network, attributes := list(dict.fromkeys(attributes or [])), wanted)
         top = upper or 1.05 * read.value.max()
-        detectors = Detectors(network, read, _known(families), top, terms, wanted, log_link)
-        variables = detectors.distributions() | detectors.histograms()
         speed = free_speeds(network, free_speed)
+        free = speed if read.is_speed else links.free_time
+        detectors = Detectors(network, read, _known(families), top, terms, wanted, log_link, free)
+        variables = detectors.distributions() | detectors.histograms()
         fitted = detectors.states(speed)
         table, names = np.array([*fitted, 0 * fitted[0]]), read.states
         moments, fourth = detectors.moments(fitted[0])
@@ -140,7 +160,8 @@ def fit_states(
             variables[name] += ({"units": unit + "^2" * (_POWERS[name] - 1)},)
     result = label.dataset(network, variables | {"state": np.arange(len(names))})
     if signals is not None:
-        table, names = _with_signals(table, names, timings.read(signals, network))
+        timed = timings.read(signals, network)
+        table, names = _with_signals(*_with_own(table, names, network, timed.link), timed)
         result = result.reindex(
             state=np.arange(len(names)),
             fill_value=dict.fromkeys(("best_family", "parameter_name"), "") | {"readings": 0},
@@ -157,11 +178,30 @@ def _known(families: list[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _with_own(table: Any, names: Any, network: Network, link: Integers) -> tuple[Any, Any]:
+    """Those of some links that have no fitted states keep the ones that the network gives them."""
+    states, link = network.states, link[np.isnan(table[0, link, 0])]
+    own = np.array([states.probability, states.capacity, states.time, states.added_time])[:, link]
+    changed = [states.free_time[link], states.alpha[link], states.beta[link]]
+    if (other := (states.function[link] != INHERITED) | ~np.isnan(changed).all(axis=0)).any():
+        warn(
+            f"the states of link {some(list(network.links.id[link[other.any(axis=1)]]))} have "
+            "delay functions of their own, which this table lacks. Give them as factors."
+        )
+    used = np.flatnonzero(own[0].any(axis=0)).max(initial=0) + 1
+    width, blank = max(used, len(names)), np.array([0.0, 1.0, 1.0, 0.0])[:, None, None]
+    wide = np.tile(np.where(np.isnan(table[:1, :, :1]), np.nan, blank), width)
+    wide[..., : len(names)] = table
+    wide[:, link] = blank
+    wide[:, link, :used] = own[..., :used]
+    return wide, np.append(names, [f"state {state}" for state in range(len(names), width)]).astype(
+        object
+    )
+
+
 def _with_signals(table: Any, names: Any, signals: timings.Signals) -> tuple[Any, Any]:
     """At a signal, each state splits into one on green and one on red."""
-    signalled = table[:, signals.link]
-    usual = np.array([np.eye(1, len(names))[0], *np.ones((2, len(names))), np.zeros(len(names))])
-    signalled = np.tile(np.where(np.isnan(signalled), usual[:, None], signalled), 2)
+    signalled = np.tile(table[:, signals.link], 2)
     signalled[0] *= np.repeat(signals.probability, len(names), axis=1)
     signalled[3] += np.repeat(signals.delay, len(names), axis=1)
     table = np.concatenate([table, table * np.array([0, 1, 1, 1])[:, None, None]], axis=2)
