@@ -10,6 +10,7 @@ import pigou
 from pigou.cli.flags import placeholder
 from pigou.io.sources import Source
 from pigou.models import catalog
+from pigou.models.travellers import OPTIONS, WITHOUT
 from pigou.models.variables import VARIABLES
 from pigou.options import Spec, nested_spec
 from pigou.study.scenario import RULE_SPECS, Output
@@ -37,12 +38,30 @@ def table(title: str, spec: type[Spec], inner: dict[str, type[Spec]]) -> Iterato
         yield f"| `{name}` | {takes} | {default} | {field.description or ''} |"
 
 
+def travellers() -> Iterator[str]:
+    yield "\n## Travellers\n\nA number gives the reason why a model lacks the option.\n"
+    yield "| Model | " + " | ".join(f"`{option}`" for option in OPTIONS) + " |"
+    yield "| --- " * (len(OPTIONS) + 1) + "|"
+    reasons: dict[str, int] = {}
+    for name in catalog.MODELS:
+        cells = [
+            "yes"
+            if option in catalog.load(name).spec.model_fields
+            else str(reasons.setdefault(WITHOUT[name][option], len(reasons) + 1))
+            for option in OPTIONS
+        ]
+        yield f"| `{name}` | {' | '.join(cells)} |"
+    yield ""
+    yield from (f"{number}. {text[0].upper()}{text[1:]}." for text, number in reasons.items())
+
+
 def page() -> str:
     lines, inner = [START.rstrip()], dict[str, type[Spec]]()
     specs = {"[network]": Source} | {f"[[{name}]]": spec for name, spec in RULE_SPECS.items()}
     specs["[output]"] = Output
     for name, spec in (specs | {name: catalog.load(name).spec for name in catalog.MODELS}).items():
         lines += table(f"## `{name}`", spec, inner)
+    lines += travellers()
     lines.append("\n## Tables within options")
     for name, spec in list(inner.items()):
         lines += table(f"### {name}", spec, inner)

@@ -1,7 +1,7 @@
 """Typed options, checked by pydantic, with errors in pigou's own words."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -108,6 +108,7 @@ class Spec(BaseModel):
     """A table of options. Unknown keys are errors."""
 
     short_forms: ClassVar[tuple[str, ...]] = ()  # types that may stand for the whole table
+    refused: ClassVar[Mapping[str, str]] = {}  # keys that others take, with the reason
     model_config = ConfigDict(
         extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True
     )
@@ -129,6 +130,8 @@ def _explain(failure: ValidationError, spec: type[Spec]) -> str:
         last = step == len(error["loc"]) - 1
         if isinstance(part, int):
             key += f"[{part}]"
+        elif last and error["type"] == "extra_forbidden" and part in holder.refused:
+            return f"this model takes no '{part}', as {holder.refused[part]}. Remove it."
         elif last and error["type"] == "extra_forbidden":
             return (
                 f"unknown key '{key}{'.' * bool(key)}{part}'. {suggest(part, holder.model_fields)}"

@@ -42,6 +42,12 @@ def add_capacity(
     costs: TableLike | float | None = None,
     candidates: Links | None = None,
     informed: Literal['all', 'none'] | Ids = 'all',
+    informed_share: float | None = None,
+    classes: Sequence[Keys] | None = None,
+    memory: int = 0,
+    tolls: Tolls | None = None,
+    value_of_time: float | None = None,
+    elastic: Keys | None = None,
     disutility: Keys | str | Callable[..., Any] | None = None,
     step: float | None = None,
     method: Literal['gradient', 'greedy', 'anneal'] = 'gradient',
@@ -68,6 +74,18 @@ def add_capacity(
         The only links to widen: ids, or columns to match.
     informed : Literal['all', 'none'] | Ids, default 'all'
         The nodes that show the states of their links: 'all', 'none' or node ids.
+    informed_share : float, optional
+        The part of all drivers who see what the informed nodes show.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
+    memory : int, default 0
+        Forbid loops of at most this many links plus one; 0 allows all.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
+    value_of_time : float, optional
+        Money for each unit of time. If given, tolls are in money.
+    elastic : Keys, optional
+        A demand curve, if trips depend on cost.
     disutility : Keys | str | Callable[..., Any], optional
         What a traveller minds about a trip's time; by default, linear.
     step : float, optional
@@ -81,7 +99,7 @@ def add_capacity(
     seed : int, default 0
         The seed of all random draws.
     max_seconds : float, optional
-        End the search after about this long, with its best.
+        End after about this long, with the best so far.
     max_evaluations : int, optional
         End the search after this many candidates. With no limit at all, the model sets one.
     start : Result, optional
@@ -267,6 +285,10 @@ def assign_reliable(
     disutility: Keys | str | Callable[..., Any] | None = None,
     classes: Sequence[Keys] | None = None,
     informed: Literal['all', 'none'] | Ids = 'all',
+    informed_share: float | None = None,
+    memory: int = 0,
+    tolls: Tolls | None = None,
+    value_of_time: float | None = None,
     step: float | None = None,
     stranded: Literal['error', 'drop'] = 'error',
     gap: float = 0.0001,
@@ -286,6 +308,14 @@ def assign_reliable(
         Classes of travellers.
     informed : Literal['all', 'none'] | Ids, default 'all'
         The nodes that show the states of their links: 'all', 'none' or node ids.
+    informed_share : float, optional
+        The part of all drivers who see what the informed nodes show.
+    memory : int, default 0
+        Forbid loops of at most this many links plus one; 0 allows all.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
+    value_of_time : float, optional
+        Money for each unit of time. If given, tolls are in money.
     step : float, optional
         The step of the grid of time; by default, to suit the trips.
     stranded : Literal['error', 'drop'], default 'error'
@@ -409,6 +439,12 @@ def place_signs(
     destination: Id | None = None,
     times: Result | None = None,
     method: Literal['exact', 'enumerate', 'greedy', 'local', 'anneal'] | None = None,
+    classes: Sequence[Keys] | None = None,
+    informed_share: float | None = None,
+    memory: int = 0,
+    tolls: Tolls | None = None,
+    value_of_time: float | None = None,
+    elastic: Keys | None = None,
     stranded: Literal['error', 'drop'] = 'error',
     gap: float = 1e-06,
     seed: int = 0,
@@ -441,6 +477,18 @@ def place_signs(
         A result whose link times to use, in place of free flow.
     method : Literal['exact', 'enumerate', 'greedy', 'local', 'anneal'], optional
         By default exact; with congestion, greedy and then swaps, or all of a few sets.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
+    informed_share : float, optional
+        The part of all drivers who see every node, as with an app.
+    memory : int, default 0
+        Forbid loops of at most this many links plus one; 0 allows all.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
+    value_of_time : float, optional
+        Money for each unit of time. If given, tolls are in money.
+    elastic : Keys, optional
+        A demand curve, if trips depend on cost.
     stranded : Literal['error', 'drop'], default 'error'
         What to do with trips that cannot be sure to arrive.
     gap : float, default 1e-06
@@ -448,7 +496,7 @@ def place_signs(
     seed : int, default 0
         The seed of all random draws.
     max_seconds : float, optional
-        End the search after about this long, with its best.
+        End after about this long, with the best so far.
     max_evaluations : int, optional
         End the search after this many candidates. With no limit at all, the model sets one.
 
@@ -485,6 +533,9 @@ def price(
     value_of_time: float | None = None,
     memory: int = 0,
     informed: Literal['all', 'none'] | Ids = 'all',
+    informed_share: float | None = None,
+    classes: Sequence[Keys] | None = None,
+    tolls: Tolls | None = None,
     elastic: Keys | None = None,
     stranded: Literal['error', 'drop'] = 'error',
     gap: float = 1e-06,
@@ -497,7 +548,7 @@ def price(
 ) -> Dataset:
     r"""Find what to charge drivers who react to what they see, and what that gains.
 
-    The result is the equilibrium under the returned tolls.
+    New tolls add to the standing ones. The result is the equilibrium under all of them.
 
     Parameters
     ----------
@@ -517,6 +568,12 @@ def price(
         Forbid loops of at most this many links plus one; 0 allows all.
     informed : Literal['all', 'none'] | Ids, default 'all'
         The nodes that show the states of their links: 'all', 'none' or node ids.
+    informed_share : float, optional
+        The part of all drivers who see what the informed nodes show.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
     elastic : Keys, optional
         A demand curve, if trips depend on cost.
     stranded : Literal['error', 'drop'], default 'error'
@@ -530,7 +587,7 @@ def price(
     seed : int, default 0
         The seed of all random draws.
     max_seconds : float, optional
-        End the search after about this long, with its best.
+        End after about this long, with the best so far.
     max_evaluations : int, optional
         End the search after this many candidates. With no limit at all, the model sets one.
     start : Result, optional
@@ -575,11 +632,12 @@ def price_by_value(
     seed: int = 0,
     max_seconds: float | None = None,
     max_iterations: int | None = None,
+    max_evaluations: int | None = None,
 ) -> Dataset:
     r"""Find the tolls that minimize the value of all travel time, and who gains by them.
 
-    With `tolls`, those are held fixed, and only the `tollable` links, if any, get tolls of the
-    model's own. Uncertain links cost their mean time.
+    With `tolls`, those are held fixed, and only the `tollable` links, if any, get new ones on top.
+    Uncertain links cost their mean time.
 
     Parameters
     ----------
@@ -607,6 +665,8 @@ def price_by_value(
         Stop after about this long, with the best so far.
     max_iterations : int, optional
         Stop after this many iterations.
+    max_evaluations : int, optional
+        End the search after this many candidates. With no limit at all, the model sets one.
 
     Returns
     -------
@@ -634,6 +694,8 @@ def price_daily(
     network: Network,
     *,
     informed: bool = True,
+    informed_share: float | None = None,
+    classes: Sequence[Keys] | None = None,
     responsive: bool = True,
     days: Literal['all'] | int | None = None,
     value_of_time: Keys | float | None = None,
@@ -656,7 +718,8 @@ def price_daily(
 ) -> Dataset:
     r"""Find what to charge when drivers know the day, or only its odds.
 
-    Tolls and flows are means over days. With `tolls`, those are charged and judged instead.
+    Tolls and flows are means over days. With `tolls`, those are charged and judged, and only the
+    `tollable` links, if any, get new ones on top.
 
     Parameters
     ----------
@@ -664,6 +727,10 @@ def price_daily(
         The roads, the states of their links, and the trips.
     informed : bool, default True
         Whether drivers know the day's states before they leave.
+    informed_share : float, optional
+        The part of all drivers who know them; the rest keep their habit.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
     responsive : bool, default True
         Whether tolls can differ from day to day.
     days : Literal['all'] | int, optional
@@ -699,7 +766,7 @@ def price_daily(
     seed : int, default 0
         The seed of all random draws.
     max_seconds : float, optional
-        End the search after about this long, with its best.
+        End after about this long, with the best so far.
     max_evaluations : int, optional
         End the search after this many candidates. With no limit at all, the model sets one.
 
@@ -777,7 +844,7 @@ def price_dynamic(
     seed : int, default 0
         The seed of all random draws.
     max_seconds : float, optional
-        End the search after about this long, with its best.
+        End after about this long, with the best so far.
     max_evaluations : int, optional
         End the search after this many candidates. With no limit at all, the model sets one.
 
@@ -882,6 +949,7 @@ def route(
     destination: Id,
     disutility: Keys | str | Callable[..., Any] | None = None,
     informed: Literal['all', 'none'] | Ids = 'all',
+    memory: int = 0,
     times: Result | None = None,
     step: float | None = None,
     horizon: float | None = None,
@@ -903,6 +971,8 @@ def route(
         What a traveller minds about a trip's time; by default, linear.
     informed : Literal['all', 'none'] | Ids, default 'all'
         The nodes that show the states of their links: 'all', 'none' or node ids.
+    memory : int, default 0
+        Forbid loops of at most this many links plus one; 0 allows all.
     times : Result, optional
         A result whose link times to use, in place of free flow.
     step : float, optional

@@ -25,7 +25,8 @@ D2 = Small(
 D3 = Small(
     [Link(1, 3, 5, 100, RISK, 1, 1), Link(3, 2, 5, 100, RISK, 1, 1), SAFE], {(1, 2): 100}
 ).network()
-VALUES = {"value_of_time": 0.18, "value_of_reliability": 0.01, "gap": 1e-10}
+TIME = {"value_of_time": 0.18, "gap": 1e-10}
+VALUES = TIME | {"value_of_reliability": 0.01}
 
 
 def test_d1_uninformed():
@@ -39,25 +40,25 @@ def test_d1_uninformed():
 
 
 def test_d1_informed():
-    result = pigou.price_daily(D1, **VALUES)
+    result = pigou.price_daily(D1, **TIME)
     assert result.day_toll.values == approx(np.array([[1.125, 0.675], [1.8, 1.35]]))
     assert [result.total_time_untolled, result.total_time, result.total_time_sd] == approx(
         [1840, 1812.5, 187.5]
     )
-    flat = pigou.price_daily(D1, responsive=False, method="h1", **VALUES)
+    flat = pigou.price_daily(D1, responsive=False, method="h1", **TIME)
     assert [*flat.toll.values, flat.objective] == approx([1.26, 0.81, 326.25])
 
 
 @pytest.mark.parametrize(("toll", "attrs"), [(2, {"units": "minutes"}), (0.36, {})])
 def test_given_tolls_in_time_become_money(toll, attrs):
     tolls = xr.DataArray([toll, 0.0], {"link": [1, 2]}, attrs=attrs)
-    result = pigou.price_daily(D1, tolls=tolls, **VALUES)
+    result = pigou.price_daily(D1, tolls=tolls, **TIME)
     # 12 + 0.1 x = 25 - 0.1 x on a good day, and 12 + 0.4 x on a bad one.
     assert result.revenue == approx(0.36 * (0.8 * 65 + 0.2 * 26))
 
 
 def test_the_margin_of_a_sample_is_students():
-    result = pigou.price_daily(D1, days=20, seed=1, **VALUES)
+    result = pigou.price_daily(D1, days=20, seed=1, **TIME)
     counts = np.round(20 * result.day_probability.values).astype(int)
     totals = np.repeat(result.day_total_time_untolled.values, counts)
     assert np.unique(totals) == approx([1750, 2200])
@@ -67,8 +68,8 @@ def test_the_margin_of_a_sample_is_students():
 
 
 def test_d2():
-    values = {"value_of_time": 0.25, "value_of_reliability": 0.02, "gap": 1e-9}
-    blind = pigou.price_daily(D2, informed=False, **values)
+    values = {"value_of_time": 0.25, "gap": 1e-9}
+    blind = pigou.price_daily(D2, informed=False, value_of_reliability=0.02, **values)
     assert [blind.objective_untolled, blind.objective] == approx([624.695404, 624.233953])
     assert blind.toll.values == approx([11.250571, 0.654906, 0, 0.933525, 11.276121], abs=1e-5)
     result = pigou.price_daily(D2, **values)
@@ -170,7 +171,6 @@ def freeways(sioux_falls):
         roads.setdefault(frozenset((links.tail[link], links.head[link])), []).append(link + 1)
     return network, {
         "value_of_time": 1 / 6,
-        "value_of_reliability": 0.074,
         "together": list(roads.values()),
     }
 
@@ -182,10 +182,11 @@ def hours(result):
 
 def test_sioux_falls(freeways):
     network, options = freeways[0], freeways[1] | {"gap": 1e-9}
-    blind = pigou.price_daily(network, informed=False, **options)
+    odds = options | {"informed": False, "value_of_reliability": 0.074}
+    blind = pigou.price_daily(network, **odds)
     assert hours(blind) == approx([128_369.66, 1_924.16, 124_790.75, 1_767.63], abs=0.02)
     assert [blind.revenue, blind.objective] == approx([2_873_713, 1_275_864.6], abs=1)
-    apart = pigou.price_daily(network, informed=False, **options | {"together": None})
+    apart = pigou.price_daily(network, **odds | {"together": None})
     assert hours(apart) == approx([128_369.66, 1_360.59, 124_790.75, 1_249.92], abs=0.02)
     best = pigou.price_daily(network, **options)
     assert hours(best) == approx([125_765.65, 2_264.11, 121_219.62, 2_388.79], abs=0.02)

@@ -8,7 +8,7 @@ from support.small import Link, Small, random_small, trips_table
 
 import pigou
 from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.design.capacity.searches import Designs
+from pigou.design.capacity.searches import LinearDesigns
 from pigou.recourse.classes import single_class
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
@@ -42,7 +42,7 @@ def test_the_gradient_counts_the_drivers_response(tripled):
     setup = Setup(tripled, (single_class(tripled),))
     works = CapacityCandidates(setup, np.array([47, 28]), np.ones(2), 0.01, 1)
     designs, nothing = (
-        Designs(works, TollResponse(setup.problem(), 152, 1e-13), np.zeros(152)),
+        LinearDesigns(works, TollResponse(setup.problem(), setup.ledger, 1e-13)),
         np.zeros(2),
     )
     assert 100 * works.gains(nothing, *designs.sensitivity(nothing)) == approx(

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -210,7 +212,6 @@ def test_annealing_finds_the_nominal_peak_with_more_equilibria():
         ({"peak_bounds": [5, 1]}, "low end first"),
         ({"tolls": [{"link": 1, "times": [20, 10, 30]}]}, "out of order"),
         ({"tolls": [{"link": 7, "times": [10, 20, 30]}]}, "no open link 7"),
-        ({"step": 30}, "A step of 5 works"),
     ],
 )
 def test_bad_input(options, words):
@@ -230,3 +231,24 @@ def test_the_worst_demand_lies_in_the_box():
         parallel(150, (2, 0.1), (5, 0.1)), demand_box=[0.5, 0.8], samples=2, **R1
     )
     assert result.worst_trips.item() == approx(120)
+
+
+def test_a_link_far_shorter_than_a_tick_costs_its_own_time():
+    """E2 of the note, with 20 links of 0.001 minutes after it."""
+    links = {"tail": range(1, 22), "head": range(2, 23), "free_time": [4] + [0.001] * 20}
+    links["capacity"] = [3000] + [1e6] * 20
+    roads = pigou.Network.from_tables(links, {"origin": [1], "destination": [22], "trips": [100]})
+    result = pigou.assign_dynamic(roads, window=[0, 60], target=30.02, step=0.5)
+    assert result.total_cost == approx(602, 1e-3)
+    assert result.time.values[1:] == approx(0.001, 0.1)
+
+
+def test_the_chosen_peak_costs_the_same_when_it_is_charged():
+    links = {"tail": 1, "head": 2, "free_time": [2, 5], "capacity": 600}
+    roads = pigou.Network.from_tables(links, {"origin": [1], "destination": [2], "trips": [140]})
+    morning = {"window": [0, 60], "target": 30, "step": 1, "penalty": "quadratic"}
+    toll = {"link": 1, "times": [14, 24, 34]}
+    with warnings.catch_warnings(action="ignore", category=pigou.InputWarning):
+        found = pigou.price_dynamic(roads, tolls=[toll], peak_bounds=[0, 10], **morning)
+    again = pigou.assign_dynamic(roads, tolls=[toll | {"peak": found.peak.item()}], **morning)
+    assert again.total_cost == approx(float(found.nominal_cost))

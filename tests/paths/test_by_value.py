@@ -131,7 +131,8 @@ def test_pairs_with_their_own_values_and_preset_tolls():
     pairs = [{"origins": [3], "value_of_time": 5}]
     assert solve(network, 0.1, pairs=pairs, tolls={1: 4}).flow.values == approx([10, 30, 10])
     mixed = solve(network, 0.1, tolls={2: -0.4}, tollable=[1])
-    assert [*mixed.flow.values[:2], *mixed.toll.values] == approx([30, 10, 0.3, -0.4, 0])
+    # The marginal toll on link 1 would send 10 trips the long way. All do better on link 1.
+    assert [*mixed.flow.values[:2], *mixed.toll.values] == approx([40, 0, 0, -0.4, 0])
 
 
 def test_sioux_falls(sioux_falls):

@@ -126,7 +126,10 @@ def test_bad_options(options, message):
 
 def test_a_vast_memory_is_refused(networks):
     with pytest.raises(pigou.InputError, match="past the limit"):
-        pigou.assign(pigou.read_network(networks / "Barcelona"), memory=30)
+        pigou.assign(
+            pigou.read_network(networks / "Barcelona").with_states([0.9, 0.1], time=[1, 2]),
+            memory=30,
+        )
 
 
 def test_every_variable_is_described():

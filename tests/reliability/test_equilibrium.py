@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support.places import WORKFLOWS
-from support.small import parallel_links, random_small
+from support.small import Link, Small, parallel_links, random_small
 
 import pigou
 from pigou.reliability import averaging, smith
@@ -91,3 +91,36 @@ def test_links_shorter_than_the_default_step_keep_their_time(networks):
     assert (result.total_time, result["mean"].item() * result.total_trips) == approx(
         (exact, exact), 1e-3
     )
+
+
+def test_a_gamble_with_a_long_mean_can_be_the_only_way_to_be_on_time():
+    ferry = Link(2, 3, 8, states=[(0.6, 1, 1), (0.4, 1, 50)], alpha=0)
+    roads = Small([Link(1, 3, 25, alpha=0), Link(1, 2, 4, alpha=0), ferry], {(1, 3): 10}).network()
+    late = {"kind": "late", "target": 15}
+    assert pigou.route(roads, origin=1, destination=3, disutility=late).on_time == approx(0.6)
+    assert pigou.assign_reliable(roads, disutility=late).expected_disutility == approx(0.4, 1e-3)
+
+
+def test_the_default_step_keeps_a_route_that_is_just_on_time():
+    chain = [Link(node, node + 1, 17.3, alpha=0) for node in (1, 2, 3)]
+    direct = Link(1, 4, 40, states=[(0.9, 1, 1), (0.1, 1, 2)], alpha=0)
+    roads = Small([*chain, direct], {(1, 4): 10}).network()
+    options = {"informed": "none", "disutility": {"kind": "late", "target": 52.4}}
+    result = pigou.assign_reliable(roads, **options)
+    assert [result.flow[0, 0], result.step_error.item()] == approx([10, 0], abs=0.01)
+    assert pigou.assign_reliable(roads, step=3, **options).step_error > 0.05
+    options["disutility"]["target"] = 51.93
+    assert pigou.route(roads, origin=1, destination=4, **options).on_time == approx(1)
+
+
+def test_variance_is_that_of_one_traveller():
+    links = [Link(1, 2, 10, states=[(0.5, 1, 1), (0.5, 1, 2)], alpha=0), Link(3, 4, 70, alpha=0)]
+    roads = Small(links, {(1, 2): 1, (3, 4): 3}).network()
+    assert pigou.assign_reliable(roads, step=1)["variance"].item() == approx(25 / 4)
+
+
+def test_a_toll_adds_to_the_disutility():
+    """The square of 10 + x, and a toll worth 100, equal the square of 20."""
+    roads = parallel_links(10, (10, 1), (20, 0))
+    options = {"disutility": "power", "tolls": {1: 50}, "value_of_time": 0.5, "step": 0.05}
+    assert pigou.assign_reliable(roads, **options).flow[0, 0] == approx(300**0.5 - 10, 0.01)

@@ -15,6 +15,7 @@ from pigou.network.network import Network
 from pigou.options import Ids, Number, Spec, doc
 from pigou.tables.labels import positions
 
+USUAL_DAYS = 256
 _MOST_ENUMERATED_BY_COPULA = 256  # each day is an integral
 
 
@@ -91,6 +92,12 @@ class DayDistribution:
             states[:, cause.links] = cause.rows[outcome]
         return Days(states, weight / weight.sum(), draws)  # type: ignore[arg-type]
 
+    def days(self, days: int | str | None, seed: int) -> Days:
+        """As the option `days` asks."""
+        if days == "all" or (days is None and self.count <= USUAL_DAYS):
+            return self.all()
+        return self.sample(days if isinstance(days, int) else USUAL_DAYS, seed)
+
     def all(self) -> Days:
         if self.count > self.enumerable:
             many = (
@@ -137,6 +144,19 @@ class DayDistribution:
             outcomes[:, index] = np.searchsorted(_thresholds(cause)[1:-1], normal[:, index])
         outcomes, times = np.unique(outcomes, axis=0, return_counts=True)
         return self._days(outcomes, times.astype(float), draws)
+
+    def rarer_than(self, most: float) -> tuple[Integers, Integers, Floats]:
+        """The likeliest day; those that differ from it in one rare outcome; and its chance."""
+        likeliest = np.array([[cause.chance.argmax() for cause in self.causes]], np.int64)
+        usual, days, chances = self._days(likeliest, np.ones(1), 0).states[0], [], []
+        for links, rows, chance in self.causes:
+            rows, row = np.unique(rows, axis=0, return_inverse=True)
+            for states, total in zip(rows, np.bincount(row.ravel(), chance), strict=True):
+                if 0 < total < most and (states != usual[links]).any():
+                    days.append(usual.copy())
+                    days[-1][links] = states
+                    chances.append(total)
+        return usual, np.reshape(days, (-1, len(usual))).astype(usual.dtype), np.array(chances)
 
     def _joint_chance(self, which: Any, outcomes: Integers | Sequence[int]) -> float:
         """The chance of an outcome for each of some causes under the copula."""

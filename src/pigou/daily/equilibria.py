@@ -1,16 +1,17 @@
 """The equilibria of many days, in blocks that stay on their workers and start warm."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pigou.arrays import Floats, Integers
 from pigou.daily.days import Days
-from pigou.daily.networks import DailyNetworks
-from pigou.errors import InputError, some
-from pigou.recourse import reach
-from pigou.recourse.problem import Start, Stranded, measure
+from pigou.daily.networks import DailyNetworks, closing
+from pigou.kernels import delay
+from pigou.recourse.equilibrium import gap_of
+from pigou.recourse.optimum import charging
+from pigou.recourse.problem import Problem, Solution, Start, measure
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
 from pigou.runtime import progress
@@ -22,83 +23,127 @@ _MOST_KEPT_CELLS = 100_000_000  # of the policies of all days
 
 
 class ByDay(NamedTuple):
-    """Each is by day, and the first three also by link."""
+    """Each is by day. Tolls and costs are in the unit of tolls."""
 
-    flow: Floats
-    toll: Floats
+    class_flow: Floats  # by class and link
+    load: Floats  # by link, as are the next two; in car equivalents
+    toll: Floats  # beside the network's own
     gradient: Floats
     total_time: Floats
     cost: Floats
+    at_home: Floats
     gap: Floats
+
+    @classmethod
+    def zeros(cls, days: int, classes: int, links: int) -> "ByDay":
+        by_link, totals = np.zeros((3, days, links)), np.zeros((4, days))
+        return cls(np.zeros((days, classes, links)), *by_link, *totals)
+
+    @classmethod
+    def joined(cls, parts: list["ByDay"]) -> "ByDay":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    @property
+    def flow(self) -> Floats:
+        return np.asarray(self.class_flow.sum(axis=1))
+
+
+class Equilibria(Protocol):
+    def solve(self, toll: Floats | None = None, social: float = 0.0) -> ByDay:
+        """`toll` is by link, and perhaps by day. `social` 1 charges each day's marginal tolls."""
+
+
+class Terms(NamedTuple):
+    social: float
+    gap: float
+    gradient: bool = False
+    habit: Floats | None = None  # by link: the car equivalents of drivers who do not know the day
+    audit: bool = False  # whether only to measure the last flows
 
 
 class _Block:
     def __init__(self, networks: DailyNetworks, keep: bool, states: Integers) -> None:
         self.networks, self.keep, self.states = replace(networks, _plain={}), keep, states
-        self.starts: dict[int, Start | None] = {}  # by day
+        self.kept: dict[int, tuple[Start | None, Floats]] = {}  # by day, with the flows
 
     @property
     def nbytes(self) -> int:
-        return sum(start.policies[0].share.nbytes for start in self.starts.values() if start)
+        return sum(start.policies[0].share.nbytes for start, _ in self.kept.values() if start)
 
-    def solve(self, toll: Floats | None, social: float, gap: float, gradient: bool) -> ByDay:
-        days, links = self.states.shape
-        out = ByDay(*np.zeros((3, days, links)), *np.zeros((3, days)))
-        self.starts, last = dict(self.starts), dict[str, Start | None]()
+    def solve(self, terms: Terms, toll: Floats) -> ByDay:
+        out = ByDay.zeros(len(self.states), len(self.networks.setup.classes), self.states.shape[1])
+        out.toll[:], self.kept, last = toll, dict(self.kept), dict[str, Start | None]()
         for day, states in enumerate(self.states):
             setup, problem = self.networks.day(states)
-            link = setup.states.link
-            response = TollResponse(
-                problem, len(link), gap, self.starts.get(day) or last.get(setup.shape)
-            )
-            day_toll = None if toll is None else toll[link]
-            try:
-                with no_negative_loop(
-                    setup, response.costs(day_toll) if toll is not None else problem
-                ):
-                    solution = response.under(day_toll, social)
-            except Stranded as stranded:
-                closed = some(list(np.delete(setup.network.links.id, link)))
-                lost = reach.describe_stranded(setup, stranded.reached)
-                raise InputError(
-                    f"on a day that closes link {closed}, {lost} Leave a way open."
-                ) from None
+            link, worth, ledger = setup.states.link, setup.worth, setup.ledger.by_value()
+            start, flow = self.kept.get(day, (last.get(setup.shape), np.zeros((1, problem.slots))))
+            habit = None if terms.habit is None else setup.padded(terms.habit[link])
+            response = TollResponse(_beside(problem, habit), ledger, terms.gap, start)
+            paid = out.toll[day, link] / worth
+            if terms.social and habit is not None:
+                harm = measure(problem.delays, flow.sum(axis=0) + habit)[1][None, : len(link)]
+                costs = charging(response.problem.plus(-ledger.standing), flow.sum(axis=0), harm)
+                marginal = ((harm - ledger.standing) / ledger.toll_weight).mean(axis=0)
+            else:
+                costs = response.costs(paid, terms.social)
+            if terms.audit:
+                solution = Solution(flow, 0.0, [], start=lambda start=start: start)  # type: ignore[misc]
+                solution.gap = gap_of(costs, solution)
+            else:
+                with no_negative_loop(setup, costs), closing(setup):
+                    solution = response.solved(costs)
             last = {setup.shape: response.start}
             if self.keep:
-                self.starts[day] = response.start
-            flow = solution.flow.sum(axis=0)
-            time, external, _ = measure(problem.delays, flow)
-            out.flow[day, link] = flow[: len(link)]
-            out.toll[day, link] = (
-                external[: len(link)] if social else 0.0 if day_toll is None else day_toll
+                self.kept[day] = response.start, solution.flow
+            if terms.social:
+                marginal = response.marginal(solution) if habit is None else marginal
+                out.toll[day, link] = worth * marginal
+            if terms.gradient:
+                out.gradient[day, link] = response.gradient(solution, paid)
+            on_roads, totals = (
+                solution.flow[:, : len(link)],
+                ledger.totals(costs.delays, solution.flow),
             )
-            out.total_time[day] = flow[: len(link)] @ time[: len(link)]
-            out.cost[day], out.gap[day] = response.cost(solution), solution.gap
-            if gradient:
-                out.gradient[day, link] = response.gradient(solution, day_toll)
+            out.class_flow[day][:, link], out.load[day, link] = (
+                on_roads / ledger.pce,
+                on_roads.sum(0),
+            )
+            out.total_time[day], out.cost[day] = totals.time, worth * totals.cost
+            out.at_home[day], out.gap[day] = totals.at_home, solution.gap
         return out
 
 
+def _beside(problem: Problem, habit: Floats | None) -> Problem:
+    if habit is None:
+        return problem
+    delays = problem.delays.copy()
+    delays[:, delay.BACKGROUND] += habit
+    return problem._replace(delays=delays)
+
+
 class DailyEquilibria:
+    """Of drivers who know the day."""
+
     def __init__(
-        self, networks: DailyNetworks, days: Days, gap: float, repeated: bool = False
+        self, networks: DailyNetworks, days: Days, gap: float, keep: bool | None = False
     ) -> None:
-        """If the days are solved again and again, each keeps its own solution as a start."""
+        """With `keep`, each day starts from its own last solution. None: if there is room."""
         self.days, self.gap, count = days, gap, len(days.weight)
         cells = len(networks.always_open) * len(networks.setup.zones)
-        keep = repeated and cells * count <= _MOST_KEPT_CELLS
-        parts = np.array_split(
-            days.states, max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
+        keep = cells * count <= _MOST_KEPT_CELLS if keep is None else keep
+        self.rows = np.array_split(
+            np.arange(count), max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
         )
+        parts = [days.states[rows] for rows in self.rows]
         self.blocks = Resident(_Block, parts, networks, keep, portable=True)
 
-    def solve(
-        self, toll: Floats | None = None, social: float = 0.0, gradient: bool = False
-    ) -> ByDay:
-        """`toll` is by link. A `social` weight of 1 gives each day's optimum and its tolls."""
+    def solve(self, toll: Floats | None = None, social: float = 0.0) -> ByDay:
+        return self.on(Terms(social, self.gap), toll)
 
+    def on(self, terms: Terms, toll: Floats | None) -> ByDay:
         def watch(done: int) -> None:
             progress.report(done / len(self.blocks), f"{len(self.days.weight):,} days")
 
-        parts = self.blocks.call(_Block.solve, toll, social, self.gap, gradient, watch=watch)
-        return ByDay(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        toll = np.zeros(1) if toll is None else toll
+        tolls = [toll[rows] if toll.ndim > 1 else toll for rows in self.rows]
+        return ByDay.joined(self.blocks.call(_Block.solve, terms, by_state=tolls, watch=watch))

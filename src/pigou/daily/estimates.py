@@ -1,12 +1,26 @@
-"""The variables of `price_daily`."""
+"""Means over days, and their 95% margins.
+
+A rare state may be drawn too seldom for the sample's own spread to show it. So the worst of those
+are also solved alone, on an otherwise usual day. With e the effect of one, p its chance and q its
+share of the sample, the margin is at least `|sum (p - q) e|` plus that of what those effects leave.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from pigou.arrays import Floats, Variables
-from pigou.daily.days import Days
+from pigou.arrays import Floats, Integers, Variables
+from pigou.daily.days import DayDistribution, Days
+from pigou.daily.equilibria import DailyEquilibria
+from pigou.daily.networks import DailyNetworks
+from pigou.errors import some, warn
+from pigou.recourse import reach
+from pigou.recourse.problem import measure
 
 BY_DAY = ("day", "link")
+
+_RARE, _MOST_PROBES = 20, 32  # expected draws; and days
 
 
 def deviation(days: Days, values: Floats) -> float:
@@ -15,13 +29,72 @@ def deviation(days: Days, values: Floats) -> float:
     return float(np.sqrt(variance * (days.draws / (days.draws - 1) if days.draws else 1)))
 
 
-def margin(days: Days, values: Floats) -> float:
-    """Half the width of the mean's 95% confidence interval; 0 if no day is left out."""
-    if not days.draws:
-        return 0.0
-    return float(
-        special.stdtrit(days.draws - 1, 0.975) * deviation(days, values) / np.sqrt(days.draws)
-    )
+@dataclass(frozen=True, eq=False)
+class Sample:
+    days: Days
+    probed: Days  # those, and with no weight a usual day and one for each rare state
+    chance: Floats  # by rare state
+    drawn: Floats  # by day and rare state
+
+    @classmethod
+    def of(cls, networks: DailyNetworks, distribution: DayDistribution, days: Days) -> "Sample":
+        usual, states, chance = distribution.rarer_than(_RARE / days.draws if days.draws else 0.0)
+        if len(chance) > _MOST_PROBES:
+            worst = np.argsort(-chance * _effects(networks, usual, states) ** 2)[:_MOST_PROBES]
+            states, chance = states[worst], chance[worst]
+        if (strands := np.array([_strands(networks, day) for day in states], bool)).any():
+            links = networks.setup.network.links.id[(states[strands] != usual).any(axis=0)]
+            warn(f"the margins leave out days on which link {some(list(links))} strands trips.")
+            states, chance = states[~strands], chance[~strands]
+        if not len(chance):
+            return cls(days, days, chance, np.zeros((len(days.weight), 0)))
+        drawn = [(days.states[:, day != usual] == day[day != usual]).all(axis=1) for day in states]
+        weight = np.append(days.weight, np.zeros(1 + len(states)))
+        probed = Days(np.vstack([days.states, usual, states]), weight, days.draws)
+        return cls(days, probed, chance, np.array(drawn, float).T)
+
+    def margin(self, values: Floats) -> float:
+        """Of the mean of values by probed day; 0 if no day is left out."""
+        days, count = self.days, len(self.days.weight)
+        if not days.draws:
+            return 0.0
+        factor = float(special.stdtrit(days.draws - 1, 0.975) / np.sqrt(days.draws))
+        effect = values[count + 1 :] - values[count : count + 1]
+        missed = abs(float((self.chance - days.weight @ self.drawn) @ effect))
+        rest = deviation(days, values[:count] - self.drawn @ effect)
+        return float(max(factor * deviation(days, values[:count]), missed + factor * rest))
+
+    def estimates(self, tolled: Floats, untolled: Floats, revenue: Floats) -> Variables:
+        """From values by probed day. The saving is judged on paired days."""
+        series = {
+            "total_time": tolled,
+            "total_time_untolled": untolled,
+            "saving": untolled - tolled,
+            "revenue": revenue,
+        }
+        variables: Variables = {
+            "total_time_sd": deviation(self.probed, tolled),
+            "total_time_untolled_sd": deviation(self.probed, untolled),
+        }
+        for name, values in series.items():
+            variables |= {name: self.probed.weight @ values, f"{name}_margin": self.margin(values)}
+        return variables
+
+
+def _strands(networks: DailyNetworks, states: Integers) -> bool:
+    is_open = networks.setup.states.slot[np.arange(len(states)), states] >= 0
+    if (is_open == (networks.setup.states.slot >= 0).any(axis=1)).all():
+        return False
+    return not all(mask.all() for mask in reach.reached(networks.plain(is_open)[0]))
+
+
+def _effects(networks: DailyNetworks, usual: Integers, states: Integers) -> Floats:
+    """By day: what it adds to total time, if the flows of the usual day stay as they are."""
+    load = DailyEquilibria(networks, Days(usual[None], np.ones(1), 0), 1e-4).solve().load[0]
+    slots = networks.setup.states
+    time = slots.spread(measure(networks.delays, load[slots.link])[0], 1e9)
+    every = np.arange(len(usual))
+    return np.asarray((time[every, states] - time[every, usual]) @ load)
 
 
 def day_variables(days: Days, tolled: Floats, untolled: Floats) -> Variables:
@@ -30,24 +103,7 @@ def day_variables(days: Days, tolled: Floats, untolled: Floats) -> Variables:
         "day": np.arange(len(days.weight)),
         "day_state": (BY_DAY, days.states),
         "day_probability": ("day", days.weight),
-        "day_total_time": ("day", tolled),
-        "day_total_time_untolled": ("day", untolled),
+        "day_total_time": ("day", tolled[: len(days.weight)]),
+        "day_total_time_untolled": ("day", untolled[: len(days.weight)]),
         "sampled_days": days.draws,
     }
-
-
-def estimates(days: Days, tolled: Floats, untolled: Floats, revenue: Floats) -> Variables:
-    """Means over the days, with their margins. The saving is judged on paired days."""
-    series = {
-        "total_time": tolled,
-        "total_time_untolled": untolled,
-        "saving": untolled - tolled,
-        "revenue": revenue,
-    }
-    variables: Variables = {
-        "total_time_sd": deviation(days, tolled),
-        "total_time_untolled_sd": deviation(days, untolled),
-    }
-    for name, values in series.items():
-        variables |= {name: days.weight @ values, f"{name}_margin": margin(days, values)}
-    return variables

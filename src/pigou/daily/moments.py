@@ -44,12 +44,12 @@ class TimeMoments:
 
     @cached_property
     def tied(self) -> tuple[Integers, Floats]:
-        """As `Chances.covariance`, among these links."""
+        """As `DayDistribution.covariance`, among these links."""
         links, matrix = self.distribution.covariance()
         is_open = self.networks.always_open[links]
         return np.searchsorted(self.link, links[is_open]), matrix[is_open][:, :, is_open]
 
-    @property
+    @cached_property
     def adds_up(self) -> bool:
         """Whether no path holds two tied links: they share an end, or are two ways of a road."""
         links = self.networks.setup.network.links
@@ -75,9 +75,9 @@ class TimeMoments:
         links, matrix = self.tied
         return np.asarray(np.einsum("as,asbt,bt->ab", first[links], matrix, other[links]))
 
-    def total_variance(self, flow: Floats) -> tuple[float, Floats]:
-        """The variance of total time over days, and its gradient."""
-        now, links = self.at(flow), self.tied[0]
+    def total_variance(self, flow: Floats, load: Floats) -> tuple[float, Floats]:
+        """The variance of total time over days, and its gradient. `load` is in car equivalents."""
+        now, links = self.at(load), self.tied[0]
         total = flow[:, None] * now.time
         gradient = 2 * flow * now.variance + flow**2 * now.variance_slope
         gradient[links] += 2 * self.covariance(now.time + flow[:, None] * now.slope, total).sum(

@@ -1,16 +1,21 @@
 """A network whose links keep their states all day: on one day, and for those who know only odds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pigou.arrays import Floats, Indices, Mask
+from pigou.errors import InputError, some
 from pigou.kernels import delay
 from pigou.network.network import Network
 from pigou.network.states import States
-from pigou.recourse.problem import Problem
+from pigou.recourse import reach
+from pigou.recourse.problem import Problem, Stranded
 from pigou.recourse.setup import Setup
 
 
@@ -63,6 +68,21 @@ class DailyNetworks:
         roads = self.delays[slot[slot >= 0]]
         return setup, problem._replace(delays=np.vstack([roads, problem.delays[len(roads) :]]))
 
+    def certain(self, states: Indices) -> "DailyNetworks":
+        """For one day: each link has only its state of that day."""
+        network, old = self.setup.network, self.setup.network.states
+        columns = {
+            part.name: np.take_along_axis(getattr(old, part.name), states[:, None], 1)
+            for part in fields(old)
+        }
+        new = replace(States(**columns), probability=np.ones((len(states), 1)))
+        return DailyNetworks(replace(self.setup, network=replace(network, states=new, joints=())))
+
+    def of_classes(self, chosen: Mask) -> "DailyNetworks":
+        return DailyNetworks(
+            replace(self.setup, classes=tuple(compress(self.setup.classes, chosen)))
+        )
+
     def unknown_day(self, aversion: float = 0.0) -> tuple[Setup, Problem]:
         """A link costs its mean time plus `aversion` times its variance, unless it may close."""
         setup, problem = self.plain(self.always_open)
@@ -81,6 +101,17 @@ class DailyNetworks:
         return setup, problem._replace(
             delays=np.vstack([roads, problem.delays[len(roads) :], self.delays])
         )
+
+
+@contextmanager
+def closing(day: Setup) -> Iterator[None]:
+    """Explain trips that a day's closures strand."""
+    try:
+        yield
+    except Stranded as stranded:
+        closed = some(list(np.delete(day.network.links.id, day.states.link)))
+        lost = reach.describe_stranded(day, stranded.reached)
+        raise InputError(f"on a day that closes link {closed}, {lost} Leave a way open.") from None
 
 
 def expected_capacities(network: Network) -> Network:

@@ -17,12 +17,13 @@ from pigou.runtime.stopping import Run
 
 _CORNERS = 16  # of a box are all tried; of one with more, the two extreme ones and a few others
 _OTHER_CORNERS = 4
+_FEW_PAIRS, _DIAGONAL = 20, (19, 3)  # points on the diagonal, for few pairs and for more
 _MOST_ITERATIONS = 3000  # of one candidate's equilibrium
 
 
 @dataclass
 class Cases:
-    """Equilibria by peaks and demand. All start from one plan, so their order changes nothing."""
+    """Equilibria by peaks and demand. All start as `assign_dynamic` does, and so find the same."""
 
     problem: DepartureProblem
     plan: Departures
@@ -56,7 +57,7 @@ def demands_of(
     samples: int,
     seed: int,
 ) -> tuple[Floats, int, str]:
-    """The nominal trips, corners from the highest on, and draws; the corners' number; in words."""
+    """The nominal trips, set points from the highest on, and draws; how many are set; in words."""
     pairs = problem.pairs
     if box is None:
         return pairs.trips[None], 0, "there is no demand box"
@@ -85,11 +86,15 @@ def demands_of(
             np.vstack([np.ones(len(varies)), np.zeros(len(varies)), others]),
             "the two extreme and other",
         )
+    inner = _DIAGONAL[len(low) > _FEW_PAIRS] * bool(len(varies))
+    how = f"{how} corners ({len(corners)}), {count(inner, 'point')} between the extreme ones"
+    diagonal = np.linspace(0, 1, inner + 2)[1:-1, None] * np.ones(len(varies))
+    corners = np.vstack([corners, diagonal])
     shares = np.zeros((len(corners) + samples, len(low)))
     shares[:, varies] = np.vstack([corners, rng.random((samples, len(varies)))])
     trips = np.maximum(np.vstack([pairs.trips, low + shares * (high - low)]), 1e-9 * pairs.trips)
     return (
         trips,
         len(corners),
-        f"the worst of {how} corners ({len(corners)}) and {count(samples, 'draw')}",
+        f"the worst of {how} and {count(samples, 'draw')}",
     )

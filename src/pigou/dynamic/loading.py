@@ -49,17 +49,18 @@ class Loader:
         lead = np.full(len(paths), arrived)
         lead[path[::-1]] = place[:-1][::-1]
         first = np.searchsorted(link[order], np.arange(len(day.free) + 1))
-        self.entries = Entries(*(indices.astype(INDEX) for indices in (first, onward[order], lead)))
+        is_short = day.free[link] < day.step / day.ticks_a_step * (1 - 1e-9)
+        short = np.column_stack([place[:-1], link])[is_short]
+        self.entries = Entries(
+            *(part.astype(INDEX) for part in (first, onward[order], lead, short))
+        )
         self.target, self.toll = day.target[paths.pair], np.zeros((len(paths), day.steps))
         self._allot(day.steps + 2 * paths.total(day.free).max() / day.step + 4)
 
     def _allot(self, steps: float) -> None:
         day, width = self.day, len(self.entries.onward) + 1
         cells = steps * day.ticks_a_step * (width + 2 * len(day.free))
-        cure = (
-            "The shortest link sets the ticks, so give very short ones a time of 0. Or use fewer "
-            "pairs or a shorter window, and check that capacities are for an hour."
-        )
+        cure = "Use a longer step or fewer pairs, and check that capacities are for an hour."
         limits.check(cells, limits.COUNTS, "counts of vehicles by path, link and time", cure)
         ticks = int(steps * day.ticks_a_step)
         leaving, self.volume = np.empty((2, len(day.free), ticks))

@@ -16,15 +16,15 @@ from pigou.kernels.dynamic import Charges
 from pigou.network.network import Network
 from pigou.paths.graph import ByOrigin, roads_of
 from pigou.paths.sets import Paths, cheapest
-from pigou.recourse.classes import single_class
+from pigou.recourse.classes import by_time_alone, single_class
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.times import fixed_times
 from pigou.reliability.disutility import grid_step
-from pigou.reliability.equilibrium import by_time_alone
 from pigou.tables.labels import positions
 
 _MOST_TICKS = 32  # in a step
+_USUAL_COUNTS = 50_000_000  # of a loading, beyond which a step has fewer ticks
 _INSTANT = 1e-6  # minutes; a shorter link is a connector
 
 
@@ -69,12 +69,13 @@ class DepartureProblem:
             out=np.zeros(len(links)),
             where=(capacity > 0) & (free > 0),
         )
-        step, steps, ticks = _grid(network, span, step, free, links)
+        paths = cheapest(roads_of(network, links), pairs.pairs, free)[0]
+        step, steps, ticks = _grid(network, span, step, free, paths)
 
         ends = pairs.origin, pairs.destination
         with within("target"):
             (targets,) = values_by_pair(network, target, ("target",), *ends)
-        latest = window[1] + _free_flow(network, links, pairs, free)
+        latest = window[1] + np.bincount(paths.pair, paths.total(free), len(pairs.trips))
         if (outside := (targets < start) | (targets > latest)).any():
             raise InputError(
                 f"the window {window} misses the target {targets[outside][0]:g}: on empty roads, "
@@ -167,26 +168,14 @@ class DepartureProblem:
         }
 
 
-def _free_flow(network: Network, links: Indices, pairs: ByOrigin, free: Floats) -> Floats:
-    """By pair: the time of its trip on the empty network."""
-    paths = cheapest(roads_of(network, links), pairs.pairs, free)[0]
-    return np.asarray(np.bincount(paths.pair, paths.total(free), len(pairs.trips)), float)
-
-
 def _grid(
-    network: Network, span: float, step: float | None, free: Floats, links: Indices
+    network: Network, span: float, step: float | None, free: Floats, paths: Paths
 ) -> tuple[float, int, int]:
-    """The step, how many the window has, and the ticks of each. No link is shorter than a tick."""
-    shortest = float(free[free > 0].min(initial=np.inf))
-    longest = _MOST_TICKS * shortest
-    step = step or min(network.minute, grid_step(min(longest, span / 20)))
-    if step > longest * (1 + 1e-9):
-        link = network.links.id[links[free == shortest][0]]
-        raise InputError(
-            f"step: {step:g} is over {_MOST_TICKS} times the {shortest:g} that link {link} takes. "
-            f"A step of {grid_step(longest):g} works; so does a time of 0, which makes it a "
-            "connector."
-        )
+    """The step, how many the window has, and the ticks of each: as the shortest link, if cheap."""
+    step = step or min(network.minute, grid_step(span / 20))
     limits.check(span / step, limits.STEPS, "steps in the window", "Use a longer step.")
     steps = max(int(np.ceil(span / step - 1e-9)), 1)
-    return span / steps, steps, max(int(np.ceil(span / steps / shortest - 1e-9)), 1)
+    step, shortest = span / steps, float(free[free > 0].min(initial=np.inf))
+    counts = (steps + 2 * paths.total(free).max() / step) * (len(paths.link) + 2 * len(free))
+    ticks = min(np.ceil(step / shortest - 1e-9), _MOST_TICKS, _USUAL_COUNTS // counts)
+    return step, steps, max(int(ticks), 1)

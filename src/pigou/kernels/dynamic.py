@@ -22,7 +22,7 @@ class Clock(NamedTuple):
 
     tick: float
     ticks_a_step: int
-    free: Floats  # by link; 0, or at least a tick
+    free: Floats  # by link
     slope: Floats
     leaving: Floats  # [link, tick]: when one who enters then leaves
 
@@ -33,6 +33,7 @@ class Entries(NamedTuple):
     first: Indices  # link -> its first entry
     onward: Indices  # entry -> the next of its path
     lead: Indices  # path -> its first entry
+    short: Indices  # [row, 2]: the entries that can take less than a tick, in order, with links
 
 
 class Charges(NamedTuple):
@@ -78,6 +79,12 @@ def load(
                 row[entries.onward[entry]] = out
                 left += out
             volume[link, tick] = -left
+        for place in range(len(entries.short)):  # some who entered in this tick leave in it too
+            entry, link = entries.short[place, 0], entries.short[place, 1]
+            part = max(now - leaving[link, tick - 1], 0.0) / clock.tick
+            out = part * (row[entry] - entered[tick - 1, entry])
+            row[entries.onward[entry]] += out
+            volume[link, tick] -= out
         waiting = passed = 0.0
         for link in range(len(leaving)):
             came = 0.0

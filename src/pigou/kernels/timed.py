@@ -2,7 +2,7 @@
 
 With f the disutility of arriving at step t, the labels are L(t, destination) = f(t) and
 
-    L(t, node) = E[min over the options shown of L(t + the option's steps, head)].
+    L(t, node) = E[min over the options shown of its fixed cost + L(t + its steps, head)].
 
 `labels` and `visits` are by step and node. `usage[step, option]` is a policy: a node's options are
 taken in proportion to it, and its last row serves all later steps.
@@ -30,6 +30,7 @@ class Timing(NamedTuple):
     last: Indices
     rest: Floats  # by node; 0 at the destination
     disutility: Floats  # by step of arrival
+    owed: Floats  # by node: the fixed costs of that rest of the trip
     hard: bool  # whether a later arrival is forbidden. If not, the last slope goes on.
 
 
@@ -51,7 +52,7 @@ def _label(timing: Timing, labels: Floats, step: int, node: int) -> float:
     if end == math.inf or (timing.hard and end > len(table) - 1):
         return math.inf
     whole = int(min(end, len(table) - 2))
-    return table[whole] + (end - whole) * (table[whole + 1] - table[whole])
+    return timing.owed[node] + table[whole] + (end - whole) * (table[whole + 1] - table[whole])
 
 
 @inline
@@ -63,7 +64,7 @@ def _price(
         value = _label(timing, labels, then, head)
         if later > 0.0:
             value = (1.0 - later) * value + later * _label(timing, labels, then + 1, head)
-        work.cost[option] = value
+        work.cost[option] = value + graph.fixed[option]
 
 
 @inline

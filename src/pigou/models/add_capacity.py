@@ -1,6 +1,6 @@
 """Where to add capacity, when drivers adapt (Boyles 2009, section 5.4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,27 +9,29 @@ import xarray as xr
 from pigou import limits
 from pigou.arrays import BY_STATE, Indices
 from pigou.design.budget import costs_of, within_budget
+from pigou.design.capacity import searches
 from pigou.design.capacity.bound import lower_bound
 from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.design.capacity.searches import Designs, by_annealing, by_gradient
+from pigou.design.capacity.searches import BuiltDesigns, Designs, LinearDesigns
 from pigou.errors import InputError, some, within
 from pigou.kernels import delay
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
+from pigou.models.travellers import WITHOUT
 from pigou.network.network import Network
 from pigou.options import Amount, LinkChoice, Positive, doc
-from pigou.recourse import equilibrium
-from pigou.recourse.classes import single_class
-from pigou.recourse.problem import Solution, measure
+from pigou.recourse.classes import by_time_alone, setup_of
+from pigou.recourse.graph.slots import link_states
 from pigou.recourse.response import TollResponse
-from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, without_stranded_trips
-from pigou.reliability.disutility import Disutility
-from pigou.reliability.equilibrium import by_time_alone, solve_reliable
+from pigou.runtime import checkpoint
 from pigou.runtime.stopping import Run
+from pigou.search.history import Search
 
-_EVALUATIONS = {True: 3000, False: 100}  # by default, for linear disutility and for others
+# For linear disutility and for others: the designs to try by default, and so few that all are.
+_EVALUATIONS, _FEW = {True: 3000, False: 100}, {True: 300, False: 40}
+_ALL_TRIED = "every design was tried"
 
 
 @model
@@ -45,6 +47,12 @@ def add_capacity(
         LinkChoice | None, doc("The only links to widen: ids, or columns to match.")
     ] = None,
     informed: options.Informed = "all",
+    informed_share: options.InformedShare = None,
+    classes: options.RiskClasses = None,
+    memory: options.Memory = 0,
+    tolls: options.Tolls = None,
+    value_of_time: options.ValueOfTime = None,
+    elastic: options.ElasticDemand = None,
     disutility: options.DisutilityOption = None,
     step: options.Step = None,
     method: Annotated[
@@ -82,87 +90,86 @@ def add_capacity(
     Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
     effects, and mitigation strategies. Section 5.4.
     """
-    linear = disutility is None or disutility.kind == "linear"
+    asked = setup_of(
+        network, classes, informed, informed_share, memory, tolls, value_of_time, elastic
+    )
+    minds = options.disutilities(len(asked.classes), classes, disutility)
+    linear = all(one.kind == "linear" for one in minds)
+    if elastic and not linear:
+        raise InputError(f"elastic: {WITHOUT['assign_reliable']['elastic']}. Remove one of them.")
+    options.idle("all drivers are linear", step=linear and step)
+    options.idle("nothing is drawn", seed=seed != 0 and method != "anneal")
     gap = (1e-6 if linear else 1e-4) if gap is None else gap
-    search = options.search(
-        max_seconds, max_evaluations, _EVALUATIONS[linear or method != "anneal"]
-    )
-    asked = Setup(network, (single_class(network, informed),))
-    asked = asked if linear else by_time_alone(asked)
-    links, cost = (
-        _candidates(asked, candidates),
-        increment * costs_of(costs, "link", network.links.id),
-    )
+    search = options.search(max_seconds, max_evaluations, _EVALUATIONS[linear])
+    asked = asked.without_idle_memory() if linear else by_time_alone(asked)
+    links = _candidates(network, candidates)
+    cost = increment * costs_of(costs, "link", network.links.id)
     links = links[within_budget(cost[links], budget, f"increment of {increment:g}")]
     limits.check(
         budget / cost[links].min(), limits.INCREMENTS, "increments", "Use a larger increment."
     )
     setup = without_stranded_trips(asked, stranded)
-    widening, nothing = (
-        CapacityCandidates(setup, links, cost[links], increment, budget),
-        np.zeros(len(links), np.int64),
-    )
-    evaluator = _DesignEvaluator(widening, None if linear else disutility, step, gap)
-
-    plain, (traffic,) = setup.problem(), setup.traffic
-    first = main_solve(setup, plain, Run(tight := 0.01 * min(gap, 1e-6)), start=start)
-    by_time = plain._replace(classes=(traffic.costing(0 * traffic.fixed),))
-    response = TollResponse(by_time, len(setup.states), tight, first.start())
-    designs = Designs(widening, response, traffic.fixed[:-1])
+    widening = CapacityCandidates(setup, links, cost[links], increment, budget)
+    built = BuiltDesigns(widening, None if linear else minds, step, gap)
+    nothing, plain = np.zeros(len(links), np.int64), widening.setup.problem()
+    first = main_solve(widening.setup, plain, Run(tight := 0.01 * min(gap, 1e-6)), start=start)
+    response = TollResponse(plain, widening.setup.ledger.of_time_alone(), tight, first.start())
+    quick = LinearDesigns(widening, response)
     bound, ideal = lower_bound(widening, replace(response, gap=1e-6))
-    greedy = widening.filled(nothing, first.flow[0], first.flow[0])
+    before = built.solve(nothing)
+    greedy = widening.filled(nothing, *widening.by_slot(before[0], before[1].flow))
+    designs: Designs = quick if linear else replace(built, gap=10 * gap)
+    every = widening.all_designs(_FEW[linear]) if method == "gradient" else None
+    starts = [ideal.astype(np.int64), nothing, *searches.openings(widening)]
     with search.until_spent():
-        if method == "gradient":
-            search.one(lambda some: map(designs.total_time, some), greedy)
-            by_gradient(search, designs, [ideal.astype(np.int64), nothing])
-        elif method == "anneal":
-            designs.solve(greedy)
-            value = designs.total_time if linear else replace(evaluator, gap=10 * gap).total_time
-            by_annealing(search, widening, value, greedy, seed)
-    finalists = [nothing, greedy] + [search.best] * (method != "greedy")
-    solutions = [evaluator.solve(design) for design in finalists]
-    totals = [evaluator.total_time(*pair) for pair in zip(finalists, solutions, strict=True)]
-    best = int(np.argmin(totals))
-    built, solution = widening.built(finalists[best]), solutions[best]
-    variables = label.flow_variables(built, built.problem(), solution, np.zeros(len(setup.states)))
-    variables |= label.convergence(solution.history, solution.gap, gap) | {
-        "added": ("link", widening.added(finalists[best])),
-        "spent": float(widening.cost @ finalists[best]),
-        "total_time_before": totals[0],
-        "flow_before": (BY_STATE, setup.states.spread(solutions[0].flow[0])),
+        if method == "anneal":
+            quick.solve(greedy)
+            searches.by_annealing(search, widening, designs.total_time, greedy, seed)
+        elif method == "gradient":
+            searches.among(search, designs, [greedy, *(every or ())])
+            if every:
+                search.reason = _ALL_TRIED
+            elif linear:
+                searches.by_gradient(search, quick, starts)
+            else:
+                searches.among(
+                    search, designs, [_if_linear(quick, starts, max_seconds), *starts[2:]]
+                )
+                searches.by_swaps(search, designs, search.best)
+    finalists = {design.tobytes(): design for design in [greedy, search.best] if design.any()}
+    solved = [
+        (nothing, *before),
+        *((design, *built.solve(design)) for design in finalists.values()),
+    ]
+    design, after, solution = min(solved, key=lambda one: searches.totals(*one[1:]).cost)
+    variables = label.flow_variables(after, after.problem(), solution)
+    variables |= label.equilibrium_variables(after, after, solution, gap, bool(classes)) | {
+        "added": ("link", widening.added(design)),
+        "spent": float(widening.cost @ design),
+        "total_time_before": searches.totals(*before).time,
+        "flow_before": (BY_STATE, setup.states.spread(label.vehicles(*before).sum(axis=0))),
         "lower_bound": bound,
+        "proven": search.reason == _ALL_TRIED,
     }
-    variables |= label.u_turn_variables(built, solution)
-    variables["converged"] &= solutions[0].gap <= gap
-    return label.dataset(
-        network, variables | label.dropped_variables(asked, setup) | label.search_variables(search)
-    )
+    variables |= label.surplus_variables(setup, setup.delays(), before[1].flow, "_before")
+    variables |= label.dropped_variables(asked, setup) | label.search_variables(search)
+    variables["converged"] &= before[1].gap <= gap
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-@dataclass(frozen=True)
-class _DesignEvaluator:
-    """The equilibrium that a design is reported by."""
-
-    widening: CapacityCandidates
-    disutility: Disutility | None
-    step: float | None
-    gap: float
-
-    def solve(self, design: Indices) -> Solution:
-        setup = self.widening.built(design)
-        if self.disutility is None:  # total time is less exact than the gap
-            return equilibrium.solve(setup.problem(), Run(0.01 * self.gap, quiet=True))
-        run = Run(self.gap, max_iterations=20_000, quiet=True)
-        solution = solve_reliable(setup, [self.disutility], self.step, run).solution
-        return Solution(solution.flow, solution.gap, run.history, u_turns=solution.u_turns)
-
-    def total_time(self, design: Indices, solution: Solution | None = None) -> float:
-        flow = (solution or self.solve(design)).flow[0]
-        return float(flow @ measure(self.widening.delays(design), flow)[0])
+def _if_linear(designs: LinearDesigns, starts: list[Indices], max_seconds: float | None) -> Indices:
+    """The best design for linear drivers, as a start for the others."""
+    with checkpoint.kept_in(None):
+        search = Search(max_seconds and max_seconds / 4, _EVALUATIONS[True])
+        with search.until_spent():
+            searches.by_gradient(search, designs, starts)
+    return search.best
 
 
-def _candidates(setup: Setup, candidates: Any) -> Indices:
-    states, links = setup.states, setup.network.links
+def _candidates(network: Network, candidates: Any) -> Indices:
+    """A link without capacity is one that can be built."""
+    links = replace(network.links, capacity=network.links.capacity.clip(1e3))
+    states = link_states(replace(network, links=links))
     congests = states.has_capacity & (states.delays[:, delay.A] > 0)
     useful = (np.bincount(states.link, congests, len(links)) > 0) & np.isfinite(links.capacity)
     with within("candidates"):

@@ -1,25 +1,26 @@
 """User equilibrium and system optimum with recourse (Rambha et al. 2018)."""
 
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import BY_PAIR, Floats, Variables
+from pigou.arrays import BY_PAIR, Floats, Indices, Variables
 from pigou.errors import InputError, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.variables import MONEY
 from pigou.network.network import Network
-from pigou.options import Ids, Share, doc
+from pigou.options import Ids, doc
 from pigou.recourse import reach
-from pigou.recourse.classes import UserClass, single_class, travellers
-from pigou.recourse.elastic import Elastic
+from pigou.recourse.blocks import Blocks
+from pigou.recourse.classes import setup_of
+from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution, Stranded, measure
+from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
-from pigou.recourse.tolls import given_tolls
 from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
@@ -34,13 +35,11 @@ def assign(
     ] = "user",
     memory: options.Memory = 0,
     informed: options.Informed = "all",
-    informed_share: Annotated[
-        Share | None, doc("The part of all drivers who see what the informed nodes show.")
-    ] = None,
-    classes: Annotated[list[UserClass] | None, doc("Classes of travellers.")] = None,
+    informed_share: options.InformedShare = None,
+    classes: options.Classes = None,
     tolls: options.Tolls = None,
     value_of_time: options.ValueOfTime = None,
-    elastic: Annotated[Elastic | None, doc("A demand curve, if trips depend on cost.")] = None,
+    elastic: options.ElasticDemand = None,
     skims: Annotated[bool, doc("Add time, distance, toll and cost between all zones.")] = False,
     select_links: Annotated[Ids | None, doc("Add the flow of each pair on these links.")] = None,
     stranded: options.StrandedTrips = "error",
@@ -87,15 +86,11 @@ def assign(
         raise InputError(
             "tolls do not change the system optimum. Remove them, or set objective to 'user'."
         )
-    base = single_class(network, informed, value_of_time)
-    setup = Setup(
-        network, tuple(travellers(network, base, classes, informed_share)), memory, elastic
-    )
+    asked = setup = setup_of(
+        *(network, classes, informed, informed_share, memory, tolls, value_of_time, elastic),
+        unit="time" if system and not value_of_time else "of tolls",
+    ).without_idle_memory()
     require_trips(setup)
-    link_toll, unit = given_tolls(network, tolls)
-    asked = setup = setup.without_idle_memory(link_toll)
-    worth, unit = _worth_of_tolls(setup, value_of_time, unit, system)
-    toll = setup.states.gather(link_toll)
     with within("select_links"):
         selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
     if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
@@ -104,77 +99,73 @@ def assign(
     if keep_policy and method != "exchange":
         raise InputError("only the exchange method has policies to keep. Remove `keep_policy`.")
 
-    def attempt(setup: Setup) -> tuple[Problem, Solution]:
-        problem = setup.problem(float(system), toll / worth[:, None])
-        watched = np.array([setup.padded(setup.states.link == link) for link in selected])
-        return problem, main_solve(
-            setup, problem, run, method, start, watched.reshape(-1, setup.slots)
-        )
+    def attempt(setup: Setup) -> tuple[TollResponse, Solution]:
+        response = TollResponse(setup.problem(), setup.ledger, gap)
+        problem, watched = response.costs(social=float(system)), _watched(setup, selected)
+        return response, main_solve(setup, problem, run, method, start, watched)
 
     if elastic:  # or stranded trips would pass for trips that stay at home
         setup = reach.without_stranded(setup, reach.reached(setup), stranded)
     try:
-        problem, solution = attempt(setup)
+        response, solution = attempt(setup)
     except Stranded as error:
         setup = reach.without_stranded(setup, error.reached, stranded)
-        problem, solution = attempt(setup)
+        response, solution = attempt(setup)
 
+    problem, added = response.costs(social=float(system)), np.zeros(setup.given_toll.shape)
     if system:
-        toll = worth[0] * measure(problem.delays, solution.flow.sum(axis=0))[1][: len(toll)]
-    variables = label.flow_variables(setup, problem, solution, toll)
-    variables |= label.convergence(solution.history, solution.gap, gap)
-    variables |= label.dropped_variables(asked, setup) | label.u_turn_variables(setup, solution)
-    variables |= _breakdowns(setup, solution, selected, bool(classes) or informed_share is not None)
+        if not setup.ledger.is_convex:
+            options.idle("classes differ in `pce`", method=method != "exchange")
+            solution = _of_vehicles(response, run, solution, _watched(setup, selected))
+        added = response.class_tolls(solution) * [[one.worth] for one in setup.classes]
+    variables = label.flow_variables(setup, problem, solution, added)
+    variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes))
+    if system:
+        variables["proven"] = setup.ledger.is_convex
+    if system and not setup.ledger.is_convex:
+        variables["objective"] = response.cost(solution)
+        problem = response.problem.plus(response.class_tolls(solution))
+    if len(selected):
+        variables |= _selected_flows(setup, solution, selected)
     if keep_policy and (policies := solution.start()):
         variables["policy"] = label.policy_variable(PackedPolicies(setup.shape, policies))
     if skims:
-        variables |= _skims(setup, problem, solution, toll, unit, "user_class" in variables)
-    return label.dataset(network, variables, toll_unit=unit)
+        variables |= _skims(setup, problem, solution, added, "user_class" in variables)
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-def _worth_of_tolls(
-    setup: Setup, value_of_time: float | None, unit: str | None, system: bool
-) -> tuple[Floats, str]:
-    """By class, the toll that is worth one unit of time; and the unit of tolls."""
-    values = [value_of_time if system else user_class.value_of_time for user_class in setup.classes]
-    if unit not in (None, MONEY) or (unit is None and not any(values)):
-        return np.ones(len(values)), setup.network.time_unit
-    if not all(values):
-        raise InputError("tolls are in money here, so every class needs a value_of_time. Give one.")
-    return np.array(values, float), MONEY
+def _watched(setup: Setup, selected: Indices) -> Floats:
+    measures = [setup.padded(setup.states.link == link) for link in selected]
+    return np.reshape(measures, (-1, setup.slots))
 
 
-def _breakdowns(setup: Setup, solution: Solution, selected: Any, by_class: bool) -> Variables:
-    variables = label.class_variables(setup, solution) if by_class else {}
-    vehicles = label.vehicles(setup, solution)
-    if setup.elastic:
-        parts = zip(setup.classes, vehicles, setup.stays, strict=True)
-        made = [
-            (user_class.pairs, np.maximum(user_class.pairs.trips - flow[stays], 0))
-            for user_class, flow, stays in parts
-        ]
-        variables |= label.zone_coordinates(setup) | {"trips": (BY_PAIR, label.matrix(setup, made))}
-    if len(selected):
-        uses = [
-            (user_class.pairs, user_class.pairs.trips * u)
-            for user_class, u in zip(setup.classes, solution.uses, strict=True)
-        ]
-        variables |= label.zone_coordinates(setup) | {
-            "selected_link": setup.network.links.id[selected],
-            "selected_flow": (("selected_link", *BY_PAIR), label.matrix(setup, uses)),
-        }
-    return variables
+def _of_vehicles(response: TollResponse, run: Run, first: Solution, watched: Floats) -> Solution:
+    """From the optimum in car equivalents to that in vehicles."""
+    best = optimum(response, run, first if first.start() else response.under(social=1.0))
+    return replace(best, uses=Blocks(response.problem, best.start()).accumulate(watched))
+
+
+def _selected_flows(setup: Setup, solution: Solution, selected: Indices) -> Variables:
+    uses = [
+        (user_class.pairs, user_class.pairs.trips * u)
+        for user_class, u in zip(setup.classes, solution.uses, strict=True)
+    ]
+    return label.zone_coordinates(setup) | {
+        "selected_link": setup.network.links.id[selected],
+        "selected_flow": (("selected_link", *BY_PAIR), label.matrix(setup, uses)),
+    }
 
 
 def _skims(
-    setup: Setup, problem: Problem, solution: Solution, toll: Floats, unit: str, by_class: bool
+    setup: Setup, problem: Problem, solution: Solution, added: Floats, by_class: bool
 ) -> Variables:
     links, link = setup.network.links, setup.states.link
     flow = solution.flow.sum(axis=0)
     time = measure(problem.delays, flow)[0]
     skims = []
-    for user_class, traffic in zip(setup.classes, problem.classes, strict=True):
-        paid = toll + links.toll[link] * (1.0 if unit == MONEY else user_class.toll_factor)
+    tolls = setup.given_toll + added
+    for user_class, traffic, toll in zip(setup.classes, problem.classes, tolls, strict=True):
+        paid = toll + links.toll[link] * (1.0 if setup.in_money else user_class.toll_factor)
         measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
         with no_negative_loop(setup, problem):
             skims.append(reach.skim(setup, user_class, problem, traffic.fixed, flow, measures))

@@ -64,6 +64,9 @@ def assign_dynamic(
     if any(toll.peak is None for toll in tolls or []):
         raise InputError("tolls: one has no 'peak'. Add it, or let price_dynamic find it.")
     problem = DepartureProblem.of(network, window, step, target, penalty, tolls or [], stranded)
+    options.idle(
+        "the method is another", projection_step=projection_step != 0.05 and method != "projection"
+    )
     fixed = projection_step if method == "projection" else None
     outcome = departures.solve(problem.day, run, problem.first_plan(), fixed)
     variables = problem.variables(problem.day, outcome)

@@ -11,21 +11,15 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.recourse.classes import Members, single_class, travellers
-from pigou.recourse.problem import Solution
+from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.reliability.disutility import Disutility
-from pigou.reliability.equilibrium import GridSolution, by_time_alone, solve_reliable
+from pigou.reliability.equilibrium import GridSolution, solve_reliable
+from pigou.reliability.policies import TimedPolicies
 from pigou.runtime.stopping import Run
 
 _MOST_ITERATIONS = 20_000
-
-
-class ReliableClass(Members):
-    """A class of travellers with an attitude to risk."""
-
-    disutility: Annotated[Disutility | None, doc("What it minds about a trip's time.")] = None
 
 
 @model
@@ -33,8 +27,12 @@ def assign_reliable(
     network: Network,
     *,
     disutility: options.DisutilityOption = None,
-    classes: Annotated[list[ReliableClass] | None, doc("Classes of travellers.")] = None,
+    classes: options.RiskClasses = None,
     informed: options.Informed = "all",
+    informed_share: options.InformedShare = None,
+    memory: options.Memory = 0,
+    tolls: options.Tolls = None,
+    value_of_time: options.ValueOfTime = None,
     step: options.Step = None,
     stranded: options.StrandedTrips = "error",
     gap: options.Gap = 1e-4,
@@ -71,26 +69,19 @@ def assign_reliable(
     """
     run = Run(gap, max_seconds, max_iterations or _MOST_ITERATIONS)
     asked = by_time_alone(
-        Setup(network, tuple(travellers(network, single_class(network, informed), classes)))
+        setup_of(network, classes, informed, informed_share, memory, tolls, value_of_time)
     )
     setup = without_stranded_trips(asked, stranded)
-    disutilities = [
-        user_class.disutility or disutility or Disutility()
-        for user_class in classes or [ReliableClass()]
-    ]
+    disutilities = options.disutilities(len(setup.classes), classes, disutility)
     solved = solve_reliable(setup, disutilities, step, run, method)
-    solution = Solution(
-        solved.solution.flow, solved.solution.gap, run.history, u_turns=solved.solution.u_turns
-    )
-    variables = label.flow_variables(setup, setup.problem(), solution, np.zeros(len(setup.states)))
-    variables |= label.convergence(run.history, solution.gap, gap)
-    variables |= label.dropped_variables(asked, setup) | label.class_variables(setup, solution)
-    variables |= label.u_turn_variables(setup, solution)
-    return label.dataset(network, variables | _by_class(setup, disutilities, solved))
+    variables = label.flow_variables(setup, setup.problem(), solved.static)
+    variables |= label.equilibrium_variables(asked, setup, solved.static, gap, by_class=True)
+    variables |= _by_class(setup, disutilities, solved)
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
 def _by_class(setup: Setup, disutilities: list[Disutility], solved: GridSolution) -> Variables:
-    audits = solved.solution.audits
+    audits, by_class = solved.solution.audits, solved.solution.by_class
     arrival = np.array([audit.arrival for audit in audits])
     trips = np.array(
         [user_class.pce * user_class.pairs.trips.sum() or np.nan for user_class in setup.classes]
@@ -109,7 +100,8 @@ def _by_class(setup: Setup, disutilities: list[Disutility], solved: GridSolution
         "expected_disutility": ("user_class", expected),
         "absolute_gap": ("user_class", excess / trips),
         "mean": ("user_class", mean),
-        "variance": ("user_class", arrival @ time**2 - mean**2),
+        "variance": ("user_class", solved.step**2 * by_class(TimedPolicies.variance) / trips),
+        "step_error": ("user_class", by_class(TimedPolicies.step_error) / trips),
         "arrival_time": time[:shown].round(12),
         "arrival": (("user_class", "arrival_time"), arrival[:, :shown]),
     }

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pigou.daily.days import USUAL_DAYS
 from pigou.network.network import Network
 from pigou.recourse.graph.junctions import free_loops
 from pigou.recourse.graph.slots import link_states
@@ -49,6 +50,55 @@ def _redraws_at_once(network: Network, options: Any) -> bool:
     return bool(sees and np.isin(tail[network.states.uncertain], tail[looping]).any())
 
 
+def _has_standing_tolls(network: Network, options: Any) -> bool:
+    return bool(network.links.toll.any()) and getattr(options, "objective", "system") == "system"
+
+
+def _optimum_of_unlike_classes(network: Network, options: Any) -> bool:
+    kinds = {(one.pce, one.value_of_time) for one in options.classes or ()}
+    return options.objective == "system" and len(kinds) > 1
+
+
+def _takes_a_result(network: Network, options: Any) -> bool:
+    return hasattr(options.tolls, "attrs")
+
+
+def _limits_least_revenue(network: Network, options: Any) -> bool:
+    limited = options.tollable is not None or options.max_toll is not None
+    return options.scheme == "least_revenue" and limited
+
+
+def _by_value(network: Network, options: Any) -> bool:
+    values = [options.value_of_time, *(rule.value_of_time for rule in options.pairs or ())]
+    return options.tollable is not None or any(value.values for value in values)
+
+
+def _daily_extensions(network: Network, options: Any) -> bool:
+    if options.elastic or (options.tolls is not None and options.tollable is not None):
+        return True
+    if not options.informed:
+        values = options.value_of_time, options.value_of_reliability
+        tied = options.together or options.correlation or network.joints
+        managed = options.value_of_system_reliability is not None
+        return bool(tied or managed or any(value and value.single is None for value in values))
+    closes = (link_states(network).slot < 0) & (network.states.probability > 0)
+    many = np.log((network.states.probability > 0).sum(axis=1)).sum() > np.log(USUAL_DAYS + 0.5)
+    sampled = isinstance(options.days, int) or (options.days is None and many)
+    return bool(sampled or closes.any())
+
+
+def _is_nonlinear(network: Network, options: Any) -> bool:
+    return bool(options.disutility and options.disutility.kind != "linear")
+
+
+def _can_build(network: Network, options: Any) -> bool:
+    return bool((network.links.capacity == 0).any())
+
+
+def _always(network: Network, options: Any) -> bool:
+    return True
+
+
 CORRECTIONS = (
     Correction(
         "let flow circle on loops that cost nothing",
@@ -56,6 +106,30 @@ CORRECTIONS = (
         _has_free_loop,
     ),
     Correction("drew new states while no time passed", _WITH_RECOURSE, _redraws_at_once),
+    Correction(
+        "counted standing tolls as a cost to society",
+        ("assign", "price", "price_daily", "price_by_value"),
+        _has_standing_tolls,
+    ),
+    Correction("missed the optimum of unlike classes", ("assign",), _optimum_of_unlike_classes),
+    Correction(
+        "changed the unit or the days of given tolls",
+        ("price_daily", "price_by_value"),
+        _takes_a_result,
+    ),
+    Correction("found least-revenue tolls where none exist", ("price",), _limits_least_revenue),
+    Correction("misjudged tolls on some links, and who gains", ("price_by_value",), _by_value),
+    Correction("misjudged daily tolls, trips or margins", ("price_daily",), _daily_extensions),
+    Correction(
+        "gave wrong directions beside a joint table",
+        ("route",),
+        lambda network, _: bool(network.joints),
+    ),
+    Correction("misjudged drivers who mind risk", ("route", "add_capacity"), _is_nonlinear),
+    Correction("mixed the variances of different trips", ("assign_reliable",), _always),
+    Correction("could not build a link of no capacity", ("add_capacity",), _can_build),
+    Correction("carried states to other links wrongly", ("fit_states",), _always),
+    Correction("missed worse demands and other equilibria", ("price_dynamic",), _always),
 )
 REVISION = len(CORRECTIONS)
 

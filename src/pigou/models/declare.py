@@ -17,10 +17,12 @@ from pigou.fingerprint import fingerprint
 from pigou.io.store import stamp
 from pigou.kernels.jit import clock
 from pigou.models.corrections import REVISION
+from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
 from pigou.network.network import Network
 from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
+from pigou.runtime.stopping import Deadline, ending_by
 from pigou.runtime.workers import kept
 from pigou.signatures import documented
 
@@ -51,13 +53,14 @@ def model(function: F) -> F:
     spec: type[Spec] = pydantic.create_model(
         f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields
     )
+    spec.refused = WITHOUT.get(name, {})
     spec.__qualname__ = f"{name}.spec"  # where pickle finds it
 
     def solve(network: Network, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:
         started, values = clock(), dict(options)
         if chain and "start" in values:
             chain.given, values["start"] = values["start"], chain
-        with recorded() as said, kept():
+        with recorded() as said, kept(), ending_by(_deadline(values.get("max_seconds"))):
             result = function(network, **values)
         # In place, as adding a variable takes a millisecond.
         result.variables["solve_seconds"].data = np.array(clock() - started)
@@ -91,6 +94,11 @@ def model(function: F) -> F:
     )
     vars(run).update(spec=spec, solve=solve)
     return cast(F, documented(spec)(run))
+
+
+def _deadline(max_seconds: float | None) -> Deadline | None:
+    """A search ends at `max_seconds`. The equilibria that report its best get a little more."""
+    return None if max_seconds is None else Deadline(1.2 * max_seconds + 0.5)
 
 
 def plain(value: Any) -> Any:

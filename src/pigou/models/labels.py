@@ -63,14 +63,37 @@ def link_variables(network: Network) -> Variables:
 
 def vehicles(setup: Setup, solution: Solution) -> Floats:
     """The flow by class and slot, in vehicles."""
-    return np.asarray(solution.flow / [[user_class.pce] for user_class in setup.classes])
+    return np.asarray(solution.flow / setup.ledger.pce)
 
 
-def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Floats) -> Variables:
-    """The variables of `assign`. `toll` is by link-state."""
+def revenue_variables(network: Network, flow: Floats, revenue: float) -> Variables:
+    """`flow` is by link."""
+    return {"revenue": revenue, "standing_revenue": flow @ network.links.toll}
+
+
+def surplus(setup: Setup, cost: float) -> float:
+    """In the unit of tolls, from the ledger's cost, which counts the trips that are not made."""
+    assert setup.elastic
+    potential = sum(one.worth * one.pairs.trips.sum() for one in setup.classes)
+    return float(setup.elastic.mean_worth * potential - setup.worth * cost)
+
+
+def surplus_variables(
+    setup: Setup, delays: Floats, flow: Floats | None, end: str = ""
+) -> Variables:
+    if not setup.elastic or flow is None:
+        return {}
+    cost = setup.ledger.by_value().totals(delays, flow).cost
+    return {f"surplus{end}": surplus(setup, cost)}
+
+
+def flow_variables(
+    setup: Setup, problem: Problem, solution: Solution, added: Floats | float = 0.0
+) -> Variables:
+    """The variables of `assign`. Tolls `added` to the given ones are by link-state, and class."""
     network, states = setup.network, setup.states
-    by_class = vehicles(setup, solution)
-    flow = by_class.sum(axis=0)[: len(states)]
+    by_class, toll = vehicles(setup, solution)[:, : len(states)], setup.given_toll + added
+    flow, totals = by_class.sum(axis=0), setup.ledger.totals(problem.delays, solution.flow)
     time, external, area = measure(problem.delays, solution.flow.sum(axis=0))
     objective = area.sum() + sum(
         traffic.fixed @ x for traffic, x in zip(problem.classes, solution.flow, strict=True)
@@ -79,27 +102,45 @@ def flow_variables(setup: Setup, problem: Problem, solution: Solution, toll: Flo
         objective -= setup.elastic.mean_worth * sum(
             traffic.demand.trips.sum() for traffic in problem.classes
         )
-    staying = by_class[:, len(states) : -1].sum()
-    return link_variables(network) | {
+    variables = link_variables(network) | {
         "flow": (BY_STATE, states.spread(flow)),
         "time": (
             BY_STATE,
             states.spread(time, np.where(network.states.probability > 0, np.inf, np.nan)),
         ),
-        "toll": (BY_STATE, states.spread(toll)),
+        "toll": (BY_STATE, states.spread(toll.min(axis=0))),
         "marginal_toll": (BY_STATE, states.spread(external)),
-        "total_time": flow @ time[: len(states)],
+        "total_time": totals.time,
         "total_distance": flow @ network.links.length[states.link],
-        "revenue": flow @ toll,
+        **revenue_variables(network, states.spread(flow).sum(axis=1), (by_class * toll).sum()),
         "objective": objective,
-        **trip_variables(setup, staying),
+        **trip_variables(setup, totals.at_home),
+        **surplus_variables(setup, problem.delays, solution.flow),
     }
+    if not np.allclose(toll, toll[0], 1e-12, 0):
+        variables["class_toll"] = ("user_class", *BY_STATE), states.spread(toll)
+    return variables
+
+
+def equilibrium_variables(
+    asked: Setup, setup: Setup, solution: Solution, gap: float, by_class: bool = False
+) -> Variables:
+    """What every equilibrium with recourse reports beside its flows."""
+    variables = convergence(solution.history, solution.gap, gap)
+    variables |= dropped_variables(asked, setup) | u_turn_variables(setup, solution)
+    if by_class or len(setup.classes) > 1:
+        variables |= class_variables(setup, solution)
+    if setup.elastic:
+        parts = zip(setup.classes, vehicles(setup, solution), setup.stays, strict=True)
+        made = [(one.pairs, np.maximum(one.pairs.trips - x[stays], 0)) for one, x, stays in parts]
+        variables |= zone_coordinates(setup) | {"trips": (BY_PAIR, matrix(setup, made))}
+    return variables
 
 
 def u_turn_variables(setup: Setup, solution: Solution) -> Variables:
     by_class, roads = vehicles(setup, solution), len(setup.states)
     trips = trip_variables(setup, by_class[:, roads:-1].sum())["total_trips"] or np.inf
-    u_turns = np.sum(solution.u_turns() / [user_class.pce for user_class in setup.classes])
+    u_turns = np.sum(solution.u_turns() / setup.ledger.pce[:, 0])
     flow = setup.states.spread(by_class.sum(axis=0))
     return checked_u_turns(setup.network, flow / trips, float(u_turns / trips), setup.memory)
 
@@ -132,11 +173,11 @@ def trip_variables(setup: Setup, staying: float = 0.0) -> Variables:
     }
 
 
-def input_variables(asked: Setup, solved: Setup) -> Variables:
+def input_variables(asked: Setup, solved: Setup, staying: float = 0.0) -> Variables:
     """The links and trips of a result without states."""
     links, names = asked.network.links, ("capacity", "free_time", "length")
     variables = {name: ("link", getattr(links, name).copy()) for name in names}
-    return variables | trip_variables(solved) | dropped_variables(asked, solved)
+    return variables | trip_variables(solved, staying) | dropped_variables(asked, solved)
 
 
 def search_variables(search: Search, units: str | None = None) -> Variables:

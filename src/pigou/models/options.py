@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pigou.design import budget
+from pigou.errors import warn
 from pigou.io.store import open_store
 from pigou.options import (
     Amount,
@@ -13,14 +14,23 @@ from pigou.options import (
     Ids,
     OptionalResult,
     Positive,
+    Share,
     Takes,
     doc,
     file_of,
 )
+from pigou.recourse.classes import UserClass
+from pigou.recourse.elastic import Elastic
 from pigou.recourse.tolls import TOLL_COLUMNS
 from pigou.reliability.disutility import Disutility
 from pigou.search.history import Search
 from pigou.tables.reader import read_table
+
+
+class ReliableClass(UserClass):
+    """A class of travellers with an attitude to risk."""
+
+    disutility: Annotated[Disutility | None, doc("What it minds about a trip's time.")] = None
 
 
 def _read_tolls(path: Path) -> Any:
@@ -38,6 +48,12 @@ Informed = Annotated[
     Field(union_mode="left_to_right"),
     doc("The nodes that show the states of their links: 'all', 'none' or node ids."),
 ]
+InformedShare = Annotated[
+    Share | None, doc("The part of all drivers who see what the informed nodes show.")
+]
+Classes = Annotated[list[UserClass] | None, doc("Classes of travellers.")]
+RiskClasses = Annotated[list[ReliableClass] | None, doc("Classes of travellers.")]
+ElasticDemand = Annotated[Elastic | None, doc("A demand curve, if trips depend on cost.")]
 Tolls = Annotated[
     Any,
     file_of(_read_tolls),
@@ -75,9 +91,7 @@ Starts = Annotated[
     Annotated[Count, Field(ge=1, le=10_000)] | None,
     doc("The most starts to try; by default a few."),
 ]
-SearchSeconds = Annotated[
-    Amount | None, doc("End the search after about this long, with its best.")
-]
+SearchSeconds = Annotated[Amount | None, doc("End after about this long, with the best so far.")]
 MaxEvaluations = Annotated[
     Annotated[Count, Field(ge=1)] | None,
     doc("End the search after this many candidates. With no limit at all, the model sets one."),
@@ -88,3 +102,19 @@ def search(
     max_seconds: float | None, max_evaluations: int | None, usual: int | None = 300
 ) -> Search:
     return Search(max_seconds, max_evaluations or (usual if max_seconds is None else None))
+
+
+def idle(reason: str, **stated: Any) -> None:
+    """Warn of the options that are set, neither None nor False, but can change nothing."""
+    if names := [f"`{name}`" for name, value in stated.items() if value not in (None, False)]:
+        verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
+        warn(f"{', '.join(names)} {verb} ignored, as {reason}. Remove {them}.")
+
+
+def disutilities(
+    setup_classes: int, classes: list[ReliableClass] | None, usual: Disutility | None
+) -> list[Disutility]:
+    """By class."""
+    own = [user_class.disutility for user_class in classes] if classes else [None] * setup_classes
+    idle("every class has its own", disutility=usual is not None and all(own))
+    return [disutility or usual or Disutility() for disutility in own]

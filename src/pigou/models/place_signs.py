@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Indices
+from pigou.arrays import Floats, Indices, Mask
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.signs.evaluator import SignEvaluator
+from pigou.design.signs.heuristics import Heuristics
 from pigou.design.signs.methods import check_size, search_sets
 from pigou.design.signs.subsets import padded
 from pigou.errors import InputError, within
@@ -16,13 +17,11 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Count, Id, Ids, doc
-from pigou.recourse.classes import single_class
+from pigou.options import Amount, Count, Id, Ids, Share, doc
+from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
-from pigou.recourse.setup import Setup
 from pigou.recourse.solving import trip_ends, without_stranded_trips
-from pigou.recourse.times import fixed_times, with_states_of
-from pigou.reliability.equilibrium import by_time_alone
+from pigou.recourse.times import fixed_times, warn_of_idle_states, with_states_of
 from pigou.runtime import fan
 from pigou.tables.labels import positions
 
@@ -52,6 +51,14 @@ def place_signs(
         Literal["exact", "enumerate", "greedy", "local", "anneal"] | None,
         doc("By default exact; with congestion, greedy and then swaps, or all of a few sets."),
     ] = None,
+    classes: options.Classes = None,
+    informed_share: Annotated[
+        Share | None, doc("The part of all drivers who see every node, as with an app.")
+    ] = None,
+    memory: options.Memory = 0,
+    tolls: options.Tolls = None,
+    value_of_time: options.ValueOfTime = None,
+    elastic: options.ElasticDemand = None,
     stranded: options.StrandedTrips = "error",
     gap: options.Gap = 1e-6,
     seed: options.Seed = 0,
@@ -99,73 +106,93 @@ def place_signs(
     )
     network = _with_trips(with_states_of(network, times), scope, origin, destination)
     with within("standing"):
-        stands = network.nodes.id[positions(network.nodes.id, standing or [], "node")].tolist()
-    time = None if congested else fixed_times(network, link_states(network), times)
-    asked = Setup(network, (single_class(network, stands),), time=time)
-    asked = asked if congested else by_time_alone(asked)
-    sites, cost = _sites(asked, candidates), costs_of(costs, "node", network.nodes.id)
+        stands = np.zeros(len(network.nodes), bool)
+        stands[positions(network.nodes.id, standing or [], "node")] = True
+    asked = setup_of(
+        network,
+        classes,
+        "none" if informed_share is None else "all",
+        informed_share,
+        memory,
+        tolls,
+        value_of_time,
+        elastic,
+    )
+    seeing = tuple(replace(one, informed=one.informed | stands) for one in asked.classes)
+    asked = replace(asked, classes=seeing)
+    if not congested:
+        asked = by_time_alone(
+            replace(asked, time=fixed_times(network, link_states(network), times))
+        )
+        warn_of_idle_states(network, times, "Give `times`, or the scope 'congested'.")
+    sites, cost = _sites(network, stands, candidates), costs_of(costs, "node", network.nodes.id)
     sites = sites[within_budget(cost[sites], budget, "sign")]
     if method == "enumerate":
         check_size(cost[sites], budget, congested)
+    options.idle("nothing is drawn", seed=seed != 0 and method not in ("local", "anneal"))
     setup = without_stranded_trips(asked, stranded)
     loose = max(gap, min(_SCREENING[0] * gap, _SCREENING[1])) if congested else min(gap, 1e-12)
-    evaluator = replace(
-        SignEvaluator.solved(setup, sites, time, gap if congested else 1e-10), gap=loose
+    evaluator = replace(SignEvaluator.solved(setup, sites, gap if congested else 1e-10), gap=loose)
+    gap, before = gap if congested else min(gap, 1e-9), evaluator.totals(evaluator.flow)
+    plain = evaluator.as_one_class()
+    method = "enumerate" if method == "exact" and not plain else method
+    # The classes that signs cannot help add the same to every set.
+    others = before.cost - plain.totals(plain.flow).cost if plain else 0.0
+    searched, heuristics, unseen = search_sets(
+        plain or evaluator, search, cost, budget, not plain, method, seed
     )
-    gap = gap if congested else min(gap, 1e-9)
+    search.history = [(seconds, best + others, count) for seconds, best, count in search.history]
+    evaluator = replace(evaluator, sites=searched.sites, gap=0.01 * gap)
+    sets, totals, hidden = _finalists(evaluator, heuristics, others, congested)
+    final, problem, solution = evaluator.under(evaluator.informed(sets[0]), evaluator.gap)
+    total, proven, floor = evaluator.totals(solution.flow), unseen == np.inf and not hidden, np.nan
+    informed = evaluator.total(np.ones(len(network.nodes), bool), evaluator.gap)
+    if evaluator.is_monotone:
+        everywhere = evaluator(np.arange(len(evaluator.sites))[None])[0]
+        floor = min(total.cost, max(unseen + others, everywhere))
+        proven = floor >= total.cost * (1 - 1e-10)
+    signs = np.array([evaluator.informed(chosen) & ~evaluator.standing for chosen in sets])
+    alone = np.full(len(network.nodes), np.nan)
+    alone[evaluator.sites] = heuristics.alone
+    worth = before.cost - informed.cost
+    variables = label.flow_variables(final, problem, solution)
+    variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes)) | {
+        "sign": ("node", signs[0]),
+        "standing": ("node", stands),
+        "spent": cost[signs[0]].sum(),
+        "total_time_before": before.time,
+        "total_time_informed": informed.time,
+        "benefit": (before.cost - total.cost)
+        / (worth if abs(worth) > 1e-12 * before.cost else np.nan),
+        "proven": bool(proven),
+        "lower_bound": np.nan if elastic else total.time if proven else floor,
+        "saving_alone": ("node", alone),
+        "runner_up": np.arange(1, len(sets)),
+        "runner_up_sign": (("runner_up", "node"), signs[1:]),
+        "runner_up_total_time": ("runner_up", totals[1:]),
+    }
+    variables |= label.surplus_variables(setup, evaluator.delays, evaluator.flow, "_before")
+    return label.dataset(
+        network, variables | label.search_variables(search), toll_unit=setup.toll_unit
+    )
 
-    evaluator, heuristics, unseen = search_sets(
-        evaluator, search, cost, budget, congested, method, seed
-    )
-    sets = [
-        np.array(sites, np.int64)
-        for sites in dict.fromkeys([*heuristics.best_sets.values, tuple(search.best), ()])
-    ]
-    screened = np.array([heuristics.best_sets.values.get(tuple(set), np.nan) for set in sets])
-    totals = screened.copy()
-    again = np.flatnonzero(np.isnan(screened) | congested)
-    tight = replace(evaluator, gap=0.01 * gap)
+
+def _finalists(
+    tight: SignEvaluator, heuristics: Heuristics, others: float, congested: bool
+) -> tuple[list[Indices], Floats, bool]:
+    """The best sets in order, their totals, and whether screening may have hidden a better one."""
+    seen = heuristics.best_sets.values
+    keys = list(dict.fromkeys([*seen, tuple(heuristics.search.best), ()]))
+    sets = [np.array(sites, np.int64) for sites in keys]
+    screened = np.array([seen.get(sites, np.nan) for sites in keys]) + others
+    totals, again = screened.copy(), np.flatnonzero(np.isnan(screened) | congested)
     totals[again] = np.concatenate(
         [[], *fan.each(SignEvaluator.__call__, (padded([sets[i]]) for i in again), tight)]
     )
-    order = np.lexsort(([len(set) for set in sets], (totals / (totals.max() or 1)).round(12)))
-    chosen, proven = sets[order[0]], unseen == np.inf
-    if congested and proven and len(sets) > 7:  # could screening have hidden a better set?
-        proven = totals.min() <= np.nanmax(screened) - np.nanmax(np.abs(totals - screened))
-
-    final, problem, solution = evaluator.under(evaluator.informed(chosen), 0.01 * gap)
-    total, before = evaluator.total(solution), float(evaluator.flow @ evaluator.time)  # type: ignore[operator]
-    informed = evaluator.total(evaluator.under(np.ones(len(network.nodes), bool), 0.01 * gap)[2])
-    floor = np.nan
-    if not congested:
-        everywhere = evaluator.total(
-            evaluator.under(evaluator.informed(np.arange(len(evaluator.sites))), 0.01 * gap)[2]
-        )
-        floor = min(total, max(unseen, everywhere))
-        proven = floor >= total * (1 - 1e-10)
-    signs = np.array([evaluator.informed(sets[i]) & ~setup.classes[0].informed for i in order])
-    alone = np.full(len(network.nodes), np.nan)
-    alone[evaluator.sites] = heuristics.alone
-    worth = before - informed if abs(before - informed) > 1e-12 * before else np.nan
-    variables = label.flow_variables(final, problem, solution, np.zeros(len(setup.states)))
-    variables |= label.convergence(solution.history, solution.gap, gap) | {
-        "sign": ("node", signs[0]),
-        "standing": ("node", setup.classes[0].informed),
-        "spent": cost[signs[0]].sum(),
-        "total_time_before": before,
-        "total_time_informed": informed,
-        "benefit": (before - total) / worth,
-        "proven": bool(proven),
-        "lower_bound": total if proven else floor,
-        "saving_alone": ("node", alone),
-        "runner_up": np.arange(1, len(order)),
-        "runner_up_sign": (("runner_up", "node"), signs[1:]),
-        "runner_up_total_time": ("runner_up", totals[order[1:]]),
-    }
-    variables |= label.u_turn_variables(final, solution)
-    return label.dataset(
-        network, variables | label.dropped_variables(asked, setup) | label.search_variables(search)
-    )
+    order = np.lexsort((list(map(len, sets)), (totals / (totals.max() or 1)).round(12)))
+    hidden = congested and len(sets) > 7
+    hidden = hidden and totals.min() > np.nanmax(screened) - np.nanmax(np.abs(totals - screened))
+    return [sets[i] for i in order], totals[order], hidden
 
 
 def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> Network:
@@ -182,9 +209,8 @@ def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> 
     return replace(network, demand=pair)
 
 
-def _sites(setup: Setup, candidates: Any) -> Indices:
+def _sites(network: Network, standing: Mask, candidates: Any) -> Indices:
     """A sign can matter only where there is a choice, and something to show."""
-    network = setup.network
     uncertain, nodes = network.states.uncertain, len(network.nodes)
     if not uncertain.any():
         raise InputError(
@@ -196,7 +222,7 @@ def _sites(setup: Setup, candidates: Any) -> Indices:
     allowed = np.full(nodes, candidates is None)
     with within("candidates"):
         allowed[positions(network.nodes.id, candidates or [], "node")] = True
-    allowed &= ~setup.classes[0].informed
+    allowed &= ~standing
     if not allowed.any():
         raise InputError("candidates: no node is left without a sign. Name some others.")
     return np.flatnonzero(allowed & useful if (allowed & useful).any() else allowed)

@@ -1,35 +1,30 @@
 """Tolls for drivers who adapt on the way (Rambha et al. 2018; Boyles 2009, section 5.3)."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Floats
+from pigou.arrays import BY_STATE, Floats
 from pigou.daily.days import DayDistribution
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks, expected_capacities
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.least_revenue import least_revenue
-from pigou.design.tolls.search import TollLimits, TollSearch
-from pigou.errors import InputError
+from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
+from pigou.errors import InputError, warn
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.recourse.classes import single_class
-from pigou.recourse.elastic import Elastic
+from pigou.recourse.classes import setup_of
+from pigou.recourse.optimum import optimum
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, without_stranded_trips
-from pigou.runtime import fan
 from pigou.runtime.stopping import Run
-from pigou.runtime.workers import current
-from pigou.search.history import Search
 
 _H1_DAYS = 50
 
@@ -48,7 +43,10 @@ def price(
     value_of_time: options.ValueOfTime = None,
     memory: options.Memory = 0,
     informed: options.Informed = "all",
-    elastic: Annotated[Elastic | None, doc("A demand curve, if trips depend on cost.")] = None,
+    informed_share: options.InformedShare = None,
+    classes: options.Classes = None,
+    tolls: options.Tolls = None,
+    elastic: options.ElasticDemand = None,
     stranded: options.StrandedTrips = "error",
     gap: options.Gap = 1e-6,
     method: pricing.Method = "gradient",
@@ -60,7 +58,7 @@ def price(
 ) -> xr.Dataset:
     """Find what to charge drivers who react to what they see, and what that gains.
 
-    The result is the equilibrium under the returned tolls.
+    New tolls add to the standing ones. The result is the equilibrium under all of them.
 
     Returns
     -------
@@ -88,112 +86,97 @@ def price(
     """
     if method != "gradient" and scheme != "flat":
         raise InputError(f"the method '{method}' is for the scheme 'flat'. Remove it, or set that.")
-    search, worth = options.search(max_seconds, max_evaluations), value_of_time or 1.0
-    rules = TollLimits.of(network, tollable, max_toll, coin, worth)
-    asked = Setup(network, (single_class(network, informed, value_of_time),), memory, elastic)
+    search = options.search(max_seconds, max_evaluations)
+    asked = setup_of(
+        *(network, classes, informed, informed_share, memory, tolls, value_of_time, elastic),
+        unit="of values",
+    ).without_idle_memory()
     setup = without_stranded_trips(asked, stranded)
-    link = setup.states.link
-    response = TollResponse(setup.problem(), len(link), gap)
+    rules, link = TollLimits.of(network, tollable, max_toll, coin, setup.worth), setup.states.link
+    response = TollResponse(setup.problem(), setup.ledger, gap)
     untolled = main_solve(setup, response.costs(), Run(gap), start=start)
     response.start = untolled.start()
-    optimum = response.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
-    toll = response.marginal(optimum)
+    best = response.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
+    best = optimum(response, Run(gap, quiet=True), best)
+    toll, target, suits = response.marginal(best), best, response.one_toll_suits_all
+    limited = scheme == "responsive" and not rules.allow(toll, link)
 
-    searched = scheme == "flat" or (scheme == "responsive" and rules.bind)
+    searched = scheme == "flat" or limited or (not suits and scheme != "expected_capacity")
     if searched:
-        toll = _search(
-            setup,
-            replace(response, gap=0.01 * gap),
-            toll,
-            rules,
-            search,
-            scheme,
-            method,
-            starts,
-            seed,
-        )
-    elif scheme == "least_revenue":
-        toll = least_revenue(response, optimum, rules.cap[link], search)
+        finder = TollSearch(search, method, starts, seed, network.minute)
+        owner, cap, guess = np.arange(len(link)), rules.cap[link], toll
+        if scheme == "flat":
+            owner, cap = link, rules.cap
+            guess = _h1(setup, gap, seed) if method == "h1" else _means(setup, toll)
+        toll = best_by_gradient(finder, replace(response, gap=0.01 * gap), owner, cap, guess)
+    else:
+        options.idle("nothing is searched", starts=starts, seed=seed != 0)
+    if scheme == "least_revenue":
+        if searched:
+            target, search = response.under(toll, gap=1e-10), options.search(max_seconds, None)
+        toll = least_revenue(response, target, toll, rules.cap[link], search)
     elif scheme == "expected_capacity":
-        toll = rules.rounded(np.minimum(_conventional(setup, gap), rules.cap))[link]
+        toll = rules.rounded(np.clip(_conventional(setup, gap), 0, rules.cap))[link]
     if scheme != "expected_capacity" and (searched or coin):
         toll = rules.best_rounding(
             toll, lambda way: response.cost(response.under(way)), response.cost(untolled)
         )
 
+    if _split_is_open(setup):
+        response.start = None  # so that `assign` finds the same one
     solution = response.under(toll) if toll.any() else untolled
-    variables = label.flow_variables(setup, response.costs(toll), solution, worth * toll)
-    variables |= label.convergence(solution.history, solution.gap, gap)
-    variables |= label.u_turn_variables(setup, solution)
-    variables["converged"] &= untolled.gap <= gap and optimum.gap <= gap
-    for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", optimum)):
-        totals = label.flow_variables(setup, response.problem, other, toll)
-        variables |= {
-            f"total_time{suffix}": totals["total_time"],
-            f"total_cost{suffix}": response.cost(other),
-        }
-        variables |= {"flow_untolled": totals["flow"]} if other is untolled else {}
-    variables |= label.dropped_variables(asked, setup) | label.search_variables(
-        search, None if searched else "1"
-    )
-    return label.dataset(
-        network, variables, toll_unit=MONEY if value_of_time else network.time_unit
-    )
+    best = min(best, solution, key=response.cost) if not setup.ledger.is_convex else best
+    variables = label.flow_variables(setup, response.costs(toll), solution, setup.worth * toll)
+    variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes))
+    variables["converged"] &= untolled.gap <= gap and best.gap <= gap
+    for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", best)):
+        totals = setup.ledger.totals(response.problem.delays, other.flow)
+        variables |= {f"total_time{suffix}": totals.time, f"total_cost{suffix}": totals.cost}
+    near = response.cost(solution) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
+    variables |= label.surplus_variables(
+        setup, response.problem.delays, untolled.flow, "_untolled"
+    ) | {
+        "toll_added": (BY_STATE, setup.states.spread(setup.worth * toll)),
+        "flow_untolled": (BY_STATE, setup.states.spread(label.vehicles(setup, untolled).sum(0))),
+        "proven": near and setup.ledger.is_convex,
+        **label.search_variables(search, "1" if scheme == "least_revenue" else None),
+    }
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
+
+
+def _means(setup: Setup, toll: Floats) -> Floats:
+    """From tolls by slot, to their means by link."""
+    return np.asarray((setup.network.states.probability * setup.states.spread(toll)).sum(axis=1))
+
+
+def _less_given(setup: Setup, toll: Floats) -> Floats:
+    return toll - _means(setup, setup.given_toll.min(axis=0)) / setup.worth
 
 
 def _conventional(setup: Setup, gap: float) -> Floats:
     """By link: the marginal tolls of a network that always has its expected capacities."""
-    plain = replace(setup, network=expected_capacities(setup.network), memory=0)
-    response = TollResponse(plain.problem(), len(plain.states), gap)
-    return plain.states.spread(response.marginal(response.under(social=1.0)))[:, 0]
+    plain = replace(setup, network=expected_capacities(setup.network), memory=0, toll=None)
+    response = TollResponse(plain.problem(), plain.ledger, gap)
+    toll = response.marginal(response.under(social=1.0))
+    return _less_given(setup, plain.states.spread(toll)[:, 0])
 
 
-def _search(
-    setup: Setup,
-    response: TollResponse,
-    marginal: Floats,
-    rules: TollLimits,
-    search: Search,
-    scheme: str,
-    method: str,
-    starts: int | None,
-    seed: int,
-) -> Floats:
-    """By slot: the best tolls found. The slots of a link share one if the scheme is flat."""
-    network, states = setup.network, setup.states
-    owner, cap, guess = np.arange(len(states)), rules.cap[states.link], marginal
-    if scheme == "flat":
-        chance = states.gather(network.states.probability)
-        owner, cap = states.link, rules.cap
-        guess = np.bincount(owner, chance * marginal, len(cap)).astype(float)
-    if method == "h1":
-        days = DayDistribution.of(network).sample(_H1_DAYS, seed)
-        guess = (
-            days.weight
-            @ DailyEquilibria(DailyNetworks(setup), days, response.gap).solve(social=1.0).toll
+def _h1(setup: Setup, gap: float, seed: int) -> Floats:
+    """By link: the mean of the marginal tolls of sampled days."""
+    days = DayDistribution.of(setup.network).sample(_H1_DAYS, seed)
+    daily = DailyEquilibria(DailyNetworks(replace(setup, toll=None)), days, 0.01 * gap)
+    return _less_given(setup, days.weight @ daily.solve(social=1.0).toll / setup.worth)
+
+
+def _split_is_open(setup: Setup) -> bool:
+    """Warn if classes of different sizes weigh all routes alike."""
+    sizes: dict[bytes, set[float]] = {}
+    for one, costs in zip(setup.classes, setup.own_costs, strict=True):
+        parts = (one.informed, one.allowed, costs, np.array(one.worth))
+        sizes.setdefault(b"".join(part.tobytes() for part in parts), set()).add(one.pce)
+    if is_open := any(len(alike) > 1 for alike in sizes.values()):
+        warn(
+            "classes that differ only in `pce` can swap routes at no cost to themselves, so total "
+            "time is not unique. Give each its own value_of_time."
         )
-    free = np.flatnonzero(cap > 0)
-    if not len(free):
-        return np.zeros(len(states))
-    place = np.full(len(cap), len(free))
-    place[free] = np.arange(len(free))
-    place = place[owner]
-
-    def gradients(candidates: list[Floats]) -> Iterator[Floats]:
-        for candidate in candidates:
-            toll = np.append(candidate, 0.0)[place]
-            solution = response.under(toll)
-            gradient = np.bincount(place, response.gradient(solution, toll), len(free) + 1)
-            yield np.append(response.cost(solution), gradient[:-1])
-
-    def values(candidates: list[Floats]) -> Iterator[float]:
-        return fan.each(
-            _cost, (np.append(candidate, 0.0)[place] for candidate in candidates), response
-        )
-
-    tolls = TollSearch(values, gradients, cap[free], network.minute, current().size)
-    return np.asarray(np.append(tolls.run(search, method, guess[free], starts, seed), 0.0)[place])
-
-
-def _cost(response: TollResponse, toll: Floats) -> float:
-    return response.cost(replace(response).under(toll))
+    return is_open

@@ -8,32 +8,27 @@ import xarray as xr
 
 from pigou.arrays import Floats, Variables
 from pigou.daily.networks import DailyNetworks
+from pigou.daily.valued import ValuedDrivers
 from pigou.design.tolls import search as pricing
-from pigou.errors import InputError, within
-from pigou.kernels.jit import clock
+from pigou.design.tolls.search import TollSearch
+from pigou.errors import InputError, warn, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.variables import MONEY
 from pigou.network.network import Network
 from pigou.options import Ids, Spec, doc
-from pigou.paths.by_value import Loading, Population, ValueSolution, by_frank_wolfe, by_thresholds
 from pigou.paths.distributions import ValueOfTime
-from pigou.paths.graph import ByOrigin, roads_of
+from pigou.paths.graph import ByOrigin
 from pigou.paths.quantiles import Quantiles
-from pigou.paths.sets import cheapest
-from pigou.recourse.classes import single_class
-from pigou.recourse.problem import NegativeLoop
-from pigou.recourse.response import TollResponse
-from pigou.recourse.setup import Setup
+from pigou.recourse.classes import setup_of
+from pigou.recourse.setup import MONEY
 from pigou.recourse.solving import without_stranded_trips
-from pigou.recourse.tolls import tolls_by_link
-from pigou.runtime import fan, progress
+from pigou.recourse.tolls import flat, given_tolls
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import labels
 
 _STARTS = 3
-_QUANTILES = np.arange(0.025, 1, 0.05).round(3)
+_WORK = 10_000_000  # pairs times links times candidates, of a search by default
 
 
 class PairRule(Spec):
@@ -63,11 +58,12 @@ def price_by_value(
     seed: options.Seed = 0,
     max_seconds: options.MaxSeconds = None,
     max_iterations: options.MaxIterations = None,
+    max_evaluations: options.MaxEvaluations = None,
 ) -> xr.Dataset:
     """Find the tolls that minimize the value of all travel time, and who gains by them.
 
-    With `tolls`, those are held fixed, and only the `tollable` links, if any, get tolls of the
-    model's own. Uncertain links cost their mean time.
+    With `tolls`, those are held fixed, and only the `tollable` links, if any, get new ones on top.
+    Uncertain links cost their mean time.
 
     Returns
     -------
@@ -90,71 +86,79 @@ def price_by_value(
     ----------
     Dial (1995). Network optimized congestion pricing: a parable, model and algorithm.
     """
-    started = clock()
-    solution = replace(single_class(network), toll_factor=0.0)
-    networks = DailyNetworks(Setup(network, (solution,)))
+    run, mean = Run(gap, max_seconds, max_iterations), value_of_time.quantiles().mean
+    if given_tolls(network, tolls)[1] is False and (value_of_time.single is None or pairs):
+        warn(f"tolls: they are in time, and become money at the mean value of time, {mean:.4g}.")
+    setup = setup_of(network, tolls=tolls, value_of_time=mean, unit="of values")
+    networks, given = DailyNetworks(replace(setup, toll=None)), flat(network, setup.toll)
     asked = networks.plain(networks.always_open)[0]
     kept = without_stranded_trips(asked, stranded)
-    setup, problem = DailyNetworks(replace(networks.setup, classes=kept.classes)).unknown_day()
-    link, demand = setup.states.link, ByOrigin.of(network, kept.classes[0].pairs)
+    demand, link = ByOrigin.of(network, kept.classes[0].pairs), kept.states.link
     with within("tollable"):
-        priced = network.links.chosen(tollable) & (tolls is None or tollable is not None)
-    fixed_toll = np.where(priced, 0.0, tolls_by_link(network, tolls, None))
-    base = fixed_toll + np.where(priced, 0.0, network.links.toll)
-    kinds, kind = _kinds(network, demand, value_of_time, pairs or [])
-    base_cost = problem.classes[0].fixed[: len(link)]
-    users = Population(
-        roads_of(network, link),
-        demand.pairs,
-        demand.trips,
-        kinds,
-        kind,
-        problem.delays,
-        base_cost,
-        base[link],
-        priced[link],
-    )
-    if method == "fw" and not users.priced.all():
+        priced = network.links.chosen(tollable)[link] & (tolls is None or tollable is not None)
+    if method == "fw" and not priced.all():
         raise InputError(
             "T2-ETA needs all links tollable. Remove `method`, or `tolls` and `tollable`."
         )
+    drivers = ValuedDrivers(
+        DailyNetworks(replace(networks.setup, classes=kept.classes)),
+        *_kinds(network, demand, value_of_time, pairs or []),
+        run=run,
+        starts=starts or _STARTS,
+        seed=seed,
+        method=method,
+    )
+    before, toll = drivers.solve(np.zeros(len(link))), given[link]
+    options.idle(
+        "no link is to be priced",
+        starts=not priced.any() and starts,
+        seed=not priced.any() and seed != 0,
+    )
+    solutions = drivers.from_starts(priced, toll) if priced.any() else [drivers.solve(toll)]
+    best = drivers.best_of(solutions)
+    search = options.search(
+        max_seconds, max_evaluations, int(np.clip(_WORK / len(demand.trips) / len(link), 12, 300))
+    )
+    search.started = run.started
+    if priced.any() and (best.loaded.harm - best.loaded.toll)[~priced].any():
+        # Marginal tolls on some links drive too many to the others.
+        finder = TollSearch(search, "gradient", None, seed, mean * network.minute)
+        added = finder.best(
+            lambda some: (drivers.under(toll + more).cost for more in some),
+            None,
+            np.where(priced, np.inf, 0.0),
+            drivers.equilibrium(best).toll - toll,
+        )
+        solutions = [best := drivers.solve(toll + added)]
+    now, own = best.loaded, drivers.users.own
 
-    response = TollResponse(problem, len(link), gap)
-    free = response.under()
-    before = users.at(free.flow[0, : len(link)], np.zeros(len(link)))
-    mean = float(demand.trips @ np.array([k.mean for k in kinds])[kind] / demand.trips.sum())
-    guess = response.under(social=1.0) if priced.any() else free
-    near = users.at(guess.flow[0, : len(link)], mean * guess.flow[0, : len(link)])
-    task = (users, near, method, seed, Run(gap, max_seconds, max_iterations))
-    try:
-        solutions = _from_starts(task, (starts or _STARTS) if priced.any() else 1, started)
-    except NegativeLoop:
-        raise InputError(
-            "tolls: they give a loop a negative cost for some travellers. Raise them."
-        ) from None
-    best = min(solutions, key=lambda solution: (max(solution.gap, gap), solution.loaded.objective))
-    now = best.loaded
+    def by_link(values: Floats, other: Any = 0.0) -> Floats:
+        return np.asarray(kept.states.spread(values, other)[:, 0])
 
-    def by_link(values: Floats, other: float = 0.0) -> tuple[str, Floats]:
-        return "link", setup.states.spread(values, other)[:, 0]
-
-    toll = np.where(priced, by_link(now.toll)[1], fixed_toll)
+    toll = by_link(np.where(priced, drivers.equilibrium(best).toll, toll), given[:, None])
     variables: Variables = {
-        "flow": by_link(now.flow),
-        "worth": by_link(now.worth),
-        "time": by_link(now.time - base_cost, np.inf),
+        "flow": ("link", by_link(now.flow)),
+        "worth": ("link", by_link(now.worth)),
+        "time": ("link", by_link(now.time - own, np.inf)),
         "toll": ("link", toll),
-        "flow_untolled": by_link(before.flow),
+        "toll_added": ("link", toll - given),
+        "flow_untolled": ("link", by_link(before.loaded.flow)),
         "objective": ((), now.objective, {"units": MONEY}),
-        "revenue": now.flow @ toll[link],
-        "total_time": now.flow @ (now.time - base_cost),
-        "total_time_untolled": before.flow @ (before.time - base_cost),
+        "objective_untolled": ((), before.loaded.objective, {"units": MONEY}),
+        "total_time": now.flow @ (now.time - own),
+        "total_time_untolled": before.loaded.flow @ (before.loaded.time - own),
         "start_objective": ("start", [solution.loaded.objective for solution in solutions]),
         "start_gap": ("start", [solution.gap for solution in solutions]),
+        **label.revenue_variables(network, by_link(now.flow), float(now.flow @ toll[link])),
     }
+    if priced.any():
+        variables["proven"] = not (search.count or pairs) and value_of_time.single is not None
     variables |= label.input_variables(replace(asked, network=network), kept)
-    variables |= label.convergence(best.history, best.gap, gap) | _gains(users, before, now)
-    return label.dataset(network, variables, toll_unit=MONEY)
+    variables |= label.convergence(best.history, best.gap, gap) | drivers.gains(before, best)
+    variables["converged"] &= before.gap <= gap
+    return label.dataset(
+        network, variables | label.search_variables(search, MONEY), toll_unit=MONEY
+    )
 
 
 def _kinds(
@@ -172,56 +176,3 @@ def _kinds(
         distribution.quantiles()
         for distribution in (usual, *(rule.value_of_time for rule in rules))
     ], kind
-
-
-def _from_starts(task: tuple[Any, ...], starts: int, started: float) -> list[ValueSolution]:
-    """The first start shows its progress. The others share the time that it leaves."""
-    run: Run = task[-1]
-    solutions = [_solve((*task[:-1], replace(run, started=started)), 0)]
-    left = None if run.max_seconds is None else run.max_seconds - (clock() - started)
-    if left is None or left > 0:
-        run = replace(run, max_seconds=left and left / max(starts - 1, 1), history=[])
-        for solution in fan.each(_solve, range(1, starts), (*task[:-1], run)):
-            solutions.append(solution)
-            progress.report(len(solutions) / starts, f"start {len(solutions)} of {starts}")
-    return solutions
-
-
-def _solve(task: tuple[Any, ...], number: int) -> ValueSolution:
-    """Start from the costs of the one-class optimum, shaken so that ties break."""
-    users, near, method, seed, run = task
-    rng, size = np.random.default_rng([seed, number]), 0.2 if number else 1e-3
-    time, toll = (
-        cost * np.exp(size * rng.standard_normal(len(cost))) for cost in (near.time, near.toll)
-    )
-    run = replace(run, history=[], started=clock()) if number else run
-    solve = by_thresholds if method == "thresholds" else by_frank_wolfe
-    return solve(users, run, time, np.where(users.priced, toll, near.toll))
-
-
-def _gains(users: Population, before: Loading, after: Loading) -> Variables:
-    """For the traveller at each quantile of each pair: the mean of what changes."""
-    size, weight = len(users.trips), users.trips / users.trips.sum()
-    quickest = cheapest(users.roads, users.pairs, before.time)[0]
-    was = np.bincount(quickest.pair, quickest.total(before.time), size)
-    paths, low, high = users.choose(after.time, after.toll)
-    rows = []
-    for quantile in _QUANTILES:
-        taken = (low < quantile) & (quantile <= high)
-        time, toll = (
-            np.bincount(paths.pair, taken * paths.total(cost), size)
-            for cost in (after.time, after.toll)
-        )
-        value = np.array([kind.at(quantile) for kind in users.kinds])[users.kind]
-        rows.append(
-            [weight @ change for change in (value, was - time, toll, value * (was - time) - toll)]
-        )
-    names = ("value_of_time", "time_saved", "toll_paid", "gain")
-    means = np.array([kind.mean for kind in users.kinds])[users.kind]
-    return {
-        "quantile": _QUANTILES,
-        "objective_untolled": ((), users.trips @ (means * was), {"units": MONEY}),
-        **{
-            name: ("quantile", values) for name, values in zip(names, np.array(rows).T, strict=True)
-        },
-    }

@@ -1,7 +1,6 @@
 """Tolls when links keep their states for a day (Boyles, Kockelman and Waller 2010)."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,47 +8,28 @@ import xarray as xr
 from pydantic import Field
 
 from pigou.arrays import Floats, Variables
-from pigou.daily.days import Copula, DayDistribution, Days
-from pigou.daily.equilibria import DailyEquilibria
-from pigou.daily.estimates import BY_DAY, day_variables, estimates
+from pigou.daily.days import USUAL_DAYS, Copula, DayDistribution, Days
+from pigou.daily.diverse import DiverseDrivers
+from pigou.daily.equilibria import DailyEquilibria, Equilibria
+from pigou.daily.estimates import BY_DAY, Sample, day_variables
+from pigou.daily.mixed import MixedEquilibria
 from pigou.daily.moments import TimeMoments
-from pigou.daily.networks import DailyNetworks
-from pigou.daily.uninformed import (
-    DiverseDrivers,
-    IdenticalDrivers,
-    MeanVarianceEquilibrium,
-    classes_of,
-)
+from pigou.daily.tolls import DailyTolls, OfDays
+from pigou.daily.travellers import DailyTravellers, tolls_by_day
+from pigou.daily.uninformed import Drivers, IdenticalDrivers
+from pigou.daily.valued_days import ValuedDays
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.search import TollLimits, TollSearch
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.models.variables import MONEY
 from pigou.network.network import Network
-from pigou.options import Amount, Count, Ids, doc
+from pigou.options import Amount, Count, Ids, Share, doc
 from pigou.paths.distributions import Distribution, ValueOfTime
-from pigou.recourse.classes import single_class
-from pigou.recourse.elastic import Elastic
-from pigou.recourse.problem import NegativeLoop
-from pigou.recourse.setup import Setup
-from pigou.recourse.solving import without_stranded_trips
-from pigou.recourse.tolls import tolls_by_link
+from pigou.recourse.setup import MONEY
 
-_USUAL_DAYS = 256
-
-
-@dataclass(frozen=True, eq=False)
-class _Case:
-    networks: DailyNetworks
-    distribution: DayDistribution
-    days: Days
-    rules: TollLimits
-    given: Floats | None  # tolls by link, in units of time
-    worth: float  # of a unit of time, on average
-    gap: float
-    find: Callable[[TollSearch, Floats], Floats]
+_STARTS = 3  # of marginal tolls, for drivers whose values differ
 
 
 @model
@@ -59,10 +39,14 @@ def price_daily(
     informed: Annotated[
         bool, doc("Whether drivers know the day's states before they leave.")
     ] = True,
+    informed_share: Annotated[
+        Share | None, doc("The part of all drivers who know them; the rest keep their habit.")
+    ] = None,
+    classes: options.Classes = None,
     responsive: Annotated[bool, doc("Whether tolls can differ from day to day.")] = True,
     days: Annotated[
         Literal["all"] | Annotated[Count, Field(ge=2)] | None,
-        doc(f"Days to sample, or 'all'; by default all, or {_USUAL_DAYS} if there are more."),
+        doc(f"Days to sample, or 'all'; by default all, or {USUAL_DAYS} if there are more."),
     ] = None,
     value_of_time: Annotated[
         ValueOfTime | None, doc("Money for each unit of time. If given, tolls are in money.")
@@ -75,7 +59,7 @@ def price_daily(
     ] = None,
     together: Annotated[list[Ids] | None, doc("Groups of links that fail together.")] = None,
     correlation: Annotated[Copula | None, doc("A Gaussian copula between links.")] = None,
-    elastic: Annotated[Elastic | None, doc("A demand curve, if trips depend on cost.")] = None,
+    elastic: options.ElasticDemand = None,
     tolls: options.Tolls = None,
     tollable: pricing.Tollable = None,
     max_toll: pricing.MaxToll = None,
@@ -90,7 +74,8 @@ def price_daily(
 ) -> xr.Dataset:
     """Find what to charge when drivers know the day, or only its odds.
 
-    Tolls and flows are means over days. With `tolls`, those are charged and judged instead.
+    Tolls and flows are means over days. With `tolls`, those are charged and judged, and only the
+    `tollable` links, if any, get new ones on top.
 
     Returns
     -------
@@ -114,201 +99,176 @@ def price_daily(
     Boyles, Kockelman and Waller (2010). Congestion pricing under operational, supply-side
     uncertainty.
     """
-    search, distribution = (
-        options.search(max_seconds, max_evaluations),
-        DayDistribution.of(network, together, correlation),
+    search = options.search(max_seconds, max_evaluations)
+    distribution = DayDistribution.of(network, together, correlation)
+    sample = distribution.days(days, seed)
+    who = DailyTravellers.of(
+        *(network, classes, informed, informed_share, tolls, value_of_time, elastic, stranded)
     )
-    time, reliability = (
-        value_of_time or Distribution.of(1.0),
-        value_of_reliability or Distribution.of(0.0),
+    setup, judged = who.networks.setup, tolls is not None and tollable is None
+    rules = TollLimits.of(network, tollable, max_toll, coin, 1.0)
+    finder = TollSearch(search, method, starts, seed, setup.worth * network.minute)
+    pricer = DailyTolls(who.given, rules, finder, gap, who.one_toll_suits_all)
+    options.idle(
+        "`tolls` are only judged, unless some links are `tollable`",
+        max_toll=judged and max_toll is not None,
+        coin=judged and coin,
     )
-    worth = time.quantiles().mean
-    asked = Setup(
-        network, (single_class(network, "all", worth if value_of_time else None),), 0, elastic
-    )
-    networks = DailyNetworks(asked)
-    asked = networks.plain(
-        (asked.states.slot >= 0).any(axis=1) if informed else networks.always_open
-    )[0]
-    kept = without_stranded_trips(asked, stranded)
-    every = days == "all" or (days is None and distribution.count <= _USUAL_DAYS)
-    case = _Case(
-        DailyNetworks(replace(networks.setup, classes=kept.classes)),
-        distribution,
-        distribution.all()
-        if every
-        else distribution.sample(days if isinstance(days, int) else _USUAL_DAYS, seed),
-        TollLimits.of(network, tollable, max_toll, coin, worth),
-        None
-        if tolls is None
-        else tolls_by_link(network, tolls, worth if value_of_time else None) / worth,
-        worth,
-        gap,
-        lambda tolls, guess: tolls.run(search, method, guess, starts, seed),
-    )
-    if not informed:
-        variables = _uninformed(case, time, reliability, value_of_system_reliability)
-    elif time.single is None:
-        raise InputError(
-            "value_of_time: informed drivers need one value here. "
-            "For a distribution, sweep price_by_value over the days that matter."
+    if who.knows.any():
+        options.idle(
+            "only drivers who all know no more than the odds are priced for variance",
+            value_of_reliability=value_of_reliability,
+            value_of_system_reliability=value_of_system_reliability is not None,
         )
+        probed = Sample.of(who.networks, distribution, sample)
+        if responsive:
+            pricer = replace(pricer, given=tolls_by_day(setup, tolls, probed.probed, who.given))
+        # Sampled tolls are fitted on days of their own, so that the reported days are fresh.
+        fitted = distribution.sample(sample.draws, seed, stream=1) if sample.draws else sample
+        of_days = _of_days(who, starts or _STARTS, seed)
+        variables = _informed(of_days, probed, pricer, judged, None if responsive else fitted)
+        convex = who.alike and pricer.suits
     else:
-        variables = _informed(case, responsive, seed)
-    if elastic:  # the cost includes the worth of the trips that are not made
-        potential = worth * elastic.mean_worth * kept.classes[0].pairs.trips.sum()
-        variables |= {
-            f"surplus{end}": potential - variables[f"objective{end}"] for end in ("", "_untolled")
-        }
-    unit = MONEY if value_of_time else network.time_unit
-    for name in ("objective", "objective_untolled"):
-        variables[name] = ((), variables[name], {"units": MONEY} if value_of_time else {})
-    variables |= label.input_variables(replace(asked, network=network), kept)
-    variables |= label.search_variables(search)
-    return label.dataset(
-        network, variables | {"converged": variables["gap"] <= gap}, toll_unit=unit
-    )
-
-
-def _informed(case: _Case, responsive: bool, seed: int) -> Variables:
-    days, rules = case.days, case.rules
-    daily = DailyEquilibria(case.networks, days, case.gap)
-    untolled = daily.solve()
-    if case.given is not None:
-        tolled = daily.solve(case.given)
-    elif not responsive:
-        tolled = daily.solve(_one_toll_for_all_days(case, seed))
-    elif rules.bind or rules.coin:
-        raise InputError(
-            "tollable, max_toll and coin need tolls that stay the same. Set `responsive` to false."
+        moments = TimeMoments(who.networks, distribution)
+        values = value_of_reliability or Distribution.of(0.0), value_of_system_reliability
+        drivers = _drivers(who, moments, *values, gap, starts or _STARTS, seed)
+        variables = _uninformed(moments, drivers, sample, pricer, judged)
+        convex = isinstance(drivers, IdenticalDrivers) and pricer.suits
+    if not search.count:
+        random = not (convex or judged)
+        options.idle(
+            "nothing is searched",
+            method=method != "gradient",
+            starts=not random and starts,
+            seed=not (random or sample.draws) and seed != 0,
         )
+    if not judged:
+        variables["proven"] = convex and not (search.count or coin)
+    at_home = variables.pop("at_home")
+    for name in ("objective", "objective_untolled"):
+        if elastic:
+            surplus = label.surplus(setup, variables[name] / setup.worth)
+            variables[name.replace("objective", "surplus")] = surplus
+        variables[name] = ((), variables[name], {"units": MONEY} if setup.in_money else {})
+    flow, toll = variables["flow"][1], variables["toll"][1]
+    variables |= label.revenue_variables(network, flow, variables["revenue"])
+    variables |= label.input_variables(who.asked, who.kept, at_home)
+    variables |= label.search_variables(search, MONEY if setup.in_money else None)
+    variables |= {"toll_added": ("link", toll - who.given), "converged": variables["gap"] <= gap}
+    if len(setup.classes) > 1 and "user_class" not in variables:
+        variables["user_class"] = np.array([one.name for one in setup.classes], object)
+    if "user_class" not in variables:
+        del variables["class_flow"]
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
+
+
+def _of_days(who: DailyTravellers, starts: int, seed: int) -> OfDays:
+    spread = any(time.single is None for time in who.times)
+    if spread and not who.knows.all():
+        raise InputError(
+            "value_of_time: where only some know the day, each class has one value. "
+            "Give a few `classes` in place of the distribution."
+        )
+
+    def of_days(days: Days, gap: float, repeated: bool) -> Equilibria:
+        if not who.knows.all():
+            return MixedEquilibria(who.networks, who.knows, days, 10 * gap if repeated else gap)
+        if spread or (not who.alike and who.one_toll_suits_all):
+            return ValuedDays(
+                who.networks, who.times, days, 10 * gap if repeated else gap, starts, seed
+            )
+        return DailyEquilibria(who.networks, days, gap, None if repeated else False)
+
+    return of_days
+
+
+def _informed(
+    of_days: OfDays, sample: Sample, pricer: DailyTolls, judged: bool, fitted: Days | None
+) -> Variables:
+    """With days to be `fitted` on, there is one toll for all days."""
+    days, listed = sample.probed, slice(len(sample.days.weight))
+    daily = of_days(days, pricer.gap, False)
+    untolled = daily.solve()
+    if judged:
+        tolled = daily.solve(pricer.given)
+    elif fitted:
+        tolled = daily.solve(pricer.for_all_days(of_days, fitted))
     else:
         tolled = daily.solve(social=1.0)
-    toll = case.worth * tolled.toll
+        if (toll := pricer.by_day(of_days, days, tolled)) is not None:
+            tolled = daily.solve(toll)
     totals = tolled.total_time, untolled.total_time
     return {
-        **day_variables(days, *totals),
-        **estimates(days, *totals, (toll * tolled.flow).sum(axis=1)),
-        "toll": ("link", days.weight @ toll),
+        **day_variables(sample.days, *totals),
+        **sample.estimates(*totals, (tolled.toll * tolled.flow).sum(axis=1)),
+        "toll": ("link", days.weight @ tolled.toll),
         "flow": ("link", days.weight @ tolled.flow),
+        "class_flow": (("user_class", "link"), np.tensordot(days.weight, tolled.class_flow, 1)),
         "flow_untolled": ("link", days.weight @ untolled.flow),
-        "day_toll": (BY_DAY, toll),
-        "day_flow": (BY_DAY, tolled.flow),
-        "objective": case.worth * days.weight @ tolled.cost,
-        "objective_untolled": case.worth * days.weight @ untolled.cost,
+        "day_toll": (BY_DAY, tolled.toll[listed]),
+        "day_flow": (BY_DAY, tolled.flow[listed]),
+        "objective": days.weight @ tolled.cost,
+        "objective_untolled": days.weight @ untolled.cost,
+        "at_home": days.weight @ tolled.at_home,
         "gap": max(tolled.gap.max(), untolled.gap.max()),
     }
 
 
-def _one_toll_for_all_days(case: _Case, seed: int) -> Floats:
-    """Sampled tolls are fitted on days of their own, so that the reported days are fresh."""
-    days = (
-        case.distribution.sample(case.days.draws, seed, stream=1) if case.days.draws else case.days
-    )
-    daily, cap = (
-        DailyEquilibria(case.networks, days, 0.01 * case.gap, repeated=True),
-        case.rules.cap,
-    )
-
-    def cost(toll: Floats | None) -> float:
-        return float(days.weight @ daily.solve(toll).cost)
-
-    def gradients(tolls: list[Floats]) -> Iterator[Floats]:
-        for toll in tolls:
-            by_day = daily.solve(toll, gradient=True)
-            yield np.append(days.weight @ by_day.cost, days.weight @ by_day.gradient * (cap > 0))
-
-    untolled, guess = cost(None), days.weight @ daily.solve(social=1.0).toll
-    tolls = TollSearch(
-        lambda tolls: map(cost, tolls), gradients, cap, case.networks.setup.network.minute
-    )
-    return case.rules.best_rounding(case.find(tolls, guess), cost, untolled)
+def _drivers(
+    who: DailyTravellers,
+    moments: TimeMoments,
+    reliability: Distribution,
+    system: float | None,
+    gap: float,
+    starts: int,
+    seed: int,
+) -> Drivers:
+    single = reliability.single
+    if who.alike and system is None and single is not None and (not single or moments.adds_up):
+        return IdenticalDrivers(moments, single, gap)
+    return DiverseDrivers(moments, who.times, reliability, system, gap, starts, seed)
 
 
 def _uninformed(
-    case: _Case, time: Distribution, reliability: Distribution, system: float | None
+    moments: TimeMoments, drivers: Drivers, days: Days, pricer: DailyTolls, judged: bool
 ) -> Variables:
-    moments, links = TimeMoments(case.networks, case.distribution), len(case.rules.cap)
-    tolled, untolled, classes = _uninformed_equilibria(case, moments, time, reliability, system)
+    link, links = moments.link, len(pricer.given)
+    tolled = drivers.under(pricer.given[link] if judged else pricer.uninformed(drivers, link))
+    untolled = drivers.under(np.zeros(len(link)))
 
-    def by_link(values: Floats) -> Floats:
-        out = np.zeros((*values.shape[:-1], links))
-        out[..., moments.link] = values
+    def by_link(values: Floats, other: Floats | float = 0.0) -> Floats:
+        out = np.zeros((*values.shape[:-1], links)) + other
+        out[..., link] = values
         return out
 
     variables, by_day = dict[str, Any](), []
     for end, equilibrium in (("", tolled), ("_untolled", untolled)):
-        now = moments.at(equilibrium.flow)
-        by_day.append(
-            now.time[np.arange(len(moments.link)), case.days.states[:, moments.link]]
-            @ equilibrium.flow
-        )
+        now, flow = moments.at(equilibrium.load), equilibrium.flow
+        by_day.append(now.time[np.arange(len(link)), days.states[:, link]] @ flow)
         variables |= {
-            f"flow{end}": ("link", by_link(equilibrium.flow)),
-            f"total_time{end}": equilibrium.flow @ now.mean,
-            f"total_time{end}_sd": np.sqrt(max(moments.total_variance(equilibrium.flow)[0], 0.0)),
+            f"flow{end}": ("link", by_link(flow)),
+            f"total_time{end}": flow @ now.mean,
+            f"total_time{end}_sd": np.sqrt(
+                max(moments.total_variance(flow, equilibrium.load)[0], 0)
+            ),
             f"objective{end}": equilibrium.cost,
         }
-    if classes is not None and tolled.class_flow is not None:
+    if isinstance(drivers, DiverseDrivers) and len(drivers.shares) > 1:
         variables |= {
-            "user_class": np.array([str(number) for number in range(len(classes))], object),
-            "class_flow": (("user_class", "link"), by_link(tolled.class_flow)),
-            "value_of_time": ("user_class", classes[:, 0]),
-            "value_of_reliability": ("user_class", classes[:, 1]),
+            "user_class": np.array(drivers.names, object),
+            "value_of_time": ("user_class", drivers.values[:, 0]),
+            "value_of_reliability": ("user_class", drivers.values[:, 1]),
         }
     # These are exact, whichever days are listed.
     variables |= {
         f"{name}_margin": 0.0 for name in ("total_time", "total_time_untolled", "saving", "revenue")
     }
     return variables | {
-        **day_variables(case.days, *by_day),
-        "toll": ("link", by_link(tolled.toll)),
+        **day_variables(days, *by_day),
+        "class_flow": (("user_class", "link"), by_link(tolled.class_flow)),
+        "toll": ("link", by_link(tolled.toll, pricer.given)),
         "saving": variables["total_time_untolled"] - variables["total_time"],
         "revenue": tolled.flow @ tolled.toll,
+        "at_home": tolled.at_home,
         "gap": max(tolled.gap, untolled.gap),
     }
-
-
-def _uninformed_equilibria(
-    case: _Case,
-    moments: TimeMoments,
-    time: Distribution,
-    reliability: Distribution,
-    system: float | None,
-) -> tuple[MeanVarianceEquilibrium, MeanVarianceEquilibrium, Floats | None]:
-    """With tolls and without, and the values of the classes if there are several."""
-    rules, none = case.rules, np.zeros(len(moments.link))
-    fixed_toll = None if case.given is None else case.given[moments.link]
-    alike = time.single is not None and reliability.single is not None
-    managed = system is not None or (reliability.single != 0 and not moments.adds_up)
-    if alike and not managed:
-        response = IdenticalDrivers(moments, case.worth, reliability.single or 0.0, case.gap)
-        untolled = response.under(none)
-        toll = response.marginal() if fixed_toll is None else fixed_toll
-        if fixed_toll is None and (rules.bind or rules.coin):
-            toll = case.find(response.toll_search(rules), toll) if rules.bind else toll
-            toll = rules.best_rounding(toll, lambda way: response.under(way).cost, untolled.cost)
-        return response.under(toll), untolled, None
-    if case.networks.setup.elastic or (
-        fixed_toll is None and not alike and (managed or rules.bind)
-    ):
-        raise InputError(
-            "correlated links, users who differ and elastic demand are priced one at a time, "
-            "and users who differ need all links tollable. Remove all but one."
-        )
-    shares, values = classes_of(time, reliability)
-    users = DiverseDrivers(moments, shares, values, case.gap)
-    try:
-        if fixed_toll is not None:
-            tolled = users.under(case.worth * fixed_toll)
-        else:
-            tolled = (
-                users.managed(system or 0.0, case.worth * rules.cap[moments.link])
-                if managed
-                else users.under(None)
-            )
-            if rules.coin:
-                tolled = users.under(case.worth * rules.rounded(tolled.toll / case.worth))
-    except NegativeLoop:
-        raise InputError("a loop has a negative cost for some drivers. Raise the tolls.") from None
-    return tolled, users.under(none), None if alike else values

@@ -13,7 +13,7 @@ from pigou.dynamic import options as dynamic
 from pigou.dynamic.demands import Cases, demands_of
 from pigou.dynamic.options import Range, TimedToll
 from pigou.dynamic.problem import DepartureProblem
-from pigou.errors import count, within
+from pigou.errors import count, warn, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -21,10 +21,12 @@ from pigou.network.network import Network
 from pigou.options import Count, OptionalTable, Takes, doc, file_of
 from pigou.runtime.stopping import Run
 from pigou.runtime.workers import current
+from pigou.search.scans import by_scans
 from pigou.tables.labels import positions
 from pigou.tables.reader import read_table
 
 _DESIGNS = ("none", "nominal", "robust")
+_DISTINCT = 0.01  # relative difference of two costs that a user should hear of
 
 
 @model
@@ -89,9 +91,13 @@ def price_dynamic(
     low, high = peak_bounds or (0.0, 20 * network.minute)
     with within("demand_box"):
         trips, corners, how = demands_of(problem, demand_box, samples, seed)
+    options.idle("there is no `demand_box`", samples=not corners and samples not in (0, 20))
+    options.idle(
+        "nothing is drawn", seed=seed != 0 and method == "scan" and not (corners and samples)
+    )
     none = np.zeros(len(tolls))
     untolled = departures.solve(problem.under(none, trips[0]), Run(gap), problem.first_plan())
-    cases = Cases(problem, untolled.plan, trips, gap)
+    cases = Cases(problem, problem.first_plan(), trips, gap)
 
     def best(start: Floats, cuts: list[int], until: float) -> Floats:
         def evaluate(candidates: list[Floats]) -> Floats:
@@ -101,7 +107,7 @@ def price_dynamic(
         search.reason = "no better candidate was found"
         with search.until_spent():
             if method == "scan":
-                peaks.by_scans(search, evaluate, start, low, high, str(cuts), gap)
+                by_scans(search, evaluate, start, low, high, str(cuts), gap)
             else:
                 peaks.by_annealing(
                     search, evaluate, start, low, high, str(cuts), seed, current().size
@@ -132,7 +138,16 @@ def price_dynamic(
     costs = cases.costs(list(designs), every)
 
     run, day = Run(gap), problem.under(robust, trips[0])
-    outcome = departures.solve(day, run, untolled.plan)
+    outcome = departures.solve(day, run, cases.plan)
+    other = departures.solve(day, Run(gap, quiet=True), untolled.plan) if robust.any() else outcome
+    if other.gap <= gap and abs(other.total_cost / outcome.total_cost - 1) > _DISTINCT:
+        warn(
+            f"these tolls have several equilibria, which cost {outcome.total_cost:.6g} and "
+            f"{other.total_cost:.6g}. The result is the one that assign_dynamic finds."
+        )
+    if corners and costs[2, box].max() > costs[2, 1] * (1 + _DISTINCT):
+        warn("the highest demand is not the worst, so one that was not tried may be worse still.")
+    costs[2, 0] = outcome.total_cost
     worst_gap = max(cases.known[design.tobytes(), case][1] for design in designs for case in every)
     variables = problem.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
     variables |= label.input_variables(problem.asked, problem.setup)
@@ -154,6 +169,7 @@ def price_dynamic(
         "worst_search": np.array(
             how + f"; {count(len(cuts), 'cutting plane')}" * bool(corners), object
         ),
+        "proven": False,
         "largest_gap": worst_gap,
         "equilibria": len(cases.known),
     }

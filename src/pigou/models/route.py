@@ -7,7 +7,7 @@ import xarray as xr
 
 from pigou import limits
 from pigou.arrays import BY_STATE, Floats, Variables
-from pigou.errors import InputError
+from pigou.errors import InputError, warn
 from pigou.kernels.timed import Trace
 from pigou.models import labels as label
 from pigou.models import options
@@ -17,14 +17,23 @@ from pigou.options import Amount, Id, Positive, doc
 from pigou.recourse.classes import informed_nodes
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.solving import trip_ends
-from pigou.recourse.times import fixed_times, with_states_of
+from pigou.recourse.times import fixed_times, warn_of_idle_states, with_states_of
 from pigou.reliability import exact, fixed
 from pigou.reliability.directions import directions
 from pigou.reliability.disutility import Disutility, grid_step
-from pigou.reliability.timed import INSTANT, surest_steps, table_length, tie_broken, u_turns_in
+from pigou.reliability.timed import (
+    INSTANT,
+    step_error,
+    surest_steps,
+    table_length,
+    tie_broken,
+    u_turns_in,
+)
 from pigou.reliability.trip import Grid, Trip, TripTimes
 
 _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
+_FINE, _COARSE = 1e-3, 0.1  # errors in the chance of being late
+_MOST_WORK = 20_000_000  # steps times link-states, of a finer grid
 _LONGEST_TABLE = 2_000_000
 _PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])
 
@@ -37,6 +46,7 @@ def route(
     destination: Annotated[Id, doc("The node where the trip ends.")],
     disutility: options.DisutilityOption = None,
     informed: options.Informed = "all",
+    memory: options.Memory = 0,
     times: options.Times = None,
     step: options.Step = None,
     horizon: Annotated[
@@ -76,13 +86,17 @@ def route(
     states, disutility = link_states(network), disutility or Disutility()
     start, end = trip_ends(network, origin, destination).tolist()
     time, sees = fixed_times(network, states, times), informed_nodes(network, informed)
-    trip = Trip(network, states.at_times(time), time, start, end, sees, 1.0 if step else INSTANT)
+    trip = Trip(
+        network, states.at_times(time), time, start, end, sees, 1.0 if step else INSTANT, memory
+    )
+    warn_of_idle_states(network, times, "Give `times`, a result of assign.")
     if (mean := trip.least(time)) == np.inf:
         raise InputError(
             f"a trip from {origin} to {destination} cannot be sure to arrive, as there is no path "
             "or a closure can strand it. Connect them, or let a node before the closure show it."
         )
     deadline, bias = disutility.target if deadline is None else deadline, 0.0
+    error, may_refine = 0.0, step is None
     if is_exact := disutility.kind == "linear" and step is None and horizon is None:
         trace, drive, step = exact.least_time(trip)
         other = fixed.least_mean(trip, step, exact=True)
@@ -94,11 +108,20 @@ def route(
         disutility = disutility.for_trip(mean := mean + bias, horizon)
         if deadline is None and disutility.kind != "deviance":
             deadline = disutility.target
-        grid, trace = (
-            _hard(trip, disutility, step, mean, horizon)
-            if horizon
-            else _open(trip, disutility, step, mean)
-        )
+        grid, trace = _solved(trip, disutility, step, mean, horizon)
+        error = _step_error(trip, grid)
+        while may_refine and disutility.kind == "late" and error > _FINE:
+            finer = grid_step(step / 10, time)
+            if finer == step or grid.steps * step / finer * len(time) > _MOST_WORK:
+                break
+            step = finer
+            grid, trace = _solved(trip, disutility, step, mean, horizon)
+            error = _step_error(trip, grid)
+        if may_refine and disutility.kind == "late" and error > _COARSE:
+            warn(
+                f"steps of {step:g} blur the chance of being on time by up to {error:.2g}, as a "
+                "likely arrival is near the target. Give a shorter `step`, or a `ramp`."
+            )
         drive, (offset, later, _) = TripTimes.of(trace.arrival, step), trip.legs(step)
         other = (
             fixed.least_mean(trip, step, exact=False)
@@ -111,7 +134,7 @@ def route(
     legs = other.links if other else np.zeros(0, np.int64)
     variables = _link_variables(network, states, time, trip.flow(trace))
     u_turns = u_turns_in(trip.traffic.graph, trace, offset, later)
-    variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, 0)
+    variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, memory)
     variables |= _figures({"": drive, "fixed_": other and other.drive}, disutility, step, deadline)
     variables |= directions(trip, trace, np.nan if is_exact else step) | {
         "fixed_route": ("leg", network.links.id[legs]),
@@ -122,11 +145,24 @@ def route(
         "fixed_proven": not other or other.proven,
         "step": step,
         "step_bias": bias,
+        "step_error": error,
         "deadline": float(deadline),
         "target": np.nan if disutility.target is None else disutility.target,
         "converged": True,
     }
     return label.dataset(network, variables)
+
+
+def _solved(
+    trip: Trip, disutility: Disutility, step: float, mean: float, horizon: float | None
+) -> tuple[Grid, Trace]:
+    if horizon:
+        return _hard(trip, disutility, step, mean, horizon)
+    return _open(trip, disutility, step, mean)
+
+
+def _step_error(trip: Trip, grid: Grid) -> float:
+    return float(step_error(trip.traffic.graph, trip.timing(grid), trip.start)[0])
 
 
 def _hard(

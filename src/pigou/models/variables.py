@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from pigou.network.network import Network
+from pigou.recourse.setup import MONEY
 
 # `{time}` and `{length}` are the network's units. `{toll}` is money if the result has a value
 # of time, and time otherwise.
@@ -34,6 +35,9 @@ VARIABLES = {
     "total_time": ("vehicle {time}", "expected travel time of all trips"),
     "total_distance": ("vehicle {length}", "expected distance of all trips"),
     "revenue": ("{revenue}", "expected sum of `toll` over all trips"),
+    "standing_revenue": ("money", "expected sum of the network's own tolls over all trips"),
+    "toll_added": ("{toll}", "the part of `toll` that is new, and was not given as `tolls`"),
+    "class_toll": ("{toll}", "toll of a class, where one toll cannot suit all"),
     "objective": ("vehicle {time}", "value of the function that is minimized"),
     "total_trips": ("trips", "trips that are assigned"),
     "intrazonal_trips": ("trips", "trips within one zone, which use no link"),
@@ -55,6 +59,7 @@ VARIABLES = {
     "objective_untolled": ("vehicle {time}", "the objective without tolls"),
     "saving": ("vehicle {time}", "expected travel time that the tolls save"),
     "surplus": ("{revenue}", "worth of the trips made, less their time and risk"),
+    "surplus_before": ("{revenue}", "that surplus before anything is built"),
     "surplus_untolled": ("{revenue}", "that surplus without tolls"),
     "total_time_sd": ("vehicle {time}", "standard deviation of total time over days"),
     "total_time_untolled_sd": ("vehicle {time}", "that deviation without tolls"),
@@ -81,13 +86,14 @@ VARIABLES = {
     "start_gap": ("1", "gap reached from each start"),
     "step": ("{time}", "step of the grid of time"),
     "step_bias": ("{time}", "what links shorter than a step add to the least mean"),
+    "step_error": ("disutility", "how far the least disutility moves if link times round to steps"),
     "overdue": ("1", "share of trips that outlast the grid, and end by least expected time"),
     "fixed_leg_time": ("{time}", "mean time of the link"),
     "target": ("{time}", "target time of the disutility"),
     "deadline": ("{time}", "last time that counts as on time"),
     "expected_disutility": ("disutility", "expected disutility of a trip"),
     "mean": ("{time}", "mean time of a trip"),
-    "variance": ("{time}^2", "variance of the time of a trip"),
+    "variance": ("{time}^2", "variance of the time of a trip, for given ends"),
     "on_time": ("1", "chance of arriving by the deadline"),
     "arrival_time": ("{time}", "time since the trip began"),
     "arrival": ("1", "chance of arriving at this step"),
@@ -96,6 +102,7 @@ VARIABLES = {
     "fixed_route": ("1", "links of the best fixed route, in order"),
     "fixed_proven": ("1", "whether no fixed route without loops is better"),
     "direction_node": ("1", "at this node"),
+    "direction_from": ("1", "having come by these nodes, the latest first"),
     "direction_time": ("{time}", "at this time; NaN for any"),
     "direction_message": ("1", "if the node shows this message; empty for any"),
     "direction_state": ("1", "and the link is in this state; -1 for any"),
@@ -143,7 +150,7 @@ VARIABLES = {
     "total_time_before": ("vehicle {time}", "expected travel time before anything is built"),
     "total_time_informed": ("vehicle {time}", "that time with a sign at every node"),
     "benefit": ("1", "saving, as a share of what signs at every node would save"),
-    "proven": ("1", "whether no other set within the budget is better"),
+    "proven": ("1", "whether nothing that is allowed is better; if false, something may be"),
     "lower_bound": ("vehicle {time}", "total time that the budget cannot beat; NaN if unknown"),
     "saving_alone": ("vehicle {time}", "what a sign here saves by itself; harm is negative"),
     "runner_up": ("1", "rank among the other sets that were tried, from 1"),
@@ -196,8 +203,6 @@ VARIABLES = {
 }
 for _name in ("expected_disutility", "mean", "variance", "on_time", "arrival", "percentile_time"):
     VARIABLES[f"fixed_{_name}"] = VARIABLES[_name][0], f"`{_name}` of the best fixed route"
-
-MONEY = "money"
 
 
 def describe(result: xr.Dataset, network: Network) -> xr.Dataset:

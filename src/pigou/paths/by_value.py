@@ -38,11 +38,19 @@ class Loading(NamedTuple):
     def objective(self) -> float:
         return float(self.worth @ self.time)
 
+    @property
+    def harm(self) -> Floats:
+        """What one more trip costs the others."""
+        return self.worth * self.links[:, column.SLOPE]
+
 
 class ValueSolution(NamedTuple):
     loaded: Loading
     gap: float
     history: list[Step]
+    sorted: tuple[Paths, Floats, Floats] | None = (
+        None  # with the shares between which each is taken
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +121,7 @@ def by_thresholds(users: Population, run: Run, time: Floats, toll: Floats) -> Va
     Travellers are always sorted by value, so this cannot rest at a saddle where they mix.
     """
     paths, low, high = users.choose(time, toll)
-    share, now = high - low, users.load(paths, low, high)
+    share, now, ends = high - low, users.load(paths, low, high), (low, high)
     least, waited = np.inf, 0
     while True:
         offered = users.choose(now.time, now.toll)
@@ -122,24 +130,24 @@ def by_thresholds(users: Population, run: Run, time: Floats, toll: Floats) -> Va
         last = gap <= run.gap or run.spent() or waited > _PATIENCE
         run.record(gap)
         if last:
-            return ValueSolution(now, gap, run.history)
+            return ValueSolution(now, gap, run.history, (paths, *ends))
         used = np.flatnonzero(share > 0)
         paths = paths.take(used).with_new(offered[0])
         share = np.append(share[used], np.zeros(len(paths) - len(used)))
         for _ in range(_ROUNDS):
-            ordered, now = _sorted(users, paths, share, now)
+            ordered, now, _ = _sorted(users, paths, share, now)
             for _ in range(_SWEEPS):
                 progress.check_stop()
                 move_thresholds(
                     ordered, users.values, now.links, users.delays, np.zeros(len(toll), np.int64)
                 )
             now = users.at(now.links[:, column.FLOW].copy(), now.links[:, column.WORTH].copy())
-        now = _sorted(users, paths, share, now)[1]
+        _, now, ends = _sorted(users, paths, share, now)
 
 
 def _sorted(
     users: Population, paths: Paths, share: Floats, now: Loading
-) -> tuple[Ordered, Loading]:
+) -> tuple[Ordered, Loading, tuple[Floats, Floats]]:
     """Higher values take faster paths; or under fixed tolls, dearer ones. Neither moves flow."""
     time, toll = paths.total(now.time), paths.total(now.toll).round(12)
     order = np.lexsort(
@@ -152,7 +160,8 @@ def _sorted(
         path = order[first[pair] + rank]
         low[path] = ends[pair]
         high[path] = ends[pair] = ends[pair] + share[path]
-    return Ordered(first, order, share, paths.start, paths.link), users.load(paths, low, high)
+    ordered = Ordered(first, order, share, paths.start, paths.link)
+    return ordered, users.load(paths, low, high), (low, high)
 
 
 def by_frank_wolfe(users: Population, run: Run, time: Floats, toll: Floats) -> ValueSolution:

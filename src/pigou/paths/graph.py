@@ -1,5 +1,6 @@
 """A network as a plain directed graph, for the models that work with paths."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,3 +40,15 @@ class ByOrigin(NamedTuple):
         origins, first = np.unique(origin, return_index=True)
         pairs = Pairs(network.nodes.leaving[origins], np.append(first, len(order)), destination)
         return cls(pairs, origin, destination, demand.trips[order])
+
+    @classmethod
+    def of_classes(cls, network: Network, demands: list[Demand]) -> tuple["ByOrigin", Floats]:
+        """The pairs of any class, and the trips by class and pair."""
+        nodes = len(network.nodes)
+        keys = [demand.origin * nodes + demand.destination for demand in demands]
+        trips = np.zeros((len(demands), len(every := np.unique(np.concatenate(keys)))))
+        for row, own, demand in zip(trips, keys, demands, strict=True):
+            row[np.searchsorted(every, own)] = demand.trips
+        origin, destination = np.divmod(every, nodes)
+        whole = replace(demands[0], origin=origin, destination=destination, trips=trips.sum(axis=0))
+        return cls.of(network, whole), trips

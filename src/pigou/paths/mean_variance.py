@@ -18,7 +18,8 @@ from scipy.sparse import csgraph
 from pigou.arrays import Floats, Indices
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.paths.sets import Paths, cheapest
-from pigou.recourse.problem import relative_gap
+from pigou.recourse.elastic import Elastic
+from pigou.recourse.problem import measure, relative_gap
 from pigou.runtime import progress
 from pigou.runtime.stopping import Run
 
@@ -32,16 +33,54 @@ class Costs(NamedTuple):
     covariance: Floats  # between the tied links
 
 
+class Sums(NamedTuple):
+    """By link: sums over its users."""
+
+    time: Floats  # of their values of time
+    reliability: Floats
+    load: Floats  # of their car equivalents
+    shared: Floats  # by pair of tied links: the values of reliability of those who use both
+
+    def plus(self, step: float, other: "Sums") -> "Sums":
+        return Sums(*(mine + step * theirs for mine, theirs in zip(self, other, strict=True)))
+
+
 @dataclass(frozen=True, eq=False)
 class PathUsers:
+    """With `elastic`, each pair has one more path, which uses no link and stays at home."""
+
     roads: Roads
     pairs: Pairs
     trips: Floats  # by class and pair
     weights: Floats  # by class and criterion; the last is 1
     tied: Indices  # the links with covariances
+    pce: Floats  # by class
+    fixed: Floats  # by class and link: money that does not depend on flow
+    elastic: Elastic | None = None
 
     def matrix(self, paths: Paths) -> sparse.csr_array:
-        return paths.matrix(len(self.roads.tail))
+        links = len(self.roads.tail)
+        return paths.matrix(links + 1)[:, :links] if self.elastic else paths.matrix(links)
+
+    def sums(self, use: sparse.csr_array | Floats, flow: Floats) -> Sums:
+        """`use` is by path and link, and `flow` by class and path."""
+        by_path = np.column_stack([self.weights[:, :2], self.pce]).T @ flow
+        part = use[:, self.tied]
+        part = part if isinstance(part, np.ndarray) else part.toarray()
+        time, reliability, load = by_path @ use
+        return Sums(time, reliability, load, (part.T * by_path[1]) @ part)
+
+    def at_home(self, use: sparse.csr_array | Floats, pair: Indices, flow: Floats) -> Floats:
+        """By class and path: the cost of staying at home, its slope and its integral."""
+        out = np.zeros((3, *flow.shape))
+        if self.elastic:
+            home = np.flatnonzero(use.sum(axis=1) == 0)
+            trips = self.trips[:, pair[home]].clip(1e-12)
+            staying = np.maximum(flow[:, home], 1e-12 * trips).ravel()
+            cost, external, area = measure(self.elastic.delays(trips.ravel()), staying)
+            values = np.reshape([cost, external / staying, area], (3, *trips.shape))
+            out[:, :, home] = self.weights[:, :1] * values
+        return out
 
     def path_costs(self, use: sparse.csr_array | Floats, costs: Costs) -> Floats:
         """By class and path."""
@@ -49,27 +88,32 @@ class PathUsers:
         if costs.covariance.any():
             part = use[:, self.tied]
             sums[:, 1] += (part * (part @ costs.covariance)).sum(axis=1)
-        return np.asarray(self.weights @ sums.T)
+        fixed = (use @ self.fixed.T).T if self.fixed.any() else 0.0
+        return np.asarray(self.weights @ sums.T + fixed)
 
     def cheapest(self, costs: Costs) -> Paths:
         """Each class's cheapest path for each pair."""
-        empty = np.zeros(0, np.int64)
-        paths = Paths(empty, empty, empty.astype(np.int32))
-        for weight in self.weights:
+        parts = []
+        for weight, fixed in zip(self.weights, self.fixed, strict=True):
+            full = weight @ costs.criteria + fixed
             if weight[1] and costs.covariance.any():
-                paths = paths.with_new(self._best_first(weight, costs))
+                parts.append(self._best_first(weight, full, costs))
             else:
-                paths = paths.with_new(cheapest(self.roads, self.pairs, weight @ costs.criteria)[0])
-        return paths
+                parts.append(cheapest(self.roads, self.pairs, full)[0])
+        return parts[0].with_new(Paths.joined(parts))
 
-    def _best_first(self, weight: Floats, costs: Costs) -> Paths:
+    def homes(self) -> Paths:
+        size = self.trips.shape[1] if self.elastic else 0
+        ones = np.ones(size, np.int32)
+        return Paths(np.arange(size), ones, len(self.roads.tail) * ones)
+
+    def _best_first(self, weight: Floats, full: Floats, costs: Costs) -> Paths:
         """Exact, by A*. Its bound counts variances only if no covariance can cancel them."""
         roads, nodes = self.roads, len(self.roads.first_out) - 1
         cross = np.zeros((len(self.tied) + 1,) * 2)
         cross[:-1, :-1] = 2 * weight[1] * costs.covariance
         place = np.full(len(roads.tail), -1)
         place[self.tied] = np.arange(len(self.tied))
-        full = weight @ costs.criteria
         sure = np.where(
             (place >= 0) & (cross < 0).any(), full - weight[1] * costs.criteria[1], full
         )
@@ -122,32 +166,34 @@ class PathFlows(NamedTuple):
 def measured(users: PathUsers, paths: Paths, flow: Floats, costs: Costs) -> PathFlows:
     """The used paths and the cheapest ones, sorted by pair, with the true gap."""
     used = np.flatnonzero(flow.any(axis=0))
-    paths = paths.take(used).with_new(users.cheapest(costs))
+    paths = paths.take(used).with_new(Paths.joined([users.cheapest(costs), users.homes()]))
     order = np.argsort(paths.pair, kind="stable")
     flow = np.pad(flow[:, used], [(0, 0), (0, len(paths) - len(used))])[:, order]
     paths = paths.take(order)
-    cost = users.path_costs(users.matrix(paths), costs)
+    use = users.matrix(paths)
+    cost = users.path_costs(use, costs) + users.at_home(use, paths.pair, flow)[0]
     least = np.minimum.reduceat(cost, np.unique(paths.pair, return_index=True)[1], axis=1)
     return PathFlows(
         paths, flow, relative_gap(float((flow * cost).sum()), float((users.trips * least).sum()))
     )
 
 
-def sums_of(users: PathUsers, use: sparse.csr_array | Floats, flow: Floats) -> Floats:
-    """By criterion and link: the sum of the weights of its users. The last is the flow."""
-    return np.asarray(users.weights.T @ flow @ use)
-
-
-def equilibrate(users: PathUsers, costs_at: Callable[[Floats], Costs], run: Run) -> PathFlows:
-    """Gradient projection, origin by origin. `costs_at` takes what `sums_of` returns."""
-    costs = costs_at(np.zeros((3, len(users.roads.tail))))
-    paths = users.cheapest(costs)
-    paths = paths.take(np.argsort(paths.pair, kind="stable"))
-    best = _best(users.path_costs(users.matrix(paths), costs), paths.pair)
-    flow = users.trips[:, paths.pair] * (best == np.arange(len(paths)))
+def equilibrate(
+    users: PathUsers, costs_at: Callable[[Sums], Costs], run: Run, start: PathFlows | None = None
+) -> PathFlows:
+    """Gradient projection, origin by origin."""
+    if start:
+        paths, flow, _ = start
+    else:
+        none = np.zeros((0, len(users.roads.tail)))
+        costs = costs_at(users.sums(none, np.zeros((len(users.trips), 0))))
+        paths = users.cheapest(costs)
+        paths = paths.take(np.argsort(paths.pair, kind="stable"))
+        best = _best(users.path_costs(users.matrix(paths), costs), paths.pair)
+        flow = users.trips[:, paths.pair] * (best == np.arange(len(paths)))
     step_scale, least, waited = np.ones(len(users.pairs.origin)), np.inf, 0
     while True:
-        sums = sums_of(users, users.matrix(paths), flow)
+        sums = users.sums(users.matrix(paths), flow)
         paths, flow, gap = routed = measured(users, paths, flow, costs_at(sums))
         least, waited = (gap, 0) if gap < least else (least, waited + 1)
         last = gap <= run.gap or run.spent() or waited > _PATIENCE
@@ -159,7 +205,7 @@ def equilibrate(users: PathUsers, costs_at: Callable[[Floats], Costs], run: Run)
         for _ in range(_SWEEPS):
             for origin, (span, use) in enumerate(blocks):
                 progress.check_stop()
-                step = _shift(
+                step, sums = _shift(
                     users, use, paths.pair[span], flow[:, span], sums, costs_at, step_scale[origin]
                 )
                 step_scale[origin] = min(
@@ -179,26 +225,31 @@ def _shift(
     use: Floats,
     pair: Indices,
     flow: Floats,
-    sums: Floats,
-    costs_at: Callable[[Floats], Costs],
+    sums: Sums,
+    costs_at: Callable[[Sums], Costs],
     step_scale: float,
-) -> float:
-    """Move the flows of one origin towards its cheapest paths, in place. Returns the step."""
+) -> tuple[float, Sums]:
+    """Move the flows of one origin towards its cheapest paths, in place. Returns the step too."""
     costs = costs_at(sums)
-    cost = users.path_costs(use, costs)
+    staying, rise, _ = users.at_home(use, pair, flow)
+    cost = users.path_costs(use, costs) + staying
     best, path = _best(cost, pair), np.arange(len(pair))
     shared = (use * costs.slope) @ use.T
-    curvature = (shared[path, path] + shared[best, best] - 2 * shared[path, best]).clip(1e-200)
+    curvature = users.pce[:, None] * (
+        shared[path, path] + shared[best, best] - 2 * shared[path, best]
+    )
+    curvature = (curvature + rise + np.take_along_axis(rise, best, 1)).clip(1e-200)
     excess = cost - np.take_along_axis(cost, best, 1)
     change = -np.minimum(flow, step_scale * excess / curvature)
     start = float((change * excess).sum())
     np.add.at(change, (np.arange(len(flow))[:, None], best), -change.copy())
-    moved, step = sums_of(users, use, change), 1.0
+    moved, step = users.sums(use, change), 1.0
     for _ in range(8 if start < 0 else 0):
-        slope = float((change * users.path_costs(use, costs_at(sums + step * moved))).sum())
+        staying = users.at_home(use, pair, flow + step * change)[0]
+        then = users.path_costs(use, costs_at(sums.plus(step, moved))) + staying
+        slope = float((change * then).sum())
         if slope <= -0.3 * start:
             break
         step *= max(start / (start - slope), 0.05)
     flow += step * change
-    sums += step * moved
-    return step
+    return step, sums.plus(step, moved)

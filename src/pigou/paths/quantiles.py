@@ -39,6 +39,11 @@ class Quantiles(NamedTuple):
             )
         return np.asarray(self.share[knot - 1] + part * np.diff(self.share)[knot - 1])
 
+    def tie(self, share: float) -> tuple[float, float]:
+        """The shares between which the value is that at `share`."""
+        same = self.share[np.isclose(self.value, self.at(share), 1e-12, 0)]
+        return float(same.min(initial=share)), float(same.max(initial=share))
+
     def integral(self, share: Floats) -> Floats:
         """The sum of the values of the lowest `share` of all."""
         knot = (np.searchsorted(self.share, share, "right") - 1).clip(0, len(self.share) - 1)

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
+from pigou.aliases import Tolls
 from pigou.arrays import Mask
-from pigou.errors import InputError, within
+from pigou.errors import InputError, warn, within
 from pigou.io.sources import Lookup, Matrix, read_trips
 from pigou.network.network import Network
 from pigou.options import (
@@ -22,7 +23,9 @@ from pigou.options import (
     Spec,
     doc,
 )
-from pigou.recourse.setup import Travellers
+from pigou.recourse.elastic import Elastic
+from pigou.recourse.setup import Setup, Travellers
+from pigou.recourse.tolls import given_tolls
 from pigou.tables.labels import positions
 
 
@@ -89,6 +92,53 @@ def single_class(
         toll_factor=1 / value_of_time if value_of_time else network.toll_factor,
         value_of_time=value_of_time,
     )
+
+
+def setup_of(
+    network: Network,
+    classes: Sequence[Members] | None = None,
+    informed: str | list[int | str] = "all",
+    informed_share: float | None = None,
+    memory: int = 0,
+    tolls: "Tolls | None" = None,
+    value_of_time: float | None = None,
+    elastic: Elastic | None = None,
+    unit: Literal["of tolls", "of values", "time"] = "of tolls",
+) -> Setup:
+    """The one description of travellers.
+
+    Tolls are in money if there is a value of time. By the default `unit`, those of a result that
+    states time stay in time.
+    """
+    made = travellers(
+        network, single_class(network, informed, value_of_time), classes, informed_share
+    )
+    toll, in_money = given_tolls(network, tolls, [user_class.name for user_class in made])
+    values = [user_class.value_of_time or 0.0 for user_class in made]
+    if in_money is False and unit == "of values" and any(values):
+        if len(set(values)) > 1:
+            raise InputError(
+                "tolls: they are in time, which the classes value differently. Give them in money."
+            )
+        toll, in_money = toll * values[0], True
+    in_money = any(values) and unit != "time" if in_money is None else in_money
+    if in_money and not all(values):
+        raise InputError("tolls are in money here, so every class needs a value_of_time. Give one.")
+    if in_money:
+        made = [replace(one, worth=value) for one, value in zip(made, values, strict=True)]
+    return Setup(
+        network, tuple(made), memory, elastic, None, toll if toll.any() else None, in_money
+    )
+
+
+def by_time_alone(setup: Setup) -> Setup:
+    """For models that weigh distance and tolls only if `tolls` or a value of time ask for that."""
+    if setup.toll is not None or any(user_class.value_of_time for user_class in setup.classes):
+        return setup
+    if setup.own_costs.any():
+        warn("drivers mind only time here, so distance_factor and toll_factor are ignored.")
+    classes = (replace(one, distance_factor=0.0, toll_factor=0.0) for one in setup.classes)
+    return replace(setup, classes=tuple(classes))
 
 
 def travellers(

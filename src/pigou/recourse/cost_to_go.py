@@ -31,7 +31,11 @@ class Remaining:
             self.batch.begin(live, np.zeros((1, delay.COLUMNS)), 0.0)
             self.begun = True
         self.batch.optimize(live)
-        return self.batch.accumulate(cost[None]).reshape(len(self.batch), -1)
+        return self.sums(cost)
+
+    def sums(self, measure: Floats) -> Floats:
+        """By destination and node: the sum of a measure by slot, under the last policies."""
+        return self.batch.accumulate(measure[None]).reshape(len(self.batch), -1)
 
     def load(self, trips: Floats) -> Floats:
         """By slot: the flow of trips by destination and node, under the last policies."""

@@ -15,7 +15,7 @@ from pigou.arrays import Floats
 from pigou.kernels.layout import COST
 from pigou.recourse import exchange, frank_wolfe
 from pigou.recourse.blocks import Blocks
-from pigou.recourse.problem import Problem, Solution, Start, Stranded
+from pigou.recourse.problem import Problem, Solution, Start, Stranded, relative_gap
 from pigou.runtime.stopping import Run
 
 
@@ -45,6 +45,13 @@ def solve(
     if method == "exchange":
         return exchange.solve(blocks, run, flow, watched)
     return frank_wolfe.solve(blocks, run, method, watched)
+
+
+def gap_of(problem: Problem, solution: Solution) -> float:
+    """The gap of the solution of another problem on the same graphs."""
+    least = Blocks(problem, solution.start()).least_cost(solution.flow.sum(axis=0), np.inf)
+    assert least is not None
+    return relative_gap(problem.paid(solution.flow), least)
 
 
 def _refuse_negative_loops(problem: Problem) -> None:

@@ -26,7 +26,6 @@ _ENTRIES_PER_CALL = 100_000_000  # Ctrl-C waits for the running kernel
 def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
     """Iterate from the blocks' policies, whose flow by slot is about `flow`."""
     problem = blocks.problem
-    fixed = np.array([traffic.fixed for traffic in problem.classes])
     best, waited, cutoff = np.inf, 0, 0.01
     enough = 0.2 * run.gap * abs(float(flow @ problem.live(flow)[:, COST]))
     while True:
@@ -36,8 +35,7 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
             flow = _relax(blocks, kept, flow, goal)
         flows = blocks.reload(flow, kept)
         del kept
-        flow = flows.sum(axis=0)
-        cost = float(flow @ problem.live(flow)[:, COST] + (flows * fixed).sum())
+        flow, cost = flows.sum(axis=0), problem.paid(flows)
 
         # Inner passes need not go far below the gap that is wanted, unless that fails to meet it.
         enough = 0.4 * enough if enough > _INNER_GOAL * excess else enough

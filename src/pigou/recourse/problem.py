@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou.arrays import Floats, Indices
 from pigou.kernels import delay
-from pigou.kernels.layout import FLOW, Commodities, Graph, Policies
+from pigou.kernels.layout import COST, FLOW, Commodities, Graph, Policies
 from pigou.runtime.stopping import Step
 
 
@@ -31,6 +31,20 @@ class Problem(NamedTuple):
     @property
     def slots(self) -> int:
         return len(self.classes[0].fixed)
+
+    def plus(self, costs: Floats) -> "Problem":
+        """With more fixed costs, by class and for the first slots."""
+        if not costs.any():
+            return self
+        padded = np.zeros((len(self.classes), self.slots))
+        padded[:, : costs.shape[-1]] = costs
+        pairs = zip(self.classes, padded, strict=True)
+        return self._replace(classes=tuple(one.costing(one.fixed + more) for one, more in pairs))
+
+    def paid(self, flow: Floats) -> float:
+        """What all trips cost, at their flow by class and slot."""
+        joint, pairs = flow.sum(axis=0), zip(self.classes, flow, strict=True)
+        return float(joint @ self.live(joint)[:, COST] + sum(one.fixed @ x for one, x in pairs))
 
     def live(self, flow: Floats | None = None) -> Floats:
         """The live table of exact costs at some flow by slot, by default none."""

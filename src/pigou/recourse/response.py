@@ -1,8 +1,9 @@
 """How drivers answer a toll, what that costs society, and the gradient of that cost.
 
-With t(x) a slot's time, the marginal toll is `x t'(x)`. The gradient of the cost by the tolls is
-`(y - x) / e`, for a small e: x is the equilibrium under `t + toll`, and y the one under
-`t + e x t' + (1 - e) toll`.
+A toll is in units of time, as the mean traveller weighs it. With h the harm that one more vehicle
+does to others, the marginal toll is h less the standing one. The gradient of the cost by the tolls
+is `(y - x) / e`, for a small e: x is the equilibrium under the tolls, and y the one under costs
+that are `e (h - all tolls)` higher.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ import numpy as np
 from pigou.arrays import Floats
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import solve
-from pigou.recourse.problem import Problem, Solution, Start, measure
+from pigou.recourse.ledger import Ledger
+from pigou.recourse.problem import Problem, Solution, Start
 from pigou.runtime.stopping import Run
 
 _NUDGE = 3e-3  # smaller needs a tighter gap; larger steps over more kinks
@@ -22,48 +24,66 @@ _NUDGE = 3e-3  # smaller needs a tighter gap; larger steps over more kinks
 class TollResponse:
     """Solves one problem under one toll after another, each from the last solution."""
 
-    problem: Problem  # without tolls
-    roads: int  # the first slots. The others are trips that stay at home.
+    problem: Problem  # with the standing tolls
+    ledger: Ledger
     gap: float
     start: Start | None = None
 
     def costs(self, toll: Floats | None = None, social: float = 0.0) -> Problem:
-        delays, classes = self.problem.delays.copy(), self.problem.classes
-        delays[: self.roads, delay.SOCIAL] = social
-        if toll is not None:
-            padded = np.append(toll, np.zeros(self.problem.slots - self.roads))
-            classes = tuple(user_class.costing(user_class.fixed + padded) for user_class in classes)
-        return Problem(delays, classes)
+        """A `social` weight of 1 takes the place of all standing tolls."""
+        delays, ledger = self.problem.delays.copy(), self.ledger
+        delays[: ledger.roads, delay.SOCIAL] = social
+        extra = -social * ledger.standing + (0.0 if toll is None else ledger.toll_weight * toll)
+        return Problem(delays, self.problem.classes).plus(extra)
+
+    def solved(self, problem: Problem, gap: float | None = None) -> Solution:
+        run = Run(self.gap if gap is None else gap, quiet=True)
+        solution = solve(problem, run, start=self.start)
+        self.start = solution.start()
+        return solution
 
     def under(
         self, toll: Floats | None = None, social: float = 0.0, gap: float | None = None
     ) -> Solution:
-        """The equilibrium under tolls by slot. A `social` weight of 1 gives the optimum."""
-        run = Run(self.gap if gap is None else gap, quiet=True)
-        solution = solve(self.costs(toll, social), run, start=self.start)
-        self.start = solution.start()
-        return solution
+        """The equilibrium under tolls by slot. With `social` 1, the optimum in car equivalents."""
+        return self.solved(self.costs(toll, social), gap)
 
     def cost(self, solution: Solution) -> float:
-        """What the optimum minimizes: time, the network's own costs, and trips forgone."""
-        base_cost = sum(
-            traffic.fixed @ flow
-            for traffic, flow in zip(self.problem.classes, solution.flow, strict=True)
-        )
-        return float(
-            measure(self.costs(social=1.0).delays, solution.flow.sum(axis=0))[2].sum() + base_cost
-        )
+        return self.ledger.totals(self.problem.delays, solution.flow).cost
+
+    def class_tolls(self, solution: Solution) -> Floats:
+        """By class and road slot, in the class's own time: the marginal tolls."""
+        return self.ledger.harm(self.problem.delays, solution.flow) - self.ledger.standing
 
     def marginal(self, solution: Solution) -> Floats:
-        """By road slot: the delay that one more trip causes the others."""
-        return measure(self.problem.delays, solution.flow.sum(axis=0))[1][: self.roads]
+        """By road slot. Where classes would need tolls of their own, a mean over its users."""
+        tolls = self.class_tolls(solution) / self.ledger.toll_weight
+        if len(tolls) == 1:
+            return np.asarray(tolls[0])
+        return np.asarray(np.average(tolls, 0, solution.flow[:, : tolls.shape[1]] + 1e-12))
+
+    @property
+    def one_toll_suits_all(self) -> bool:
+        """Whether the marginal tolls are the same for every class."""
+        ledger = self.ledger
+        columns = ledger.pce / ledger.time_weight / ledger.toll_weight
+        columns = np.column_stack([columns, ledger.standing / ledger.toll_weight])
+        return ledger.is_convex and np.allclose(columns, columns[0], 1e-12, 0)
 
     def gradient(self, solution: Solution, toll: Floats | None = None) -> Floats:
-        """Of `cost` by each slot's toll, at the last solution.
+        """Of `cost` by each slot's toll, at the last solution."""
+        return np.asarray((self.ledger.toll_weight * self.shifts(solution, toll)).sum(axis=0))
+
+    def shifts(self, solution: Solution, toll: Floats | None = None) -> Floats:
+        """By class and road slot: the gradient of `cost` by what the slot costs that class.
 
         The response of flows to costs is symmetric. So a nudge of all costs towards the
         marginal ones moves each slot's flow by its part of the gradient.
         """
-        problem = self.costs(None if toll is None else (1 - _NUDGE) * toll, _NUDGE)
+        ledger = self.ledger
+        per_car = ledger.time_weight / ledger.pce
+        paid = 0.0 if toll is None else ledger.toll_weight * toll
+        size = _NUDGE / per_car.max()
+        problem = self.costs(toll).plus(size * per_car * (self.class_tolls(solution) - paid))
         nudged = solve(problem, Run(self.gap, quiet=True), start=self.start)
-        return np.asarray((nudged.flow - solution.flow).sum(axis=0)[: self.roads] / _NUDGE)
+        return np.asarray((nudged.flow - solution.flow)[:, : ledger.roads] / size)

@@ -14,7 +14,10 @@ from pigou.network.network import Network
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.graph.choices import Choices, choices
 from pigou.recourse.graph.slots import LinkStates, link_states
+from pigou.recourse.ledger import Ledger
 from pigou.recourse.problem import Problem, Traffic
+
+MONEY = "money"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Travellers:
     toll_factor: float  # on the network's own tolls
     value_of_time: float | None = None
     pce: float = 1.0
+    worth: float = 1.0  # the toll, in the setup's unit, that it weighs as one unit of time
 
     @cached_property
     def pairs(self) -> Demand:
@@ -43,6 +47,39 @@ class Setup:
     memory: int = 0
     elastic: Elastic | None = None
     time: Floats | None = None  # by slot, if no trip changes it
+    toll: Floats | None = None  # by class (or one row for all), link and state
+    in_money: bool = False  # whether tolls are, or else in units of time
+
+    @property
+    def toll_unit(self) -> str:
+        return MONEY if self.in_money else self.network.time_unit
+
+    @cached_property
+    def worth(self) -> float:
+        """The toll that the mean traveller weighs as one unit of time."""
+        values = [user_class.worth for user_class in self.classes]
+        trips = [user_class.pairs.trips.sum() + 1e-300 for user_class in self.classes]
+        return float(np.average(values, weights=trips)) if np.ptp(values) else values[0]
+
+    @cached_property
+    def given_toll(self) -> Floats:
+        """By class and link-state."""
+        toll = 0.0 if self.toll is None else self.states.gather(self.toll)
+        return np.broadcast_to(toll, (len(self.classes), len(self.states)))
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        links, link = self.network.links, self.states.link
+        pce, distance, toll, worth = np.array(
+            [[c.pce, c.distance_factor, c.toll_factor, c.worth] for c in self.classes]
+        ).T[..., None]
+        standing = toll * links.toll[link] + self.given_toll / worth
+        return Ledger(pce, distance * links.length[link], standing, self.worth / worth, pce**0)
+
+    @cached_property
+    def own_costs(self) -> Floats:
+        """By class and link-state: what distance and standing tolls cost it."""
+        return self.ledger.distance + self.ledger.standing
 
     @cached_property
     def states(self) -> LinkStates:
@@ -66,7 +103,7 @@ class Setup:
         zones = np.unique(np.concatenate([user_class.demand.zones for user_class in self.classes]))
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
-    def without_idle_memory(self, tolls: Floats | None = None) -> "Setup":
+    def without_idle_memory(self) -> "Setup":
         """Where nobody sees a state and no toll pays, no loop can help, so none needs a ban.
 
         The flows of two histories could otherwise cross on a free link, where one would do.
@@ -74,19 +111,13 @@ class Setup:
         links = self.network.links
         shows = links.tail[self.network.states.uncertain]
         sees = any(user_class.informed[shows].any() for user_class in self.classes)
-        pays = (links.toll < 0).any() or (tolls is not None and (tolls < 0).any())
+        pays = (links.toll < 0).any() or (self.given_toll < 0).any()
         return self if sees or pays or not self.memory else replace(self, memory=0)
 
     def choices(self, user_class: Travellers, origins: Integers) -> Choices:
         return choices(
             self.network, self.states, user_class.informed, user_class.allowed, self.memory, origins
         )
-
-    def own_cost(self, user_class: Travellers) -> Floats:
-        """By slot: what distance and the network's own tolls cost a class."""
-        links = self.network.links
-        cost = user_class.distance_factor * links.length + user_class.toll_factor * links.toll
-        return self.padded(cost[self.states.link])
 
     def padded(self, values: Floats) -> Floats:
         """From values by link-state to values by slot."""
@@ -102,7 +133,8 @@ class Setup:
     @cached_property
     def traffic(self) -> tuple[Traffic, ...]:
         made, cells = [], 0
-        for user_class, graph, stays in zip(self.classes, self.graphs, self.stays, strict=True):
+        parts = zip(self.classes, self.graphs, self.stays, self.own_costs, strict=True)
+        for user_class, graph, stays, own_cost in parts:
             pairs, slot = user_class.pairs, None
             origins, row = np.unique(pairs.origin, return_inverse=True)
             ends, column = np.unique(pairs.destination, return_inverse=True)
@@ -121,7 +153,7 @@ class Setup:
             demand = graph.commodities(
                 pairs.origin, pairs.destination, user_class.pce * pairs.trips
             )
-            fixed = self.own_cost(user_class)
+            fixed = self.padded(own_cost)
             made.append(Traffic(graph.graph(fixed, slot), demand, fixed))
         return tuple(made)
 
@@ -141,9 +173,7 @@ class Setup:
             ]
         )
 
-    def delays(self, social: float = 0.0) -> Floats:
-        roads = self.states.delays.copy()
-        roads[:, delay.SOCIAL] = social
+    def delays(self) -> Floats:
         homes = [
             self.elastic.delays(user_class.pce * user_class.pairs.trips)
             for user_class in self.classes
@@ -151,18 +181,10 @@ class Setup:
         ]
         free = np.zeros((1, delay.COLUMNS))
         free[0, delay.SCALE] = 1.0
-        return np.vstack([roads, *homes, free])
+        return np.vstack([self.states.delays, *homes, free])
 
-    def problem(self, social: float = 0.0, tolls: Floats | None = None) -> Problem:
-        """`tolls` are times by link-state, and perhaps by class. `social` 1 is the optimum."""
-        classes = self.traffic
-        if tolls is not None:
-            by_class = np.broadcast_to(tolls, (len(classes), len(self.states)))
-            classes = tuple(
-                traffic.costing(traffic.fixed + self.padded(toll))
-                for traffic, toll in zip(classes, by_class, strict=True)
-            )
-        return Problem(self.delays(social), classes)
+    def problem(self) -> Problem:
+        return Problem(self.delays(), self.traffic)
 
     def keeping(self, reached: list[Mask]) -> "Setup":
         """Without the pairs that `reached` does not mark."""

@@ -7,9 +7,9 @@ import xarray as xr
 
 from pigou.aliases import Result
 from pigou.arrays import Floats
-from pigou.errors import InputError, within
+from pigou.errors import InputError, some, warn, within
 from pigou.network.network import Network
-from pigou.recourse.graph.slots import LinkStates
+from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.problem import measure
 from pigou.tables.labels import labels, positions
 
@@ -75,3 +75,17 @@ def fixed_times(network: Network, states: LinkStates, times: "Result | None" = N
             "Give the network none, and it takes those of the result."
         )
     return np.append(time, 0.0)
+
+
+def warn_of_idle_states(network: Network, times: "Result | None", cure: str) -> None:
+    """On an empty road, a loss of capacity costs no time."""
+    states, chance = link_states(network), network.states.probability
+    time = states.spread(fixed_times(network, states, times), np.inf)
+    usual = chance.argmax(axis=1)[:, None]
+    same = (chance > 0) & (time == np.take_along_axis(time, usual, 1)) & (time > 0)
+    narrower = network.states.capacity != np.take_along_axis(network.states.capacity, usual, 1)
+    if times is None and (idle := (same & narrower & np.isfinite(time)).any(axis=1)).any():
+        warn(
+            f"on link {some(list(network.links.id[idle]))}, a state changes only capacity, which "
+            f"has no effect on an empty road. {cure}"
+        )

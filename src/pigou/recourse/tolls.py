@@ -1,42 +1,67 @@
 """Given tolls, from a table or an earlier result, by link and state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pigou.aliases import Tolls
 from pigou.arrays import Floats
-from pigou.errors import InputError
+from pigou.errors import InputError, warn
 from pigou.network.network import Network
 from pigou.network.parts import LINK
+from pigou.recourse.setup import MONEY
 from pigou.tables.labels import positions
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
 TOLL_COLUMNS = ("link", "link_id", "toll", "state")
+_MINUTES = {"minutes": 1.0, "hours": 60.0}
 
 
-def given_tolls(network: Network, tolls: "Tolls | None") -> tuple[Floats, str | None]:
-    """The tolls, and their unit if they state one."""
+def given_tolls(
+    network: Network, tolls: "Tolls | None", classes: Sequence[str] = ()
+) -> tuple[Floats, bool | None]:
+    """By class or in one row, link and state; and whether they are money, if they say.
+
+    Tolls that state a unit of time get the network's.
+    """
     if tolls is None or (isinstance(tolls, dict) and not tolls):
-        return np.zeros(network.states.probability.shape), None
+        return np.zeros((1, *network.states.probability.shape)), None
     if isinstance(tolls, xr.Dataset):
-        if "toll" not in tolls:
-            raise InputError("tolls: this result holds no `toll`. Give one that does, or a table.")
-        tolls = tolls["toll"]
+        tolls = _variable(tolls, classes)
     if isinstance(tolls, xr.DataArray):
-        return _of_result(network, tolls), tolls.attrs.get("units")
+        by_class = classes and set(classes) == set(np.ravel(tolls.coords.get("user_class", ())))
+        rows = [tolls.sel(user_class=name) for name in classes] if by_class else [tolls]
+        unit = tolls.attrs.get("units")
+        scale = _MINUTES.get(str(unit), 1 / network.minute) * network.minute
+        toll = scale * np.array([_of_result(network, row) for row in rows])
+        return toll, None if unit is None else unit == MONEY
     if isinstance(tolls, dict) and not {"link", "toll"} & set(tolls):
         tolls = {"link": list(tolls), "toll": list(tolls.values())}
-    return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS)), None
+    return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS))[None], None
 
 
-def tolls_by_link(network: Network, tolls: "Tolls | None", worth: float | None) -> Floats:
-    """For a model with one toll a link. With `worth`, tolls that state time become money."""
-    toll, unit = given_tolls(network, tolls)
-    if ((toll != toll[:, :1]) & (network.states.probability > 0)).any():
-        raise InputError("tolls: they differ by state, but here a link has one. Give flat tolls.")
-    return np.asarray(toll[:, 0] * (worth if worth and unit == network.time_unit else 1.0))
+def _variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
+    if "toll" not in result:
+        raise InputError("tolls: this result holds no `toll`. Give one that does, or a table.")
+    if "class_toll" in result and result["class_toll"].notnull().any():
+        if set(classes) == set(result["user_class"].values):
+            return result["class_toll"]
+        warn("tolls: they are for other classes, so all pay `toll`. Give the same `classes`.")
+    return result["toll"]
+
+
+def flat(network: Network, toll: Floats | None) -> Floats:
+    """By link, for a model in which a link has one toll."""
+    if toll is None:
+        return np.zeros(len(network.links))
+    if ((toll != toll[:1, :, :1]) & (network.states.probability > 0)).any():
+        raise InputError(
+            "tolls: they differ by state or class, but here a link has one. Give flat tolls."
+        )
+    return np.asarray(toll[0, :, 0])
 
 
 def _of_result(network: Network, toll: xr.DataArray) -> Floats:

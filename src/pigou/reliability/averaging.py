@@ -24,6 +24,9 @@ _CELLS_PER_TASK = 2_000_000
 _LEAST_SCALE = 0.01  # of disutility a trip. The least can be 0, or negative.
 
 
+Measure = Callable[[TimedPolicies, Floats], float]  # at link times in steps
+
+
 class ReliableProblem(NamedTuple):
     """What the methods are given."""
 
@@ -60,7 +63,7 @@ class ReliableSolution(NamedTuple):
     flow: Floats  # by class and slot
     audits: list[PolicyTotals]  # by class, at that flow
     gap: float
-    u_turns: Callable[[], Floats]  # counts them by class
+    by_class: Callable[[Measure], Floats]  # sums a measure of the policies
 
     @property
     def reloading_error(self) -> float:
@@ -102,15 +105,17 @@ def _audit(block: _Block, steps: Floats) -> list[tuple[int, PolicyTotals]]:
     return [(number, part.audit(steps)) for number, part in block.parts]
 
 
-def u_turns_of(parts: list[tuple[int, TimedPolicies]], classes: int, steps: Floats) -> Floats:
-    u_turns = np.zeros(classes)
+def sums_of(
+    parts: list[tuple[int, TimedPolicies]], classes: int, steps: Floats, measure: Measure
+) -> Floats:
+    sums = np.zeros(classes)
     for number, part in parts:
-        u_turns[number] += part.u_turns(steps)
-    return u_turns
+        sums[number] += measure(part, steps)
+    return sums
 
 
-def _u_turns(block: _Block, classes: int, steps: Floats) -> Floats:
-    return u_turns_of(block.parts, classes, steps)
+def _sums(block: _Block, classes: int, steps: Floats, measure: Measure) -> Floats:
+    return sums_of(block.parts, classes, steps, measure)
 
 
 def solve(
@@ -135,9 +140,9 @@ def solve(
         arguments = len(classes), problem.steps(flow), weight, policy
         return np.sum(blocks.call(_add, *arguments, changes=["parts"]), axis=0)  # type: ignore[no-any-return]
 
-    def u_turns() -> Floats:
-        counts = blocks.call(_u_turns, len(classes), problem.steps(flow), changes=["parts"])
-        return np.asarray(sum(counts))
+    def by_class(measure: Measure) -> Floats:
+        sums = blocks.call(_sums, len(classes), problem.steps(flow), measure, changes=["parts"])
+        return np.asarray(sum(sums))
 
     flow, due = add(_HEAD_START * (_HEAD_START + 1) / 2, shares), 0
     while True:
@@ -145,7 +150,7 @@ def solve(
         if last or done >= due:
             by_block = blocks.call(_audit, problem.steps(flow), changes=["parts"])
             audits = problem.totals([part for parts in by_block for part in parts])
-            settled = ReliableSolution(flow, audits, problem.gap(audits), u_turns)
+            settled = ReliableSolution(flow, audits, problem.gap(audits), by_class)
         run.record(settled.gap, exact=last or done >= due)
         if last or settled.gap <= run.gap:
             return settled

@@ -85,6 +85,10 @@ class Disutility(Spec):
         keys = (key for key in ("target", "latest") if key in _KEYS[self.kind])
         return next((key for key in keys if getattr(self, key) is None), None)
 
+    @property
+    def is_smooth(self) -> bool:
+        return "target" not in _KEYS[self.kind] and self.kind != "function"
+
     def for_trip(self, mean: float, horizon: float | None) -> "Disutility":
         """With the defaults of a trip whose least expected time is `mean`."""
         default = {"target": mean, "latest": horizon or 3 * mean}

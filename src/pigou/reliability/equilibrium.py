@@ -1,24 +1,25 @@
 """Solving NL-UER for a setup: its grid of time, and its start from the linear equilibrium."""
 
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pigou import limits
-from pigou.errors import InputError, warn
+from pigou.errors import InputError
 from pigou.recourse import equilibrium
 from pigou.recourse.cost_to_go import Remaining
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import Solution, measure
 from pigou.recourse.setup import Setup
 from pigou.reliability import averaging, smith
 from pigou.reliability.averaging import ReliableProblem, ReliableSolution
 from pigou.reliability.disutility import Disutility, grid_step
-from pigou.reliability.policies import RiskClass
+from pigou.reliability.policies import RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps, table_length, tie_broken
-from pigou.runtime.stopping import Run
+from pigou.runtime.stopping import Run, Step
 
 _STEPS_A_TRIP = 30  # of the mean trip, by default
+_FINEST_STEPS, _CHEAP_CELLS = 400, 200_000  # where the disutility has a kink, and steps cost little
 _ROOM = 2.0  # the first horizon, over a destination's longest expected trip
 _MOST_LEFTOVER = 1e-4  # of all trips
 _USUAL_CELLS, _LONGEST_TABLE = 100_000_000, 200_000
@@ -29,16 +30,13 @@ class GridSolution(NamedTuple):
     solution: ReliableSolution
     step: float
     overdue: float  # the share of trips that outlast the grid
+    history: list[Step]
 
-
-def by_time_alone(setup: Setup) -> Setup:
-    """For models in which distance and tolls have no weight."""
-    if any(setup.own_cost(user_class).any() for user_class in setup.classes):
-        warn("drivers mind only time here, so distance_factor and toll_factor are ignored.")
-    classes = (
-        replace(user_class, distance_factor=0.0, toll_factor=0.0) for user_class in setup.classes
-    )
-    return replace(setup, classes=tuple(classes))
+    @property
+    def static(self) -> Solution:
+        """Its flows over all steps."""
+        u_turns = partial(self.solution.by_class, TimedPolicies.u_turns)
+        return Solution(self.solution.flow, self.solution.gap, self.history, u_turns=u_turns)
 
 
 def solve_reliable(
@@ -71,6 +69,8 @@ def solve_reliable(
     for traffic, disutility in zip(static.classes, disutilities, strict=True):
         demand, ends = traffic.demand, np.arange(len(traffic.demand.target))
         rest = Remaining(traffic, ends).at(time) if len(ends) else np.zeros((0, 1))
+        if traffic.fixed.any() and len(ends):  # a driver may go a long way round a toll
+            rest = np.maximum(rest, Remaining(traffic.costing(1e3 * traffic.fixed), ends).at(time))
         trip_time = rest[np.repeat(ends, np.diff(demand.first)), demand.origin]
         most = np.maximum.reduceat(trip_time, demand.first[:-1]) if len(ends) else np.zeros(0)
         longest.append(np.maximum(most, 0.75 * (disutility.target or 0)))
@@ -78,7 +78,10 @@ def solve_reliable(
         most.sum() * len(traffic.graph.head)
         for traffic, most in zip(static.classes, longest, strict=True)
     )
-    step = step or grid_step(max(mean / _STEPS_A_TRIP, _ROOM * size / _USUAL_CELLS) or 1.0)
+    wanted = mean / _STEPS_A_TRIP
+    if not all(disutility.is_smooth for disutility in disutilities):
+        wanted = min(wanted, max(mean / _FINEST_STEPS, _ROOM * size / _CHEAP_CELLS))
+    step = step or grid_step(max(wanted, _ROOM * size / _USUAL_CELLS) or 1.0)
     what = f"options times steps of {step:g} times destinations"
     limits.check(_ROOM * size / step, limits.TIMED_CELLS, what, "Use a longer step.")
 
@@ -89,7 +92,7 @@ def solve_reliable(
         classes = []
         for traffic, disutility, most in zip(static.classes, disutilities, longest, strict=True):
             table = tie_broken(disutility.table(step, length), mean / step)
-            classes.append(RiskClass(traffic, table, (room * most).astype(np.int64) + 4))
+            classes.append(RiskClass(traffic, table, (room * most).astype(np.int64) + 4, step))
         problem = ReliableProblem(static.delays, step, classes)
         run.history.clear()
         if method == "smith":
@@ -105,4 +108,4 @@ def solve_reliable(
             or room * step > 100
             or room * size > limits.TIMED_CELLS
         ):
-            return GridSolution(solution, step, left)
+            return GridSolution(solution, step, left, run.history)

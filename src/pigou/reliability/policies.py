@@ -11,7 +11,7 @@ from pigou.kernels.layout import new_scratch
 from pigou.kernels.timed import Timing
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import Traffic
-from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, u_turns_in
+from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, step_error, u_turns_in
 
 
 class RiskClass(NamedTuple):
@@ -20,6 +20,7 @@ class RiskClass(NamedTuple):
     traffic: Traffic
     disutility: Floats  # by step of arrival
     steps: Indices  # by commodity: how many steps have choices of their own
+    step: float
 
 
 class PolicyTotals(NamedTuple):
@@ -35,8 +36,8 @@ class PolicyTotals(NamedTuple):
 class TimedPolicies:
     def __init__(self, risk_class: RiskClass, chosen: Indices) -> None:
         self.risk_class, self.chosen = risk_class, chosen
-        self.graph = risk_class.traffic.graph
-        self.remaining = Remaining(risk_class.traffic, chosen)
+        traffic, self.graph = risk_class.traffic, risk_class.traffic.graph
+        self.remaining = Remaining(traffic.costing(traffic.fixed / risk_class.step), chosen)
         # A usage is in proportion to the flow by step and option, and so is a policy too.
         self.usage = [
             np.zeros((risk_class.steps[commodity], len(self.graph.head))) for commodity in chosen
@@ -49,12 +50,14 @@ class TimedPolicies:
 
     def trips(self, steps: Floats) -> Iterator[tuple[Timing, Indices, Floats]]:
         """By commodity: its timing at link times in `steps`, its origins and their trips."""
-        traffic, disutility, lengths = self.risk_class
-        for commodity, rest in zip(self.chosen, self.remaining.at(steps), strict=True):
+        traffic, disutility, lengths, _ = self.risk_class
+        rests = self.remaining.at(steps)
+        owed = self.remaining.sums(traffic.fixed) if traffic.fixed.any() else np.zeros(rests.shape)
+        for commodity, rest, costs in zip(self.chosen, rests, owed, strict=True):
             pairs = slice(*traffic.demand.first[commodity : commodity + 2])
             timing = open_timing(
                 legs_of(self.graph, steps, rest.copy), rest, disutility, lengths[commodity]
-            )
+            )._replace(owed=costs)
             yield timing, traffic.demand.origin[pairs], traffic.demand.trips[pairs]
 
     def add(self, steps: Floats, weight: float, shares: Floats | None = None) -> Floats:
@@ -94,6 +97,23 @@ class TimedPolicies:
             trace = Labels.of(self.graph, timing, usage).load(origin, trips)
             total += u_turns_in(self.graph, trace, timing.offset, timing.weight)
         return total
+
+    def variance(self, steps: Floats) -> float:
+        """The sum over trips of the variance that each faces, in steps squared."""
+        total, graph = 0.0, self.graph._replace(fixed=0 * self.graph.fixed)
+        arrival = np.arange(len(self.risk_class.disutility), dtype=float)
+        for usage, (timing, origin, trips) in zip(self.usage, self.trips(steps), strict=True):
+            timings = (
+                timing._replace(disutility=arrival**power, owed=np.zeros(len(timing.owed)))
+                for power in (1, 2)
+            )
+            mean, square = (Labels.of(graph, one, usage).at(0, origin) for one in timings)
+            total += float(trips @ np.maximum(square - mean**2, 0))
+        return total
+
+    def step_error(self, steps: Floats) -> float:
+        parts = self.trips(steps)
+        return float(sum(trips @ step_error(self.graph, timing, at) for timing, at, trips in parts))
 
     def flow(self, options: Any, leftover: list[Floats]) -> Floats:
         """By slot, from flows by option and the trips left over by commodity and node."""

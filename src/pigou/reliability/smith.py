@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from pigou.arrays import Floats, Indices
-from pigou.reliability.averaging import ReliableProblem, ReliableSolution, u_turns_of
+from pigou.reliability.averaging import ReliableProblem, ReliableSolution, sums_of
 from pigou.reliability.policies import TimedPolicies
 from pigou.reliability.timed import Labels
 from pigou.runtime.stopping import Run
@@ -149,7 +149,7 @@ def solve(problem: ReliableProblem, run: Run, flow: Floats) -> ReliableSolution:
         run.record(gap := problem.gap(audits))
         if last or gap <= run.gap:
             return ReliableSolution(
-                sets.flow, audits, gap, partial(u_turns_of, parts, len(audits), steps)
+                sets.flow, audits, gap, partial(sums_of, parts, len(audits), steps)
             )
         sets.amount = shift(sets.pair, sets.amount, sets.cost_at)
         sets.flow = sets.flow_of(sets.amount)

@@ -99,10 +99,31 @@ def tie_broken(disutility: Floats, usual: float) -> Floats:
     return np.asarray(disutility + slope * np.arange(len(disutility)))
 
 
-def open_timing(legs: Legs, rest: Floats, disutility: Floats, steps: int) -> Timing:
-    """A trip that cannot expect to arrive within `steps` goes on by least expected time."""
-    last = np.where(rest > 0, np.clip(np.ceil(steps - rest), 0, steps), 0).astype(np.int64)
-    return Timing(*legs, np.zeros_like(last), last, rest, disutility, False)
+def open_timing(
+    legs: Legs, rest: Floats, disutility: Floats, steps: int, soonest: Floats | float = 0.0
+) -> Timing:
+    """A trip that cannot arrive within `steps`, even at the `soonest`, goes on by least mean time.
+
+    Its mean `rest` says nothing of that: a ferry that is seldom missed can have any mean.
+    """
+    last = np.where((rest > 0) & (rest < np.inf), np.clip(np.ceil(steps - soonest), 0, steps), 0)
+    last, owed = last.astype(np.int64), np.zeros(len(rest))
+    return Timing(*legs, np.zeros_like(last), last, rest, disutility, owed, False)
+
+
+def step_error(graph: Graph, timing: Timing, origin: Indices) -> Floats:
+    """By origin: how far the least disutility moves if all link times round down, or up.
+
+    If the disutility never falls, that bounds what the grid has done to it.
+    """
+    if not timing.weight.any():
+        return np.zeros(len(origin))
+    least, down, up = (
+        Labels.of(graph, timing._replace(weight=weight)).at(0, origin)
+        for weight in (timing.weight, 0 * timing.weight, np.ceil(timing.weight))
+    )
+    up = np.where(np.isfinite(up), up, least)  # a horizon may be too short for that
+    return np.asarray(np.maximum(np.abs(down - least), np.abs(up - least)))
 
 
 def hard_timing(graph: Graph, legs: Legs, target: Indices, disutility: Floats) -> Timing:
@@ -111,10 +132,12 @@ def hard_timing(graph: Graph, legs: Legs, target: Indices, disutility: Floats) -
     last = np.maximum(len(disutility) - fewest_steps(graph, legs[0], ends, back=True), 0)
     rest = np.full(len(last), np.inf)
     rest[ends] = last[ends] = 0
-    return Timing(*legs, np.zeros_like(last), last, rest, disutility, True)
+    return Timing(*legs, np.zeros_like(last), last, rest, disutility, np.zeros(len(rest)), True)
 
 
-def fewest_steps(graph: Graph, offset: Indices, ends: Indices, back: bool = False) -> Indices:
+def fewest_steps(
+    graph: Graph, offset: Indices | Floats, ends: Indices, back: bool = False
+) -> Indices:
     """By node: the fewest steps from some nodes, or with `back` to them."""
     size, length = len(graph.first) - 1, offset + 1e-7
     rows = (
@@ -180,7 +203,9 @@ class Labels:
             table[whole + 1] - table[whole]
         )
         label = self.values[np.minimum(step, len(self.values) - 1), node]
-        return np.where(step < timing.last[node], label, np.where(never, np.inf, beyond))
+        return np.where(
+            step < timing.last[node], label, np.where(never, np.inf, beyond + timing.owed[node])
+        )
 
     def load(self, origin: Indices, trips: Floats, everywhere: float = 0.0) -> Trace:
         """`everywhere` adds trips at each step and node, so that all choices are traced."""

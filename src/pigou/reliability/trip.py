@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou import limits
 from pigou.arrays import Floats, Indices, Mask
-from pigou.kernels.timed import Trace
+from pigou.kernels.timed import Timing, Trace
 from pigou.network.network import Network
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.graph.choices import Choices, choices
@@ -55,11 +55,14 @@ class Trip:
     destination: int
     informed: Mask
     shortest: float  # the least steps that a link takes
+    memory: int = 0
 
     @cached_property
     def choices(self) -> Choices:
         every = np.ones(len(self.network.links), bool)
-        return choices(self.network, self.states, self.informed, every, 0, np.array([self.origin]))
+        return choices(
+            self.network, self.states, self.informed, every, self.memory, np.array([self.origin])
+        )
 
     @cached_property
     def traffic(self) -> Traffic:
@@ -77,7 +80,7 @@ class Trip:
         return self.traffic.demand.origin
 
     def uninformed(self) -> "Trip":
-        return replace(self, informed=np.zeros_like(self.informed))
+        return replace(self, informed=np.zeros_like(self.informed), memory=0)
 
     def least(self, cost: Floats) -> float:
         return float(self.remaining.at(cost)[0, self.start[0]])
@@ -90,7 +93,11 @@ class Trip:
         return legs_of(self.traffic.graph, steps, lambda: self.remaining.at(steps)[0])
 
     def labels(self, grid: Grid) -> Labels:
-        """NL-OSP, for the steps and nodes that the trip can reach."""
+        """NL-OSP."""
+        return Labels.of(self.traffic.graph, self.timing(grid))
+
+    def timing(self, grid: Grid) -> Timing:
+        """For the steps and nodes that the trip can reach."""
         graph, legs = self.traffic.graph, self.legs(grid.step)
         cells = grid.steps * len(graph.first)
         limits.check(
@@ -100,10 +107,10 @@ class Trip:
             timing = hard_timing(graph, legs, self.traffic.demand.target[0], grid.disutility)
         else:
             rest = self.remaining.at(self.steps(grid.step))[0]
-            timing = open_timing(legs, rest, grid.disutility, grid.steps)
-        return Labels.of(
-            graph, timing._replace(first=fewest_steps(graph, timing.offset, self.start))
-        )
+            ends = np.arange(*self.traffic.demand.target[0])
+            soonest = fewest_steps(graph, legs[0] + legs[1], ends, back=True)
+            timing = open_timing(legs, rest, grid.disutility, grid.steps, soonest)
+        return timing._replace(first=fewest_steps(graph, timing.offset, self.start))
 
     def flow(self, trace: Trace) -> Floats:
         """By slot."""

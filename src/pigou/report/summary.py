@@ -46,6 +46,8 @@ def _of_one(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
     summary = answer(result)
+    if "proven" in result and "keep" not in result.attrs:
+        summary.answer += f" This is {'' if result['proven'] else 'not '}proven best."
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
     state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"

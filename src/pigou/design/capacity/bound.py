@@ -14,15 +14,18 @@ _ROUNDS = 60
 
 
 def lower_bound(candidates: CapacityCandidates, response: TollResponse) -> tuple[float, Floats]:
-    """The bound, and the design nearest to it. The drivers of `response` mind only time.
+    """The bound, and the design nearest to it. The ledger of `response` counts only time.
 
     Total time is convex in flows and capacities together, so its tangent plane bounds it.
-    That fails with background flow or Akcelik's function, and the bound is then NaN.
+    That fails with background flow or Akcelik's function, and the bound is then NaN. So it is with
+    elastic demand, under which total time is not what is minimized.
     """
     states, links = candidates.setup.states, candidates.setup.network.links
     widened = states.delays[np.isin(states.link, candidates.links)]
     holds = not (
-        widened[:, delay.BACKGROUND].any() or (widened[:, delay.KIND] == delay.AKCELIK).any()
+        candidates.setup.elastic
+        or widened[:, delay.BACKGROUND].any()
+        or (widened[:, delay.KIND] == delay.AKCELIK).any()
     )
     capacity, power = (
         links.capacity[candidates.links] / candidates.increment,
@@ -32,9 +35,11 @@ def lower_bound(candidates: CapacityCandidates, response: TollResponse) -> tuple
     for _ in range(_ROUNDS):
         response.problem = Problem(candidates.delays(design), response.problem.classes)
         optimum = response.under(social=1.0)
-        flow = optimum.flow[0]
+        flow = optimum.flow.sum(axis=0)
         time, external, _area = measure(response.problem.delays, flow)
-        harm = np.bincount(states.link, (flow * external)[:-1] * states.has_capacity, len(links))
+        harm = np.bincount(
+            states.link, (flow * external)[: len(states)] * states.has_capacity, len(links)
+        )
         gain = harm[candidates.links] / (capacity + design)
         margin = optimum.gap * float(flow @ response.costs(social=1.0).live(flow)[:, COST])
         margin += candidates.budget * (gain / candidates.cost).max() - gain @ design
@@ -47,7 +52,7 @@ def lower_bound(candidates: CapacityCandidates, response: TollResponse) -> tuple
             (capacity + design) * (gain / candidates.cost) ** (1 / (power + 1)),
             power,
         )
-    return best if holds else np.nan, design
+    return best / response.ledger.pce.max() if holds else np.nan, design
 
 
 def _equalized(

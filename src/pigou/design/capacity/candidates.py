@@ -1,6 +1,7 @@
 """The links that can be widened, and what widening does to their times."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,27 +11,58 @@ from pigou.kernels import delay
 from pigou.recourse.problem import measure
 from pigou.recourse.setup import Setup
 
+_TRACE = 1e-4  # of an increment
+
 
 @dataclass(frozen=True, eq=False)
 class CapacityCandidates:
     """A design is the number of increments on each candidate link."""
 
-    setup: Setup
+    before: Setup
     links: Indices
     cost: Floats  # of one increment
     increment: float
     budget: float
 
+    @cached_property
+    def planned(self) -> Indices:
+        """The candidates that have no capacity yet."""
+        return np.flatnonzero(self.before.network.links.capacity[self.links] == 0)
+
+    @cached_property
+    def setup(self) -> Setup:
+        """For the searches. A planned link has a trace of capacity, so that it has its slots."""
+        trace = np.zeros(len(self.links))
+        trace[self.planned] = _TRACE
+        return self.built(trace) if len(self.planned) else self.before
+
+    def by_slot(self, built: Setup, flow: Floats) -> tuple[Floats, Floats]:
+        """From the flow by class of some design: car equivalents and vehicles, in `setup`."""
+        sums = np.array([flow.sum(axis=0), (flow / built.ledger.pce).sum(axis=0)])
+        load, vehicles = map(self.setup.padded, self.setup.states.gather(built.states.spread(sums)))
+        return load, vehicles
+
+    def all_designs(self, most: int) -> list[Indices] | None:
+        """Every design within the budget, if there are at most so many."""
+        designs = [np.zeros(len(self.links), np.int64)]
+        for place, cost in enumerate(self.cost):
+            for design in designs:  # which grows meanwhile
+                if cost <= self.left(design):
+                    designs.append(design + (np.arange(len(design)) == place))
+                if len(designs) > most:
+                    return None
+        return designs
+
     def added(self, design: Floats | Indices) -> Floats:
         """By link of the network."""
-        added = np.zeros(len(self.setup.network.links))
+        added = np.zeros(len(self.before.network.links))
         added[self.links] = self.increment * design
         return added
 
-    def built(self, design: Indices) -> Setup:
-        network = self.setup.network
+    def built(self, design: Floats | Indices) -> Setup:
+        network = self.before.network
         links = replace(network.links, capacity=network.links.capacity + self.added(design))
-        return replace(self.setup, network=replace(network, links=links))
+        return replace(self.before, network=replace(network, links=links))
 
     def delays(self, design: Floats | Indices) -> Floats:
         """As `built` would have them."""
@@ -40,7 +72,7 @@ class CapacityCandidates:
         )
         shrink[self.links] = capacity / (capacity + self.increment * design)
         states, delays = self.setup.states, self.setup.delays()
-        shrink = np.append(np.where(states.has_capacity, shrink[states.link], 1.0), 1.0)
+        shrink = 1 + self.setup.padded(np.where(states.has_capacity, shrink[states.link] - 1, 0.0))
         delays[:, delay.SCALE] *= shrink
         delays[:, delay.B] *= np.where(delays[:, delay.KIND] == delay.AKCELIK, shrink, 1.0)
         return delays

@@ -6,14 +6,21 @@ the budget. A change of one slot's time changes that total by x plus the gradien
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from pigou.arrays import Floats, Indices
 from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.recourse.problem import Problem, Solution, measure
+from pigou.recourse import equilibrium
+from pigou.recourse.ledger import Totals
+from pigou.recourse.problem import Problem, Solution
 from pigou.recourse.response import TollResponse
+from pigou.recourse.setup import Setup
+from pigou.reliability.disutility import Disutility
+from pigou.reliability.equilibrium import solve_reliable
 from pigou.runtime import fan
+from pigou.runtime.stopping import Run
 from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search
 from pigou.search.history import Search
@@ -23,31 +30,67 @@ _SWAPS = 150  # that are tried before a design is taken as a local optimum
 _BATCH = 8
 
 
+class Designs(Protocol):
+    candidates: CapacityCandidates
+
+    def total_time(self, design: Indices) -> float:
+        """With the worth of any trips that are not made."""
+
+    def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
+        """By slot: the flow, and the change of total time for a change of the slot's time."""
+
+
 @dataclass
-class Designs:
+class LinearDesigns:
     """Equilibria of risk-neutral drivers under designs."""
 
     candidates: CapacityCandidates
-    response: TollResponse  # of drivers who mind only time
-    own: Floats  # by road slot: their other costs, which are charged like tolls
+    response: TollResponse  # whose ledger counts only time
 
     def solve(self, design: Indices) -> Solution:
         """The next solves start from this one."""
         self.response.problem = Problem(
             self.candidates.delays(design), self.response.problem.classes
         )
-        return self.response.under(self.own)
+        return self.response.under()
 
     def total_time(self, design: Indices) -> float:
         response = replace(self.response)
-        flow = replace(self, response=response).solve(design).flow[0]
-        return float(flow @ measure(response.problem.delays, flow)[0])
+        return response.cost(replace(self, response=response).solve(design))
 
     def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
-        """By slot: the flow, and the change of total time for a change of the slot's time."""
-        solution = self.solve(design)
-        flow = solution.flow[0]
-        return flow, flow + np.append(self.response.gradient(solution, self.own), 0.0)
+        solution, setup = self.solve(design), self.candidates.setup
+        load, vehicles = self.candidates.by_slot(setup, solution.flow)
+        return load, vehicles + setup.padded(self.response.shifts(solution).sum(axis=0))
+
+
+@dataclass
+class BuiltDesigns:
+    """Equilibria on the network as it would be built, each from a cold start."""
+
+    candidates: CapacityCandidates
+    disutilities: list[Disutility] | None  # by class; None if all are linear
+    step: float | None
+    gap: float
+
+    def solve(self, design: Indices) -> tuple[Setup, Solution]:
+        setup = self.candidates.built(design)
+        if self.disutilities is None:  # total time is less exact than the gap
+            return setup, equilibrium.solve(setup.problem(), Run(0.01 * self.gap, quiet=True))
+        run = Run(self.gap, max_iterations=20_000, quiet=True)
+        return setup, solve_reliable(setup, self.disutilities, self.step, run).static
+
+    def total_time(self, design: Indices) -> float:
+        return totals(*self.solve(design)).cost
+
+    def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
+        """As if flows stayed as they are."""
+        setup, solution = self.solve(design)
+        return self.candidates.by_slot(setup, solution.flow)
+
+
+def totals(setup: Setup, solution: Solution) -> Totals:
+    return setup.ledger.of_time_alone().totals(setup.delays(), solution.flow)
 
 
 def _values(value: Callable[[Indices], float]) -> Callable[[list[Indices]], Iterator[float]]:
@@ -60,6 +103,22 @@ def _value(value: Callable[[Indices], float], design: Indices) -> float:
     return value(design)
 
 
+def among(search: Search, designs: Designs, some: list[Indices]) -> None:
+    list(search.ask(_values(designs.total_time), some))
+
+
+def by_swaps(search: Search, designs: Designs, start: Indices) -> None:
+    values = _values(designs.total_time)
+    local_search(search, values, start, lambda current: _swaps(designs, current), _BATCH)
+
+
+def openings(candidates: CapacityCandidates) -> list[Indices]:
+    """Designs that open each planned link, and all. No gradient shows what that would gain."""
+    single = (np.arange(len(candidates.links)) == candidates.planned[:, None]).astype(np.int64)
+    designs = [single.sum(axis=0)] * (len(single) > 1) + list(single)
+    return [design for design in designs if candidates.left(design) >= 0]
+
+
 def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None:
     """Spend greedily from nothing and from each start, and improve each outcome by swaps."""
     candidates, values = designs.candidates, _values(designs.total_time)
@@ -70,7 +129,7 @@ def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None
             more := candidates.filled(design, *designs.sensitivity(design), bundle)
         ).sum() > design.sum():
             search.one(values, design := more)
-        local_search(search, values, design, lambda current: _swaps(designs, current), _BATCH)
+        by_swaps(search, designs, design)
 
 
 def _swaps(designs: Designs, design: Indices) -> Iterator[Indices]:

@@ -81,7 +81,7 @@ class Heuristics:
 
     def starts(self, evaluator: SignEvaluator, seed: int) -> Iterator[Indices]:
         """By what information is worth from each site on; the same, pick by pick; at random."""
-        demand = evaluator.setup.traffic[0].demand
+        demand = evaluator.setup.traffic[evaluator.audience].demand
         trips, places = np.add.reduceat(demand.trips, demand.first[:-1]), evaluator.places
         informed = evaluator.labels(np.ones(len(evaluator.setup.network.nodes), bool), places)
 

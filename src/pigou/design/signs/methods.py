@@ -33,7 +33,10 @@ def search_sets(
     method: str | None,
     seed: int,
 ) -> tuple[SignEvaluator, Heuristics, float]:
-    """The scene with the sites that were searched, the search, and a bound on the unseen sets."""
+    """The evaluator with the sites that were searched, the search, and a bound on the unseen sets.
+
+    Sets are `congested` if each needs an equilibrium of its own.
+    """
     heuristics = Heuristics(search, evaluator, 1, cost[evaluator.sites], budget)
     bound: Bound | None = None
     if (

@@ -1,12 +1,13 @@
 """The tolls that enforce the optimum for the least money: a linear program with generated rows.
 
-Its variables are the tolls, and a label V for each destination and node. With x and c the flows
-and costs of the optimum, it minimizes `sum x toll`, for tolls from 0 to their caps, subject to
+Its variables are the tolls, and a label V for each class, destination and node. With x and c the
+flows and costs of the optimum, it minimizes `sum x toll`, for tolls from 0 to their caps, with
 
     V(node) <= sum over its options of share * (c + toll + V(head))    for each choice of shares
-    sum x (c + toll) <= (1 + slack) * sum over pairs of trips * V(origin)
+    sum x (c + toll) <= slack + sum over pairs of trips * V(origin)
 
-with V = 0 at the destination. Each round adds the choices that are best under the last tolls.
+with V = 0 at the destination. Each round adds the choices that are best under the last tolls. The
+slack is an amount: were it relative, a vast toll that all pay would make any flows pass.
 """
 
 import numpy as np
@@ -14,63 +15,95 @@ from scipy import sparse
 
 from pigou.arrays import Floats
 from pigou.design.tolls.program import least_tolls
+from pigou.errors import warn
 from pigou.kernels.layout import COST
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Solution, Traffic
 from pigou.recourse.response import TollResponse
 from pigou.search.history import Search
 
-# The relative gap that the tolls may leave: in the program, and beyond that by TD-OSP.
-_SLACK, _TOLERANCE = 5e-8, 1e-7
+# What the tolls may leave, over the cost without them: in the program, and beyond that by TD-OSP.
+_SLACK, _TOLERANCE = 1e-7, 2e-7
 
 
-def least_revenue(response: TollResponse, optimum: Solution, cap: Floats, search: Search) -> Floats:
-    traffic, flow = response.problem.classes[0], optimum.flow[0]
-    live, roads = response.problem.live(flow), response.roads
-    cost = live[:, COST] + traffic.fixed
-    batch = Batch(traffic, np.arange(len(traffic.demand.target)))
-    batch.begin(live, response.problem.delays, 0.0)
-    nodes, demand = len(traffic.graph.first) - 1, traffic.demand
+class _Class:
+    """One class's labels and rows."""
+
+    def __init__(self, traffic: Traffic, live: Floats, delays: Floats, weight: float) -> None:
+        self.traffic, self.live, self.weight = traffic, live, weight
+        self.batch = Batch(traffic, np.arange(len(traffic.demand.target)))
+        self.batch.begin(live, delays, 0.0)
+        nodes, demand = len(traffic.graph.first) - 1, traffic.demand
+        commodity = np.repeat(np.arange(len(self.batch)), np.diff(demand.first))
+        self.trips = np.bincount(
+            commodity * nodes + demand.origin, demand.trips, len(self.batch) * nodes
+        )
+        self.ends = np.zeros((len(self.batch), nodes), bool)
+        for row, (first, last) in zip(self.ends, demand.target, strict=True):
+            row[first:last] = row[-1] = True
+        self.seen: set[float] = set()
+        self.rows: list[sparse.csr_array] = []
+        self.bounds: list[Floats] = []
+
+    def least(self, toll: Floats) -> float:
+        tolled = self.live.copy()
+        tolled[: len(toll), COST] += self.weight * toll
+        return self.batch.optimize(tolled)
+
+
+def least_revenue(
+    response: TollResponse, target: Solution, known: Floats, cap: Floats, search: Search
+) -> Floats:
+    """`known` tolls enforce the `target`, but may break the limits."""
+    problem, ledger = response.problem, response.ledger
+    live, roads = problem.live(target.flow.sum(axis=0)), ledger.roads
+    classes = [
+        _Class(traffic, live, problem.delays, weight)
+        for traffic, weight in zip(problem.classes, ledger.toll_weight[:, 0], strict=True)
+        if len(traffic.demand.trips)
+    ]
+    paid, felt = problem.paid(target.flow), (ledger.toll_weight * target.flow[:, :roads]).sum(0)
+    vehicles = (target.flow / ledger.pce)[:, :roads].sum(axis=0)
 
     def gap_under(toll: Floats) -> float:
-        tolled = live.copy()
-        tolled[:roads, COST] += toll
-        return float(flow @ cost + flow[:roads] @ toll) / batch.optimize(tolled) - 1
+        return float(paid + felt @ toll - sum(one.least(toll) for one in classes)) / paid
 
-    marginal = response.marginal(optimum)
-    slack = _SLACK + max(gap_under(marginal), 0.0)
-    commodity = np.repeat(np.arange(len(batch)), np.diff(demand.first))
-    trips = np.bincount(commodity * nodes + demand.origin, demand.trips, len(batch) * nodes)
-    scale = 1 / demand.trips.mean()
-    rows = [sparse.csr_array(scale * np.append(flow[:roads], -(1 + slack) * trips)[None])]
-    bounds = [np.array([-scale * (flow @ cost)])]
-    ends = np.zeros((len(batch), nodes), bool)
-    for row, (first, last) in zip(ends, demand.target, strict=True):
-        row[first:last] = row[-1] = True
+    def add_best() -> int:
+        return sum(_add_choices(one, one.batch.policies.share, roads) for one in classes)
 
-    seen: set[float] = set()
-    for share in [batch.policies.share, *_single_groups(traffic, batch)]:
-        _add_choices(traffic, share, cost, roads, seen, rows, bounds)
-    toll = 0 * marginal
+    slack = _SLACK + max(gap_under(known), 0.0)
+    scale = 1 / np.mean([one.traffic.demand.trips.mean() for one in classes])
+    whole = sparse.csr_array(scale * np.concatenate([felt, *(-c.trips for c in classes)])[None])
+    ends = np.concatenate([one.ends.ravel() for one in classes])
+    add_best()
+    for one in classes:
+        for share in _single_groups(one.traffic, one.batch):
+            _add_choices(one, share, roads)
+    toll, floor = 0 * known, np.minimum(known, 0) * (cap > 0)  # a standing toll may be too high
     with search.until_spent():
         while (gap := gap_under(toll)) > slack + _TOLERANCE:
-            before = len(seen)
-            _add_choices(traffic, batch.policies.share, cost, roads, seen, rows, bounds)
-            if len(seen) == before and search.history:
+            if not add_best() and search.history:
                 break
             search.note(toll, gap)
             search.check()
+            parts = [sparse.vstack(one.rows).tocsc() for one in classes]
+            tolls = sparse.vstack([part[:, :roads] for part in parts])
+            labels = sparse.block_diag([part[:, roads:] for part in parts])
+            rows = sparse.vstack([whole, sparse.hstack([tolls, labels])])
+            bounds = np.concatenate([bound for one in classes for bound in one.bounds])
+            bounds = np.append(scale * (slack - 1) * paid, bounds)
             left = search.max_seconds * (1 - search.spent)
-            solved = least_tolls(
-                flow[:roads], sparse.vstack(rows), np.concatenate(bounds), cap, ends.ravel(), left
-            )
+            solved = least_tolls(vehicles, rows, bounds, cap, ends, left, floor)
             toll = toll if solved is None else solved
         search.reason = "the linear program is solved"
         return toll
-    # Out of time: go from the last tolls towards the marginal ones until they enforce the flows.
-    safe = np.minimum(marginal, cap)
-    ways = (toll + share * (safe - toll) for share in (0.01, 0.03, 0.1, 0.3, 0.6))
-    return next((way for way in ways if gap_under(way) <= slack + 100 * _TOLERANCE), safe)
+    # Out of time: go from the last tolls towards the known ones until they enforce the flows.
+    safe = np.where(cap > 0, np.minimum(known, cap), 0.0)
+    for share in (0.01, 0.03, 0.1, 0.3, 0.6, 1.0):
+        if gap_under(way := toll + share * (safe - toll)) <= slack + 100 * _TOLERANCE:
+            return way
+    warn(f"no allowed tolls that enforce the optimum were found, as {search.reason}. Allow more.")
+    return safe
 
 
 def _single_groups(traffic: Traffic, batch: Batch) -> list[Floats]:
@@ -86,17 +119,10 @@ def _single_groups(traffic: Traffic, batch: Batch) -> list[Floats]:
     return [graph.probability * (usable & (rank == number)) for number in np.unique(rank)]
 
 
-def _add_choices(
-    traffic: Traffic,
-    share: Floats,
-    cost: Floats,
-    roads: int,
-    seen: set[float],
-    rows: list[sparse.csr_array],
-    bounds: list[Floats],
-) -> None:
-    """Add a row for each destination and node whose choice in `share` is new."""
-    graph, nodes = traffic.graph, len(traffic.graph.first) - 1
+def _add_choices(one: _Class, share: Floats, roads: int) -> int:
+    """Add a row for each destination and node whose choice in `share` is new. Returns how many."""
+    graph, nodes = one.traffic.graph, len(one.traffic.graph.first) - 1
+    cost, seen = one.live[:, COST] + one.traffic.fixed, one.seen
     commodity, option = np.nonzero(share)
     weight, slot = share[commodity, option], graph.slot[commodity % len(graph.slot), option]
     label, row = np.unique(commodity * nodes + graph.tail[option], return_inverse=True)
@@ -107,7 +133,7 @@ def _add_choices(
     on_road, size = slot < roads, roads + len(share) * nodes
     matrix = sparse.coo_array(
         (
-            np.concatenate([np.ones(len(label)), -weight, -weight[on_road]]),
+            np.concatenate([np.ones(len(label)), -weight, -one.weight * weight[on_road]]),
             (
                 np.concatenate([np.arange(len(label)), row, row[on_road]]),
                 np.concatenate(
@@ -117,5 +143,6 @@ def _add_choices(
         ),
         shape=(len(label), size),
     )
-    rows.append(matrix.tocsr()[new])
-    bounds.append(np.bincount(row, weight * cost[slot], len(label))[new])
+    one.rows.append(matrix.tocsr()[new])
+    one.bounds.append(np.bincount(row, weight * cost[slot], len(label))[new])
+    return int(new.sum())

@@ -1,6 +1,6 @@
 """The choice graph of one class of travellers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,8 @@ class Choices:
     moves: Integers  # by option: the node of the network that it is at, and any that it enters
     start: Integers  # by node of the network: where its trips start
     target: Integers  # by node of the network: the range of graph nodes where its trips end
+    # With memory, by graph node: the nodes before it, the latest first.
+    history: Indices = field(default_factory=lambda: np.zeros((0, 0), np.int32))
 
     def graph(self, fixed: Floats, slot: Indices | None = None) -> Graph:
         """The kernels' form. `fixed` is the cost of each slot that flow does not change."""
@@ -154,6 +156,7 @@ def choices(
         moves=np.column_stack([places.node[options.tail], options.enters]),
         start=number[places.start],
         target=np.column_stack([bounds[:-1], bounds[1:]]),
+        history=places.history[order[kept[order]]] if memory else places.history[:0],
     )
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from pigou import limits
-from pigou.arrays import Integers, Mask
+from pigou.arrays import Indices, Integers, Mask
 from pigou.errors import count, warn
 from pigou.network.network import Network
 from pigou.recourse.graph.slots import LinkStates
@@ -47,6 +47,7 @@ class Places(NamedTuple):
     ends: Mask  # by place: whether trips to that node end there
     start: Integers  # by node: the place where its trips start
     junction: Integers  # by node: a label that the nodes of one junction share
+    history: Indices = np.zeros((0, 0), np.int32)  # by place, once there is memory
 
     def plus(self, nodes: Integers, ends: bool) -> "Places":
         return self._replace(

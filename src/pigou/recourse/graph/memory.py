@@ -100,7 +100,7 @@ def _unfold(places: Places, options: Options, width: int, update: Update) -> tup
     size = len(places.node)
     first = np.searchsorted(options.tail, np.arange(size + 1))
     rows = np.column_stack([np.arange(size), np.full((size, width), NONE)]).astype(np.int32)
-    keys, nodes, parts = _keys(rows, size), [rows[:, 0]], list[Options]()
+    keys, nodes, parts = _keys(rows, size), [rows], list[Options]()
     while len(rows):
         degrees = int((first[rows[:, 0] + 1] - first[rows[:, 0]]).sum())
         total = degrees + sum(len(part.tail) for part in parts)
@@ -118,13 +118,15 @@ def _unfold(places: Places, options: Options, width: int, update: Update) -> tup
         head = np.where(head < known, head, known + np.searchsorted(new, head))
         parts.append(options.take(option)._replace(tail=tail, head=head))
         rows, keys = rows[new - known], np.append(keys, wanted[new - known])
-        nodes.append(rows[:, 0])
+        nodes.append(rows)
 
     merged = Options._make(np.concatenate(column) for column in zip(*parts, strict=True))
     group = np.cumsum(merged.opens) - 1
     whole = np.bincount(group, merged.probability)[group] > 1 - 1e-12
-    original = np.concatenate(nodes)
-    places = places._replace(node=places.node[original], ends=places.ends[original])
+    original, history = (rows := np.concatenate(nodes))[:, 0], rows[:, 1:]
+    places = places._replace(
+        node=places.node[original], ends=places.ends[original], history=history
+    )
     return places, merged._replace(certain=merged.certain & whole)
 
 

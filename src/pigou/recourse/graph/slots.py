@@ -35,8 +35,8 @@ class LinkStates:
         return replace(self, instant=time[: len(self)] == 0)
 
     def gather(self, values: Floats | Mask) -> Floats:
-        """From values by link and state to values by slot."""
-        return np.asarray(values[self.link, self.state], np.float64)
+        """From values by link and state, along the last axes, to values by slot."""
+        return np.asarray(values[..., self.link, self.state], np.float64)
 
     def spread(self, values: Floats | Mask, other: Floats | float = 0.0) -> Floats:
         """From values by slot, along the last axis, to values by link and state."""

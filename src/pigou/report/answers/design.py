@@ -43,7 +43,6 @@ def place_signs(result: xr.Dataset) -> Summary:
         answer += (
             f" That is {percent(float(result['benefit']), 1)} of what signs everywhere would save."
         )
-    answer += " This is proven best." if result["proven"] else " This is not proven best."
     figures.insert(2, ("Signs everywhere", amount(result, "total_time_informed", 7)))
     if (harm := result["saving_alone"] < -1e-4 * result["total_time_before"]).any():
         figures.append(("Harm", f"a sign by itself adds time at {nodes(harm)}"))

@@ -41,6 +41,10 @@ def traffic_figures(result: xr.Dataset) -> list[tuple[str, str]]:
         figures.append(("Total distance", amount(result, "total_distance")))
     if result.get("revenue", 0) != 0:
         figures.append(("Revenue", amount(result, "revenue")))
+    if result.get("standing_revenue", 0) != 0:
+        figures.append(("From standing tolls", amount(result, "standing_revenue")))
+    if result.get("surplus", 0) > 0:
+        figures.append(("Surplus", amount(result, "surplus")))
     return figures
 
 

@@ -41,8 +41,10 @@ def price_daily(result: xr.Dataset) -> Summary:
         return amount(result, name) + f" ± {number(margin, 2)} (95%)" * (margin > 0)
 
     options, sampled = options_of(result), int(result["sampled_days"])
-    drivers = "know the day" if options["informed"] else "know only the odds"
-    vary = options["informed"] and options["responsive"] and "tolls" not in options
+    drivers = "know the day" if "day_toll" in result else "know only the odds"
+    if 0 < (share := options.get("informed_share", float(options["informed"]))) < 1:
+        drivers = f"who know the day are {share:.0%}"
+    vary = "day_toll" in result and bool((result["day_toll"].std("day") > 1e-12).any())
     listed = count(int((result["day_probability"] > 0).sum()), "day")
     figures = [
         ("Case", f"drivers {drivers}; tolls {'follow the day' if vary else 'stay the same'}"),
