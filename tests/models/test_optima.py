@@ -207,3 +207,19 @@ def test_capacity_goes_where_wary_drivers_drive():
         roads = Small(links, {(1, 2): 100}).network()
         result = pigou.add_capacity(roads, budget=100, increment=increment, **wary)
         assert result.added.values == approx([0, 100])
+
+
+def test_a_new_road_of_two_planned_links_is_built_whole():
+    """Each of three pairs can get a bypass, and the budget buys those of the two that gain most."""
+    links, trips = [], {}
+    for first, slow in ((1, 21), (4, 40), (7, 30)):
+        links += [Link(first, first + 2, slow, alpha=0)]
+        links += [Link(first, first + 1, 5, 0), Link(first + 1, first + 2, 5, 0)]
+        trips[first, first + 2] = 100
+    result = pigou.add_capacity(Small(links, trips).network(), budget=800, increment=100)
+    assert result.total_time < 100 * (21 + 2 * 10 * (1 + 0.15 * 0.5**4)) + 1e-3
+
+
+def test_states_on_links_that_never_congest_are_named():
+    with pytest.warns(pigou.InputWarning, match="so they have no effect"):
+        pigou.assign(TWINS.with_states([0.5, 0.5], capacity=[1, 0.5]))

@@ -120,7 +120,7 @@ def add_capacity(
     greedy = widening.filled(nothing, *widening.by_slot(before[0], before[1].flow))
     designs: Designs = quick if linear else replace(built, gap=10 * gap)
     every = widening.all_designs(_FEW[linear]) if method == "gradient" else None
-    starts = [ideal.astype(np.int64), nothing, *searches.openings(widening)]
+    starts = [ideal.astype(np.int64), nothing]
     with search.until_spent():
         if method == "anneal":
             quick.solve(greedy)
@@ -132,9 +132,7 @@ def add_capacity(
             elif linear:
                 searches.by_gradient(search, quick, starts)
             else:
-                searches.among(
-                    search, designs, [_if_linear(quick, starts, max_seconds), *starts[2:]]
-                )
+                searches.among(search, designs, [_if_linear(quick, starts, max_seconds)])
                 searches.by_swaps(search, designs, search.best)
     finalists = {design.tobytes(): design for design in [greedy, search.best] if design.any()}
     solved = [

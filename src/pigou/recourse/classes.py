@@ -11,6 +11,7 @@ from pigou.aliases import Tolls
 from pigou.arrays import Mask
 from pigou.errors import InputError, warn, within
 from pigou.io.sources import Lookup, Matrix, read_trips
+from pigou.network.delay import INHERITED, POWER
 from pigou.network.network import Network
 from pigou.options import (
     Amount,
@@ -113,6 +114,7 @@ def setup_of(
     made = travellers(
         network, single_class(network, informed, value_of_time), classes, informed_share
     )
+    _warn_of_idle_states(network)
     toll, in_money = given_tolls(network, tolls, [user_class.name for user_class in made])
     values = [user_class.value_of_time or 0.0 for user_class in made]
     if in_money is False and unit == "of values" and any(values):
@@ -129,6 +131,23 @@ def setup_of(
     return Setup(
         network, tuple(made), memory, elastic, None, toll if toll.any() else None, in_money
     )
+
+
+def _warn_of_idle_states(network: Network) -> None:
+    links, states = network.links, network.states
+    flat = (links.alpha == 0) | (links.function == POWER) | np.isinf(links.capacity)
+    if not flat[uncertain := states.uncertain].all() or not uncertain.any():
+        return
+    possible = uncertain[:, None] & (states.probability > 0)
+    changed = (states.time != 1) | (states.added_time > 0) | (states.capacity == 0)
+    changed |= (states.function != INHERITED) | ~np.isnan(
+        [states.free_time, states.alpha, states.beta]
+    ).all(axis=0)
+    if (states.capacity[possible] != 1).any() and not changed[possible].any():
+        warn(
+            "the states change only capacity, on links whose time does not depend on it, so they "
+            "have no effect. Give the links a capacity, or the states a factor on time."
+        )
 
 
 def by_time_alone(setup: Setup) -> Setup:

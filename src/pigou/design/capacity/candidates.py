@@ -12,6 +12,7 @@ from pigou.recourse.problem import measure
 from pigou.recourse.setup import Setup
 
 _TRACE = 1e-4  # of an increment
+_MOST_CORRIDORS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,18 @@ class CapacityCandidates:
     def planned(self) -> Indices:
         """The candidates that have no capacity yet."""
         return np.flatnonzero(self.before.network.links.capacity[self.links] == 0)
+
+    @cached_property
+    def corridors(self) -> list[Indices]:
+        """Designs that open planned links in series, as half a road gains nothing."""
+        links = self.before.network.links
+        tail, head = (ends[self.links[self.planned]] for ends in (links.tail, links.head))
+        chains = [[first] for first in range(len(tail))]
+        for chain in chains:  # which grows meanwhile
+            onward = np.flatnonzero((tail == head[chain[-1]]) & ~np.isin(head, tail[chain]))
+            chains += [[*chain, link] for link in onward.tolist()] * (len(chains) < _MOST_CORRIDORS)
+        designs = (np.bincount(self.planned[chain], minlength=len(self.links)) for chain in chains)
+        return [design for design in designs if self.left(design) >= 0]
 
     @cached_property
     def setup(self) -> Setup:

@@ -27,7 +27,7 @@ from pigou.search.history import Search
 
 _ROUNDS = 50  # in which the greedy search spends its budget, at most
 _SWAPS = 150  # that are tried before a design is taken as a local optimum
-_BATCH = 8
+_BATCH, _OPENINGS = 8, 6
 
 
 class Designs(Protocol):
@@ -112,18 +112,18 @@ def by_swaps(search: Search, designs: Designs, start: Indices) -> None:
     local_search(search, values, start, lambda current: _swaps(designs, current), _BATCH)
 
 
-def openings(candidates: CapacityCandidates) -> list[Indices]:
-    """Designs that open each planned link, and all. No gradient shows what that would gain."""
-    single = (np.arange(len(candidates.links)) == candidates.planned[:, None]).astype(np.int64)
-    designs = [single.sum(axis=0)] * (len(single) > 1) + list(single)
-    return [design for design in designs if candidates.left(design) >= 0]
+def openings(search: Search, designs: Designs) -> list[Indices]:
+    """The best few new roads by themselves. No gradient shows what one would gain."""
+    corridors = designs.candidates.corridors
+    totals = [answer[0] for answer in search.ask(_values(designs.total_time), corridors)]
+    return [corridors[place] for place in np.argsort(totals)[:_OPENINGS]]
 
 
 def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None:
     """Spend greedily from nothing and from each start, and improve each outcome by swaps."""
     candidates, values = designs.candidates, _values(designs.total_time)
     bundle = np.ceil(candidates.budget / np.median(candidates.cost) / _ROUNDS)
-    for design in starts:
+    for design in starts + openings(search, designs):
         search.one(values, design)
         while (
             more := candidates.filled(design, *designs.sensitivity(design), bundle)
@@ -137,6 +137,9 @@ def _swaps(designs: Designs, design: Indices) -> Iterator[Indices]:
     candidates = designs.candidates
     flow, weight = designs.sensitivity(design)
     gain, loss = candidates.gains(design, flow, weight), -candidates.gains(design, flow, weight, -1)
+    for corridor in candidates.corridors:
+        if corridor[design == 0].any():
+            yield _opened(candidates, design, corridor, loss)
     givers, left = np.flatnonzero(design), candidates.left(design)
     moves = [(-gain[link], link, link, -1) for link in np.flatnonzero(candidates.cost <= left)]
     moves += [(loss[link], link, link, 1) for link in givers if loss[link] <= 0]
@@ -158,6 +161,18 @@ def _swaps(designs: Designs, design: Indices) -> Iterator[Indices]:
             if taker != giver and np.ptp(candidates.cost)
             else moved
         )
+
+
+def _opened(
+    candidates: CapacityCandidates, design: Indices, corridor: Indices, loss: Floats
+) -> Indices:
+    """With a new road, paid for by the increments that are missed least."""
+    moved = np.maximum(design, corridor)
+    while candidates.left(moved) < 0:
+        moved[
+            np.argmin(np.where(moved > corridor, np.minimum(loss / candidates.cost, 1e300), np.inf))
+        ] -= 1
+    return moved
 
 
 def by_annealing(
