@@ -124,3 +124,17 @@ def test_a_toll_adds_to_the_disutility():
     roads = parallel_links(10, (10, 1), (20, 0))
     options = {"disutility": "power", "tolls": {1: 50}, "value_of_time": 0.5, "step": 0.05}
     assert pigou.assign_reliable(roads, **options).flow[0, 0] == approx(300**0.5 - 10, 0.01)
+
+
+def test_the_default_step_shrinks_for_a_long_chain_and_a_tight_horizon():
+    chain = [Link(node, node + 1, 2.93, alpha=0) for node in range(1, 21)]
+    direct = Link(1, 21, 50, states=[(0.97, 1, 1), (0.03, 1, 2)], alpha=0)
+    roads = Small([*chain, direct], {(1, 21): 10}).network()
+    late = {"kind": "late", "target": 58.8}
+    result = pigou.assign_reliable(roads, informed="none", disutility=late)
+    assert result.flow[0, 0] == approx(10, abs=0.02)
+    sure = Small([Link(1, 2, 10.013), Link(2, 3, 20.026)], {(1, 3): 1}).network()
+    for options in ({"horizon": 30.06}, {"horizon": 1e4}, {"disutility": "power"}):
+        assert pigou.route(
+            sure, origin=1, destination=3, deadline=30.05, **options
+        ).on_time == approx(1)

@@ -5,10 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 
-from pigou import limits
 from pigou.arrays import BY_STATE, Floats, Variables
-from pigou.errors import InputError, warn
-from pigou.kernels.timed import Trace
+from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -21,20 +19,14 @@ from pigou.recourse.times import fixed_times, warn_of_idle_states, with_states_o
 from pigou.reliability import exact, fixed
 from pigou.reliability.directions import directions
 from pigou.reliability.disutility import Disutility, grid_step
+from pigou.reliability.grids import LONGEST_TABLE, MOST_WORK, refined, solved
 from pigou.reliability.timed import (
     INSTANT,
-    step_error,
-    surest_steps,
-    table_length,
-    tie_broken,
     u_turns_in,
 )
-from pigou.reliability.trip import Grid, Trip, TripTimes
+from pigou.reliability.trip import Trip, TripTimes
 
 _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
-_FINE, _COARSE = 1e-3, 0.1  # errors in the chance of being late
-_MOST_WORK = 20_000_000  # steps times link-states, of a finer grid
-_LONGEST_TABLE = 2_000_000
 _PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])
 
 
@@ -103,25 +95,17 @@ def route(
         offset, later = np.zeros(len(trip.choices.slot), np.int64), np.zeros(len(trip.choices.slot))
     else:
         steps = np.clip(_WORK / len(time), *_STEPS)
-        step = step or grid_step((max(mean, (horizon or 0) / 10) or 1.0) / steps, time)
+        coarsest = (horizon or 0) * min(0.1 / steps, len(time) / MOST_WORK)
+        step = step or grid_step(max(mean / steps, coarsest) or 1.0 / steps, time)
         bias = max(step * trip.least(trip.steps(step)) - mean, 0.0) * (trip.shortest == 1)
         disutility = disutility.for_trip(mean := mean + bias, horizon)
         if deadline is None and disutility.kind != "deviance":
             deadline = disutility.target
-        grid, trace = _solved(trip, disutility, step, mean, horizon)
-        error = _step_error(trip, grid)
-        while may_refine and disutility.kind == "late" and error > _FINE:
-            finer = grid_step(step / 10, time)
-            if finer == step or grid.steps * step / finer * len(time) > _MOST_WORK:
-                break
-            step = finer
-            grid, trace = _solved(trip, disutility, step, mean, horizon)
-            error = _step_error(trip, grid)
-        if may_refine and disutility.kind == "late" and error > _COARSE:
-            warn(
-                f"steps of {step:g} blur the chance of being on time by up to {error:.2g}, as a "
-                "likely arrival is near the target. Give a shorter `step`, or a `ramp`."
-            )
+        if may_refine:
+            grid, trace = refined(trip, disutility, step, mean, horizon, deadline)
+        else:
+            grid, trace = solved(trip, disutility, step, mean, horizon)
+        step, error = grid.step, trip.step_error(grid)
         drive, (offset, later, _) = TripTimes.of(trace.arrival, step), trip.legs(step)
         other = (
             fixed.least_mean(trip, step, exact=False)
@@ -153,59 +137,6 @@ def route(
     return label.dataset(network, variables)
 
 
-def _solved(
-    trip: Trip, disutility: Disutility, step: float, mean: float, horizon: float | None
-) -> tuple[Grid, Trace]:
-    if horizon:
-        return _hard(trip, disutility, step, mean, horizon)
-    return _open(trip, disutility, step, mean)
-
-
-def _step_error(trip: Trip, grid: Grid) -> float:
-    return float(step_error(trip.traffic.graph, trip.timing(grid), trip.start)[0])
-
-
-def _hard(
-    trip: Trip, disutility: Disutility, step: float, mean: float, horizon: float
-) -> tuple[Grid, Trace]:
-    steps = np.ceil(horizon / step - 1e-9)
-    limits.check(steps, limits.LABELS // 10, "steps before the horizon", "Use a longer step.")
-    if steps > 1:
-        grid = Grid(
-            step, int(steps), tie_broken(disutility.table(step, int(steps)), mean / step), True
-        )
-        labels = trip.labels(grid)
-        if labels.at(0, trip.start)[0] < np.inf:
-            return grid, labels.load(trip.start, np.ones(1))
-    graph, demand, _ = trip.traffic
-    sure = surest_steps(graph, trip.legs(step), demand.target[0])[trip.start[0]]
-    cure = f"A horizon of {step * (sure + 1):g} suffices" if sure < np.inf else "None suffices"
-    raise InputError(
-        f"horizon: no policy is sure to arrive before {horizon:g}. {cure}; without a horizon, "
-        "the trip may take as long as it must."
-    )
-
-
-def _open(trip: Trip, disutility: Disutility, step: float, mean: float) -> tuple[Grid, Trace]:
-    """Double the steps until next to no trip outlasts them."""
-    steps, nodes = (
-        int(max(2.5 * mean, 1.5 * (disutility.target or 0)) / step) + 8,
-        trip.choices.size,
-    )
-    limits.check(steps, limits.LABELS // 20, "steps", "Use a longer step.")
-    for more in range(8)[::-1]:
-        table = disutility.table(step, table_length(steps, trip.steps(step), _LONGEST_TABLE))
-        grid = Grid(step, steps, tie_broken(table, mean / step), False)
-        trace = trip.labels(grid).load(trip.start, np.ones(1))
-        left, steps = trace.leftover.sum(), 2 * steps
-        if left < 1e-10 or (left < 1e-3 and (not more or steps * nodes > limits.LABELS // 10)):
-            return grid, trace
-    raise InputError(
-        f"disutility: under it, the trip may not have ended by the time {step * grid.steps:g}. "
-        "Give a horizon, or a disutility that rises in the end."
-    )
-
-
 def _link_variables(network: Network, states: LinkStates, time: Floats, flow: Floats) -> Variables:
     closed = np.where(network.states.probability > 0, np.inf, np.nan)
     meaning = {
@@ -222,7 +153,7 @@ def _figures(
     drives: dict[str, TripTimes | None], disutility: Disutility, step: float, deadline: float
 ) -> Variables:
     last = max(times.time[times.chance > 1e-15][-1] for times in drives.values() if times)
-    size = int(min(last / step, _LONGEST_TABLE)) + 3
+    size = int(min(last / step, LONGEST_TABLE)) + 3
     variables: dict[str, Any] = {
         "arrival_time": (step * np.arange(size)).round(12),
         "percentile": _PERCENTILES,

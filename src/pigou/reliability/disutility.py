@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pigou.arrays import Floats
-from pigou.errors import InputError
+from pigou.errors import InputError, warn
 from pigou.options import Amount, Number, Positive, Spec, doc
 
 _KEYS = {
@@ -22,6 +22,7 @@ _KEYS = {
     "prospect": ("target", "exponent", "aversion"),
     "function": ("function",),
 }
+FINE, _COARSE = 1e-3, 0.1  # errors in the chance of being late
 _PROSPECT = 0.88, 2.25  # the exponent and loss aversion of Tversky and Kahneman (1992)
 
 
@@ -159,3 +160,11 @@ def grid_step(wanted: float, time: Floats | None = None) -> float:
             if time.any() and (np.abs(time / step - np.round(time / step)) < 1e-9).all():
                 return float(f"{step:.2g}")
     return float(f"{ladder[first]:.2g}")
+
+
+def warn_of_blur(step: float, error: float) -> None:
+    if error > _COARSE:
+        warn(
+            f"steps of {step:g} blur the chance of being on time by up to {error:.2g}, as a "
+            "likely arrival is near the deadline. Give a shorter `step`."
+        )

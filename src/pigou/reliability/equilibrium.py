@@ -1,5 +1,6 @@
 """Solving NL-UER for a setup: its grid of time, and its start from the linear equilibrium."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,13 +14,14 @@ from pigou.recourse.problem import Solution, measure
 from pigou.recourse.setup import Setup
 from pigou.reliability import averaging, smith
 from pigou.reliability.averaging import ReliableProblem, ReliableSolution
-from pigou.reliability.disutility import Disutility, grid_step
+from pigou.reliability.disutility import FINE, Disutility, grid_step, warn_of_blur
 from pigou.reliability.policies import RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps, table_length, tie_broken
 from pigou.runtime.stopping import Run, Step
 
 _STEPS_A_TRIP = 30  # of the mean trip, by default
 _FINEST_STEPS, _CHEAP_CELLS = 400, 200_000  # where the disutility has a kink, and steps cost little
+_FINE_CELLS = 5_000_000
 _ROOM = 2.0  # the first horizon, over a destination's longest expected trip
 _MOST_LEFTOVER = 1e-4  # of all trips
 _USUAL_CELLS, _LONGEST_TABLE = 100_000_000, 200_000
@@ -79,9 +81,12 @@ def solve_reliable(
         for traffic, most in zip(static.classes, longest, strict=True)
     )
     wanted = mean / _STEPS_A_TRIP
-    if not all(disutility.is_smooth for disutility in disutilities):
-        wanted = min(wanted, max(mean / _FINEST_STEPS, _ROOM * size / _CHEAP_CELLS))
-    step = step or grid_step(max(wanted, _ROOM * size / _USUAL_CELLS) or 1.0)
+    if kinks := [one.target or mean for one in disutilities if not one.is_smooth]:
+        wanted = min(wanted, max(min(mean, *kinks) / _FINEST_STEPS, _ROOM * size / _CHEAP_CELLS))
+    may_refine, step = (
+        step is None,
+        step or grid_step(max(wanted, _ROOM * size / _USUAL_CELLS) or 1.0),
+    )
     what = f"options times steps of {step:g} times destinations"
     limits.check(_ROOM * size / step, limits.TIMED_CELLS, what, "Use a longer step.")
 
@@ -108,4 +113,39 @@ def solve_reliable(
             or room * step > 100
             or room * size > limits.TIMED_CELLS
         ):
-            return GridSolution(solution, step, left, run.history)
+            break
+    solved = GridSolution(solution, step, left, run.history)
+    late = [one.kind == "late" for one in disutilities]
+    if not (may_refine and any(late)):
+        return solved
+    return _refined(solved, setup, disutilities, run, method, _ROOM * size / step)
+
+
+def _refined(
+    solved: GridSolution,
+    setup: Setup,
+    disutilities: list[Disutility],
+    run: Run,
+    method: str,
+    cells: float,
+) -> GridSolution:
+    """On finer grids, while the step blurs the chance of being late and the work allows."""
+    late = np.array([one.kind == "late" for one in disutilities])
+    trips = np.array([one.pce * one.pairs.trips.sum() + 1e-300 for one in setup.classes])
+    while (
+        error := (solved.solution.by_class(TimedPolicies.step_error) / trips)[late].max()
+    ) > FINE:
+        cells *= 5
+        if cells > _FINE_CELLS or cells * len(solved.history) > 100 * _FINE_CELLS or run.spent():
+            break
+        again = replace(
+            run,
+            history=[],
+            max_iterations=min(run.max_iterations or 10**9, int(200 * _FINE_CELLS / cells)),
+        )
+        finer = solve_reliable(setup, disutilities, grid_step(solved.step / 4), again, method)
+        if finer.solution.gap > run.gap:
+            break
+        solved = finer
+    warn_of_blur(solved.step, error)
+    return solved

@@ -22,6 +22,7 @@ from pigou.reliability.timed import (
     in_steps,
     legs_of,
     open_timing,
+    step_error,
 )
 
 
@@ -95,6 +96,9 @@ class Trip:
     def labels(self, grid: Grid) -> Labels:
         """NL-OSP."""
         return Labels.of(self.traffic.graph, self.timing(grid))
+
+    def step_error(self, grid: Grid) -> float:
+        return float(step_error(self.traffic.graph, self.timing(grid), self.start)[0])
 
     def timing(self, grid: Grid) -> Timing:
         """For the steps and nodes that the trip can reach."""
