@@ -83,6 +83,12 @@ class DepartureProblem:
             )
         with within("tolls"):
             on = positions(network.links.id[links], [toll.link for toll in tolls], "open link")
+        for toll in tolls:
+            if toll.times[2] <= start or toll.times[0] >= 2 * latest.max() - start:
+                warn(
+                    f"tolls: nobody who leaves in {window} meets the one of link {toll.link} at "
+                    f"{toll.times}. Use one clock for both."
+                )
         order, costs = np.argsort(on, kind="stable"), penalty or Penalty.of("linear")
         triangles = np.array(
             [[*np.subtract(toll.times, start), toll.peak or 0.0] for toll in tolls]

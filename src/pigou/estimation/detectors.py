@@ -129,7 +129,11 @@ class Detectors:
                     state, place, measured / unit, **rules
                 )
                 words[state, place] = word
-            stretch = np.where(known, 1.0, size)[:, None]
+            stretch = np.ones((len(size), 1))
+            if "scale" not in family.parameters and np.ptp(size[self.wanted]) > 1e-9:
+                mean = family.frozen(parameters[:, state], self.upper).mean()
+                carried = regress(self.terms, np.where(known, mean / size, np.nan), 0.0).values
+                stretch[:, 0] = size * carried / mean
             self.frozen.append(family.frozen(parameters[:, state, None], self.upper, stretch))
         by_family = ("detector", "state", "family")
         return {
@@ -202,6 +206,12 @@ class Detectors:
                     state, PARAMETERS + place, measured[place][:, state], **rules
                 )
                 out[place][:, state] = np.where(self.wanted, np.nan_to_num(values, nan=1.0), np.nan)
+        constant = (links.alpha == 0) & (links.free_time > 0) & (out[1] < 1).any(axis=1)
+        if constant.any():
+            warn(
+                f"link {some(list(links.id[constant]))} never congests, so the loss of capacity "
+                "that is carried to it has no effect. Leave it out of `predict`."
+            )
         others = out[0][:, 1:].sum(axis=1)
         out[0][:, 1:] /= np.maximum(others, 1)[:, None]
         out[0][:, 0] = np.maximum(1 - others, 0)

@@ -104,6 +104,8 @@ def place_signs(
     search = options.search(
         max_seconds, max_evaluations, None if method == "enumerate" else _MOST_EVALUATIONS
     )
+    if scope == "trip" and any(one.demand is not None for one in classes or ()):
+        raise InputError("classes: the scope 'trip' has one trip. Remove their `demand`.")
     network = _with_trips(with_states_of(network, times), scope, origin, destination)
     with within("standing"):
         stands = np.zeros(len(network.nodes), bool)
