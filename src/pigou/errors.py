@@ -1,11 +1,13 @@
 """What pigou raises and warns of, and the pieces of its messages."""
 
 import difflib
+import importlib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import ModuleType
 
 
 class InputError(ValueError):
@@ -84,3 +86,14 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
     return f"{seconds:.2g} s" if 0.001 <= seconds < 10 else f"{seconds:.0f} s"
+
+
+def extra(module: str, name: str, purpose: object) -> ModuleType:
+    """A library of an optional extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose}: this needs {module.partition('.')[0]}. Install it with "
+            f'pip install "pigou[{name}]", or in a checkout, pip install ".[{name}]".'
+        ) from None

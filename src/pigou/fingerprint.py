@@ -21,6 +21,8 @@ from pydantic import BaseModel
 
 # Fields that say where data came from, and no more.
 _PROVENANCE = {"source", "lines", "unit", "name"}
+# For the metadata of a field: one that changes no answer, and one that stored hashes may lack.
+UNHASHED, IF_SET = {"hashed": "never"}, {"hashed": "if set"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic, PurePath)
 _LIBRARIES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
 
@@ -161,6 +163,12 @@ def _same(value: Any, default: Any) -> bool:
 def _of_dataclass(value: Any) -> str:
     """Inputs are immutable, so each is hashed once however many scenarios share it."""
     if "_fingerprint" not in vars(value):
-        names = [part.name for part in dataclasses.fields(value) if part.name not in _PROVENANCE]
+        names = [
+            part.name
+            for part in dataclasses.fields(value)
+            if part.name not in _PROVENANCE
+            and part.metadata != UNHASHED
+            and (part.metadata != IF_SET or getattr(value, part.name) is not None)
+        ]
         vars(value)["_fingerprint"] = fingerprint({name: getattr(value, name) for name in names})
     return str(vars(value)["_fingerprint"])

@@ -22,7 +22,9 @@ DAYS = 65_536  # enumerated or sampled
 DAY_CELLS = 100_000_000  # days times links
 CORRELATED_LINKS = 1_000
 SCENARIOS = 1_000_000  # of one study
-FILE_BYTES = 4_000_000_000  # of one text file
+FILE_BYTES = 4_000_000_000  # of one file, or of all that one zip holds
+ZIP_MEMBERS = 10_000
+CELLS = 250_000_000  # of one sheet, Parquet table or GIS layer
 
 
 def check(amount: float, limit: int, what: str, cure: str) -> None:

@@ -886,6 +886,12 @@ def read_network(
     time_unit: Literal['minutes', 'hours'] | None = None,
     zones: Literal['node_id', 'zone_id'] | None = None,
     through_zones: bool | None = None,
+    turns: TableLike | None = None,
+    period: Id | None = None,
+    columns: Keys | None = None,
+    defaults: Keys | None = None,
+    crs: str | None = None,
+    layer: str | None = None,
 ) -> Network:
     r"""Read a network with its trips.
 
@@ -894,9 +900,9 @@ def read_network(
     Parameters
     ----------
     path : PathLike
-        A TNTP or GMNS folder, or its network or link file.
+        A folder, a zip or a file of TNTP, GMNS, GIS, AequilibraE or OpenStreetMap.
     demand : PathLike, optional
-        Trips as TNTP, CSV or OMX; optional if the folder holds one table.
+        Trips as TNTP, OMX or a table; optional if the folder holds one.
     demand_scale : float, default 1.0
         A factor on all trips.
     distance_factor : float, optional
@@ -906,19 +912,31 @@ def read_network(
     nodes : PathLike, optional
         Coordinates as a TNTP node file, CSV or GeoJSON.
     matrix : str, optional
-        The matrix of an OMX file that holds several.
+        Which matrix of an OMX file, or column of a table, has the trips.
     lookup : str, optional
         The lookup of an OMX file that names its zones, or 'position'.
     length_unit : str, optional
         mile, kilometre, metre or foot; overrides the files.
     speed_unit : str, optional
-        mph, km/h, m/s or ft/s; overrides GMNS's config.csv.
+        mph, km/h, m/s or ft/s; overrides the files.
     time_unit : Literal['minutes', 'hours'], optional
-        What the times of a TNTP file are; minutes by default.
+        What the file's times are; minutes by default.
     zones : Literal['node_id', 'zone_id'], optional
         What GMNS trips name; by default whichever fits.
     through_zones : bool, optional
         Whether trips may pass through zones; by default as the files say.
+    turns : TableLike, optional
+        A table with from_link, to_link and penalty; empty or inf is a ban.
+    period : Id, optional
+        Which period of the links, tolls and trips to take.
+    columns : Keys, optional
+        pigou's names of columns, each with the name in the files.
+    defaults : Keys, optional
+        By class of road: the speed, lanes and capacity of links that lack them.
+    crs : str, optional
+        The system of the coordinates, such as EPSG:32619; by default the files'.
+    layer : str, optional
+        The layer of links, in a GIS file with several.
 
     Returns
     -------

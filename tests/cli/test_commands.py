@@ -100,7 +100,7 @@ def test_check_lists_what_looks_wrong(command):
 
 
 def test_check_finds_unlikely_units(command, networks):
-    assert "look like feet" in command("check", networks / "LimaGMNS").out
+    assert "cannot be in miles" in command("check", networks / "LimaGMNS").out
 
 
 def test_export(command):

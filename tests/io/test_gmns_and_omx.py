@@ -56,9 +56,10 @@ def test_trips_name_zones(tmp_path):
 
 
 def test_lima_in_both_dialects(networks):
-    with pytest.warns(pigou.InputWarning, match="look like feet"):
-        pigou.read_network(networks / "LimaGMNS")
-    for name, options in (("LimaGMNS", {"length_unit": "foot"}), ("LimaDTALite", {})):
+    with pytest.warns(pigou.InputWarning, match="cannot be in miles"):
+        assert pigou.read_network(networks / "LimaGMNS", through_zones=True).length_unit == "foot"
+    stated = {"length_unit": "foot", "through_zones": False}
+    for name, options in (("LimaGMNS", stated), ("LimaDTALite", {})):
         result = pigou.assign(pigou.read_network(networks / name, **options), gap=1e-5)
         assert result.sizes["link"] == 6095
         assert (result.total_trips, result.intrazonal_trips) == (32_041 - 2_476, 2_476)

@@ -11,9 +11,9 @@ from pigou.cli import flags
 from pigou.errors import InputError, InputWarning, count
 from pigou.io.sources import Source
 from pigou.network.checks import findings
-from pigou.network.network import Network
+from pigou.network.network import Network, for_routing
 from pigou.recourse.classes import single_class
-from pigou.recourse.reach import stranded_findings
+from pigou.recourse.reach import overload_findings, stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
 from pigou.study.study import Study
@@ -65,17 +65,28 @@ def check(parser: flags.Parser) -> Action:
         point = study.point(0)
         with warnings.catch_warnings(record=True) as caught, study.at(point):
             network = study.scenario(point).network
+            routed = for_routing(network, has_classes=False)
         messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
-        messages += stranded_findings(Setup(network, (single_class(network),))) + findings(network)
+        setup = Setup(routed, (single_class(routed),))
+        messages += stranded_findings(setup) + findings(network) + overload_findings(setup)
         verdict = (
             f"{count(len(messages), 'thing')} to look at:" if messages else "Nothing looks wrong."
         )
         listed = "".join(f"\n- {text}" for text in messages)
         print(as_text(Summary(network.name, _description(network))), end="\n\n")
+        print(as_text(Summary("What was read", _account(network))), end="\n\n")
         print(as_text(Summary(verdict + listed)))
         return True
 
     return action
+
+
+def _account(network: Network) -> list[tuple[str, str]]:
+    lines = network.account
+    before = ["", *(topic for topic, _ in lines)]
+    return [
+        (topic * (topic != last), text) for (topic, text), last in zip(lines, before, strict=False)
+    ]
 
 
 def _description(network: Network) -> list[tuple[str, str]]:

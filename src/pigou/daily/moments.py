@@ -53,6 +53,8 @@ class TimeMoments:
     def adds_up(self) -> bool:
         """Whether no path holds two tied links: they share an end, or are two ways of a road."""
         links = self.networks.setup.network.links
+        if links.turn_links and len(self.tied[0]):  # a route may then pass a node twice
+            return False
         tail, head = (ends[self.link[self.tied[0]]] for ends in (links.tail, links.head))
         apart = (tail[:, None] == tail) | (head[:, None] == head)
         apart |= (tail[:, None] == head) & (head[:, None] == tail)

@@ -103,11 +103,12 @@ def tolls_by_day(setup: Setup, tolls: "Tolls | None", days: Days, mean: Floats) 
     if (by_day == by_day[0]).all():
         return mean
     scale = {setup.network.time_unit: setup.worth, setup.toll_unit: 1.0}.get(str(unit))
-    known = {}
-    if scale and np.array_equal(tolls["link"].values, setup.network.links.id):
+    known, links = {}, setup.network.links
+    if scale and np.array_equal(tolls["link"].values, links.id[links.is_road]):
+        by_day = np.pad(by_day, ((0, 0), (0, links.turn_links)))
         states = map(tuple, tolls["day_state"].values.tolist())
         known = dict(zip(states, scale * by_day, strict=True))
-    keys = list(map(tuple, days.states.tolist()))
+    keys = list(map(tuple, days.states[:, links.is_road].tolist()))
     if lacking := sum(key not in known for key, p in zip(keys, days.weight, strict=True) if p):
         warn(
             f"tolls: they lack {count(lacking, 'day')}, which get the mean tolls. Give the same "

@@ -141,7 +141,9 @@ class DepartureProblem:
         flow = np.bincount(self.links[paths.link], np.repeat(used, paths.length), size)
         spent = np.zeros(size)
         spent[self.links] = loader.volume[:, : loader.ticks].sum(axis=1) * loader.clock.tick
-        names = np.split(network.links.id[self.links[paths.link]].astype(str), paths.start[1:-1])
+        routes = np.split(self.links[paths.link], paths.start[1:-1])
+        is_road = network.links.is_road
+        names = [network.links.id[links[is_road[links]]].astype(str) for links in routes]
         by_time, zones = ("link", "clock"), network.nodes.zone_ids
         return {
             "total_cost": outcome.total_cost,

@@ -17,7 +17,7 @@ from pigou.estimation import families
 from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SCALED, SIGNED
 from pigou.estimation.readings import Readings
 from pigou.estimation.regression import Regression, regress
-from pigou.network import delay
+from pigou.network import delay, units
 from pigou.network.network import Network
 from pigou.runtime import fan, progress
 
@@ -38,6 +38,10 @@ def free_speeds(network: Network, given: float | None) -> Floats:
     links = network.links
     with np.errstate(all="ignore"):
         speed = links.length / links.free_time * 60 * network.minute
+    if network.speed_unit:
+        speed *= (
+            units.KILOMETRES[network.length_unit] / units.KILOMETRES_AN_HOUR[network.speed_unit]
+        )
     for name in ("speed", "free_speed"):
         if name in links.attributes:
             stated = np.asarray(pd.to_numeric(links.attributes[name], errors="coerce"), float)

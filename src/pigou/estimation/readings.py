@@ -11,17 +11,18 @@ from pigou import limits
 from pigou.aliases import TableLike
 from pigou.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, suggest, warn
+from pigou.network import units
 from pigou.network.network import Network
 from pigou.tables import timestamps
 from pigou.tables.labels import Labels, as_text, labels
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
-_LINK = ("link", "link_id")
+_LINK = ("link", "link_id", "tmc_code", "tmc")
 _STATE = ("state", "condition")
-_SPEED = ("speed", "speed_mph", "speed_kph", "speed_kmh")
+_SPEED = ("speed",)
 _TIME = ("travel_time", "time")
-_STAMP = ("timestamp", "datetime", "date_time", "time", "date")
+_STAMP = ("timestamp", "measurement_tstamp", "datetime", "date_time", "time", "date")
 COLUMNS = (*_LINK, *_STATE, *_SPEED, *_TIME, *_STAMP)
 
 _FASTEST = 250.0  # in mph or km/h. Detectors write 255 for no reading.
@@ -45,17 +46,22 @@ def read(
     hours: list[float] | None,
 ) -> Readings:
     table = as_table(observations, "the table of observations", COLUMNS)
-    is_speed = bool(table.find(_SPEED))
-    metric = table.need(_SPEED if is_speed else (*_TIME, "speed"))
+    metric, unit = units.column(table, _SPEED, units.KILOMETRES_AN_HOUR)
+    if not (is_speed := bool(metric)):
+        metric, unit = units.column(table, _TIME, units.MINUTES)
+    metric = metric or table.need((*_TIME, "speed"))
     table.need(_LINK)
     value = _numbers(table, metric)
+    impossible = (value <= 0) | (is_speed and not upper) & (value > _FASTEST)
+    value *= _to_network(network, unit, f"{table.source}: {metric}")
+    impossible |= value > (upper or 1e300)
     state = table.text(table.need(_STATE))
     seconds, zone, dated = _stamps(table, metric)
     if hours and seconds is None:
         raise InputError(f"{table.source}: `hours` needs a column 'timestamp'. Add it.")
 
     reasons = {"missing": np.isnan(value) | (state == "") | table.empty(_LINK)}
-    reasons["impossible"] = (value <= 0) | (value > (upper or (_FASTEST if is_speed else 1e300)))
+    reasons["impossible"] = impossible
     reasons["outside_hours"] = reasons["repeated"] = np.zeros(len(table), bool)
     if seconds is not None:
         stamps = pd.DataFrame(
@@ -93,6 +99,17 @@ def read(
     )
     link = table.take(kept).positions(_LINK, network.links.id, "link")
     return Readings(is_speed, names, link, codes, value[kept], left_out)
+
+
+def _to_network(network: Network, unit: str | None, what: str) -> float:
+    """The factor from a column's unit to the network's."""
+    if unit in units.MINUTES:
+        return units.MINUTES[unit] * network.minute
+    if unit and not network.speed_unit:
+        warn(f"{what} is in {unit}, and the network's speeds are taken to be too. Set length_unit.")
+    if not (unit and network.speed_unit):
+        return 1.0
+    return units.KILOMETRES_AN_HOUR[unit] / units.KILOMETRES_AN_HOUR[network.speed_unit]
 
 
 def _numbers(table: Table, name: str) -> Floats:

@@ -18,7 +18,7 @@ RECORDS = {  # attributes of a result that become variables of a sweep
 }
 _BY_SCENARIO = (*RECORDS, "inputs_hash", "distance_factor", "toll_factor")
 FLAGS = ("finished", "converged", "error", *RECORDS)
-_ENDS, _PLACES = ("from_node", "to_node"), ("x", "y")
+_ENDS, _PLACES = ("from_node", "to_node", "link_name", "link_shape"), ("x", "y")
 
 
 def kept_names(dims: dict[str, tuple[Any, ...]], keep: Collection[str]) -> list[str]:

@@ -34,18 +34,15 @@ def read_nodes(path: Path) -> Table:
     return Table.of(pd.DataFrame(rows, columns=["node", "x", "y"], dtype=object), str(path))
 
 
-def write_lines(path: Path, properties: pd.DataFrame, ends: Any) -> None:
-    """One feature a row. `ends[row]` holds two points, or NaN where a node has no place."""
+def write_lines(path: Path, properties: pd.DataFrame, lines: Any) -> None:
+    """One feature a row, with a shapely line or None."""
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
-        for index, (row, line) in enumerate(
-            zip(properties.to_dict("records"), ends.tolist(), strict=True)
-        ):
-            placed = all(map(math.isfinite, line[0] + line[1]))
+        for index, (row, line) in enumerate(zip(properties.to_dict("records"), lines, strict=True)):
             feature = {
                 "type": "Feature",
                 "properties": {key: _finite(value) for key, value in row.items()},
-                "geometry": {"type": "LineString", "coordinates": line} if placed else None,
+                "geometry": line and line.__geo_interface__,
             }
             file.write(f"{',' * bool(index)}\n{json.dumps(feature, ensure_ascii=False)}")
         file.write("\n]}\n")

@@ -1,6 +1,7 @@
 """Open Matrix (OMX) files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 
 from pigou import limits
 from pigou.errors import InputError, some, suggest
-from pigou.network.demand import Trips
+from pigou.network.demand import Trips, of_period, warn_of_skim
 from pigou.tables.labels import Labels, labels
 
 
-def read_trips(path: Path, matrix: str | None, lookup: str | None) -> Trips:
+def read_trips(path: Path, matrix: str | None, lookup: str | None, period: str | None) -> Trips:
     """One matrix, with its zones named by a lookup."""
     import h5py
 
@@ -23,17 +24,25 @@ def read_trips(path: Path, matrix: str | None, lookup: str | None) -> Trips:
             matrices = _datasets(file, "data")
             if not matrices:
                 raise InputError(f"{path}: there is no matrix under /data. Give an OMX file.")
-            data = matrices[_pick(path, "matrix", matrix, list(matrices))]
+            name = _pick(
+                path, "matrix", matrix or of_period(list(matrices), period), list(matrices)
+            )
+            data = matrices[name]
+            if not matrix:
+                warn_of_skim(path, name)
             if data.ndim != 2 or data.dtype.kind not in "iuf":
                 raise InputError(f"{path}: {data.name} is not a matrix of numbers. Choose another.")
             limits.check(max(data.shape), limits.ZONES, f"zones in {path}", "Merge zones.")
             rows, columns = (_zones(path, file, lookup, data.shape, axis) for axis in (0, 1))
+            limits.check(data.size, limits.MATRIX_CELLS, f"cells in {path}", "Merge zones.")
             values = data[()]
             if (missing := np.ravel(data.attrs.get("NA", []))).dtype.kind in "iuf" and len(missing):
-                values[np.isnan(values) if np.isnan(missing[0]) else values == missing[0]] = 0
+                blank = missing.astype(values.dtype if values.dtype.kind == "f" else float)[0]
+                values[np.isnan(values) if np.isnan(blank) else values == blank] = 0
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read as OMX ({error}). Export it again.") from None
-    return Trips.of_matrix(str(path), values, rows, columns)
+    trips = Trips.of_matrix(str(path), values, rows, columns)
+    return replace(trips, by_name=of_period([name], period) or "")
 
 
 def _datasets(file: Any, group: str) -> dict[str, Any]:
@@ -49,11 +58,18 @@ def _pick(path: Path, option: str, wanted: str | None, names: list[str]) -> str:
     return wanted or names[0]
 
 
+def _axis(lookup: Any) -> int | None:
+    """The format has 0 or 1, and R's package writes a word."""
+    dim = next(iter(np.ravel(lookup.attrs.get("DIM", []))), "")
+    word = (dim.decode(errors="replace") if isinstance(dim, bytes) else str(dim)).lower()
+    return {"0": 0, "r": 0, "1": 1, "c": 1}.get(word.strip()[:1])
+
+
 def _zones(path: Path, file: Any, lookup: str | None, shape: tuple[int, int], axis: int) -> Labels:
     lookups = {
         name: labels(item[()])
         for name, item in _datasets(file, "lookup").items()
-        if item.shape == (shape[axis],) and np.ravel(item.attrs.get("DIM", axis))[0] == axis
+        if item.shape == (shape[axis],) and _axis(item) in (None, axis)
     }
     if lookup not in lookups and lookup in _datasets(file, "lookup") and len(lookups) == 1:
         lookup = None  # the named lookup is for the other axis

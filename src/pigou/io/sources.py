@@ -5,41 +5,62 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pigou.aliases import PathLike
-from pigou.errors import InputError, some, warn, within
-from pigou.io import geojson, gmns, omx, tntp
-from pigou.network import units
-from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Trips
-from pigou.network.network import Network
-from pigou.network.parts import NODE, X, Y
-from pigou.options import Amount, Files, Spec, doc
-from pigou.signatures import documented
-from pigou.tables.reader import read_table
-from pigou.tables.table import Table
-from pigou.tables.text import existing, read_text
+import numpy as np
+from pydantic import BeforeValidator
 
-Matrix = Annotated[str | None, doc("The matrix of an OMX file that holds several.")]
+from pigou.aliases import PathLike
+from pigou.errors import InputError, count, warn, within
+from pigou.io import geojson, tntp, trips
+from pigou.io.folder import TABLE, Folder, unpacked
+from pigou.io.networks import aequilibrae, gis, gmns, osm
+from pigou.io.networks.assembly import NODE_KEYS, network_of
+from pigou.io.networks.defaults import RoadDefaults
+from pigou.io.networks.layers import LINKS
+from pigou.network import turns, units
+from pigou.network.demand import Trips
+from pigou.network.network import Network
+from pigou.network.parts import HEAD, LINK, NODE, TAIL, X, Y
+from pigou.options import Amount, Files, OptionalTable, Spec, Takes, doc
+from pigou.signatures import documented
+from pigou.tables import binary
+from pigou.tables.account import TOPICS
+from pigou.tables.reader import as_table, read_table
+from pigou.tables.table import Table
+from pigou.tables.text import existing
+
+Matrix = Annotated[
+    str | None, doc("Which matrix of an OMX file, or column of a table, has the trips.")
+]
 Lookup = Annotated[
     str | None, doc("The lookup of an OMX file that names its zones, or 'position'.")
 ]
 
-_TNTP = r"\.(tntp|txt)"
-_NETWORKS = (rf"(.*[_ .-])?net(work)?([_ .-].*)?{_TNTP}", r"links?\.(csv|tsv|txt)")
-_DEMANDS = (
-    rf".*trips.*{_TNTP}",
-    r"(demand|trips|od)\.(csv|tsv|txt|omx)",
-    r".*\.omx",
-    r".*(demand|trips).*\.csv",
+_NETWORKS = (
+    rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP}",
+    r"links?\.(csv|tsv|txt)",
+    re.escape(aequilibrae.DATABASE),
+    rf"(links?|edges|roads){TABLE}",
+    rf".*(links?|edges|roads?)\w*{gis.SUFFIXES}",
+    rf"(?!.*(node|zone|taz|centroid)).*{gis.SUFFIXES}",
+    rf".*{osm.SUFFIXES}",
+    rf".*(link|net)\w*{TABLE}",
+    r".*\.zip",
 )
-_NODES = (rf".*nodes?{_TNTP}", r".*(node|coord).*\.(geo)?json")
+_NODES = (rf".*nodes?{trips.TNTP}", r".*(node|coord).*\.(geo)?json")
+_TURN_KEYS = ("from_link", "to_link", "penalty")  # of `columns`
+_BESIDE = (
+    rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*{TABLE}"
+)
 
 
 class Source(Spec):
     """Where a network comes from."""
 
-    path: Annotated[Path, doc("A TNTP or GMNS folder, or its network or link file.")]
+    path: Annotated[
+        Path, doc("A folder, a zip or a file of TNTP, GMNS, GIS, AequilibraE or OpenStreetMap.")
+    ]
     demand: Annotated[
-        Path | None, doc("Trips as TNTP, CSV or OMX; optional if the folder holds one table.")
+        Path | None, doc("Trips as TNTP, OMX or a table; optional if the folder holds one.")
     ] = None
     demand_scale: Annotated[Amount, doc("A factor on all trips.")] = 1.0
     distance_factor: Annotated[
@@ -55,12 +76,10 @@ class Source(Spec):
     length_unit: Annotated[
         str | None, doc("mile, kilometre, metre or foot; overrides the files.")
     ] = None
-    speed_unit: Annotated[
-        str | None, doc("mph, km/h, m/s or ft/s; overrides GMNS's config.csv.")
-    ] = None
+    speed_unit: Annotated[str | None, doc("mph, km/h, m/s or ft/s; overrides the files.")] = None
     time_unit: Annotated[
         Literal["minutes", "hours"] | None,
-        doc("What the times of a TNTP file are; minutes by default."),
+        doc("What the file's times are; minutes by default."),
     ] = None
     zones: Annotated[
         Literal["node_id", "zone_id"] | None,
@@ -69,15 +88,42 @@ class Source(Spec):
     through_zones: Annotated[
         bool | None, doc("Whether trips may pass through zones; by default as the files say.")
     ] = None
+    turns: Annotated[
+        OptionalTable, doc("A table with from_link, to_link and penalty; empty or inf is a ban.")
+    ] = None
+    period: Annotated[
+        str | None,
+        BeforeValidator(lambda value: str(value) if type(value) is int else value),
+        Takes("Id | None"),
+        doc("Which period of the links, tolls and trips to take."),
+    ] = None
+    columns: Annotated[
+        dict[str, str] | None, doc("pigou's names of columns, each with the name in the files.")
+    ] = None
+    defaults: Annotated[
+        dict[str, RoadDefaults] | None,
+        doc("By class of road: the speed, lanes and capacity of links that lack them."),
+    ] = None
+    crs: Annotated[
+        str | None, doc("The system of the coordinates, such as EPSG:32619; by default the files'.")
+    ] = None
+    layer: Annotated[str | None, doc("The layer of links, in a GIS file with several.")] = None
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json(exclude={"turns"}))
 
     def unweighted(self, files: Files) -> Network:
         """The network as its files have it. Sources that differ only in factors share it."""
         plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
-        demand, nodes = (path and files.path(path) for path in (self.demand, self.nodes))
-        network: Network = files.read(
-            self.path, _read, demand, nodes, self.model_copy(update=plain)
-        )
-        return network
+        is_file = isinstance(self.turns, str | Path)
+        paths = {
+            "demand": self.demand,
+            "nodes": self.nodes,
+            "turns": self.turns if is_file else None,
+        }
+        paths = {name: path and files.path(path) for name, path in paths.items()}
+        network: Network = files.read(self.path, _read, self.model_copy(update=plain | paths))
+        return network if is_file or self.turns is None else network.with_turns(self.turns)
 
     def weigh(self, network: Network) -> Network:
         """The network with this source's factors."""
@@ -121,95 +167,144 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
     return source.weigh(source.unweighted(Files()))
 
 
-def read_trips(path: Path, matrix: str | None = None, lookup: str | None = None) -> Trips:
-    """Trips from a file of any format."""
+def _read(path: Path, source: Source) -> Network:
     path = existing(path)
-    if _is_hdf5(path):
-        return omx.read_trips(path, matrix, lookup)
-    if matrix or lookup:
-        raise InputError(f"{path}: `matrix` and `lookup` are for OMX files. Remove them.")
-    if _is_tntp(path):
-        return tntp.read_trips(tntp.Document.read(path))
-    return Trips.of(read_table(path, (*ORIGIN, *DESTINATION, *TRIPS)))
+    if path.suffix.lower() != ".zip" or path.is_dir():
+        return _read_folder(path, path, source)
+    with unpacked(path) as top:
+        return _read_folder(top, path, source)
 
 
-def _read(path: Path, demand: Path | None, nodes: Path | None, source: Source) -> Network:
-    path = existing(path)
-    file = _find(path, _NETWORKS, "path") if path.is_dir() else path
-    if file is None:
+def _read_folder(path: Path, shown: Path, source: Source) -> Network:
+    is_whole = path.is_dir()
+    if path.suffix.lower() in binary.WORKBOOKS and not is_whole:
+        is_whole = any(re.fullmatch("(?i)links?", sheet) for sheet in binary.sheets(path))
+        is_whole = is_whole and len(binary.sheets(path)) > 1
+    places = (path, shown) if is_whole else (path.parent, shown.parent)
+    folder = Folder(*places, source.columns or {})
+    name = folder.one(_NETWORKS, "path") if is_whole else path.name
+    if name is None:
         raise InputError(
-            f"{path}: no network is here. Give a folder with a *_net.tntp file, or with link.csv."
+            f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
+            "shapefile, a GeoPackage, an AequilibraE project or an OpenStreetMap extract."
         )
-    is_tntp = _is_tntp(file)
-    network = tntp.read_links(file) if is_tntp else None
-    stem = re.split(r"(?i)[_ .-]?net", file.name)[0] if is_tntp else ""
-    demand = demand or _find(file.parent, _DEMANDS[not is_tntp :] + _DEMANDS[:1], "demand", stem)
-    trips = read_trips(demand, source.matrix, source.lookup) if demand else None
-    changes: dict[str, Any] = {"name": stem or file.resolve().parent.name}
-    if network is None:
-        if source.time_unit == "hours":
-            raise InputError("time_unit: GMNS times always come out in minutes. Remove it.")
-        network = gmns.read(file, trips, source.length_unit, source.speed_unit, source.zones)
+    if name.lower().endswith(".zip"):
+        if path != shown:
+            raise InputError(f"{shown}: it holds another zip. Unpack it first.")
+        return _read(path / name, source)
+    is_text = not re.search(f"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\\.sqlite|\\.json)$", name)
+    if is_text and folder.path.is_dir() and trips.is_tntp(folder.path / name):
+        network = _tntp(folder, name, source)
     else:
-        network = network if trips is None else tntp.with_zones(network, trips)
-        changes["time_unit"] = source.time_unit or network.time_unit
-        if source.length_unit:
-            with within("length_unit"):
-                changes["length_unit"] = units.unit(source.length_unit, units.KILOMETRES)
-    if trips is not None:
-        network = network.with_demand(trips)
-        changes |= trips.factors
+        network = _of_layers(folder, name, source, is_text)
+    if source.nodes:
+        coordinates = _read_nodes(existing(source.nodes), folder)
+        network = replace(network, nodes=network.nodes.placed(coordinates))
+    if source.turns is not None:
+        table = as_table(source.turns, "turns", folder.expecting(turns.COLUMNS))
+        network = network.with_turns(folder.renamed(table, only=_TURN_KEYS))
+    for given in (source.demand, source.nodes, source.turns):
+        if given and given.resolve().parent == folder.path.resolve():
+            folder.used.add(given.name)
+    folder.warn_of_unused(_BESIDE, has_trips=bool(source.demand or source.period))
+    folder.close()
+    return replace(network, account=_account(network, folder, source))
 
+
+def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Network:
+    matrices, skip = folder, (*trips.KEYS[:3], *NODE_KEYS, *_TURN_KEYS)
+    if is_table:
+        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINKS))
+        layers = gmns.layers_of(folder, folder.renamed(table, skip))
+    else:
+        if name.lower().endswith(".sqlite") and name == aequilibrae.DATABASE:
+            layers = aequilibrae.layers_of(folder)
+            if (folder.path / "matrices").is_dir():
+                matrices = Folder(folder.path / "matrices", folder.shown / "matrices")
+        elif re.search(f"(?i){osm.SUFFIXES}$", name):
+            layers = osm.layers_of(folder, name)
+        else:
+            layers = gis.layers_of(folder, name, source.layer)
+        layers.links = folder.renamed(layers.links, skip)
+    if source.layer and layers.format != "GIS layer":
+        warn(f"layer has no effect, as {name} is no GIS file.")
+    layers.crs = source.crs or layers.crs
+    demand = _trips(matrices, "", source)
+    if matrices is not folder:
+        folder.names += [f"matrices/{name}" for name in matrices.names]
+        folder.used.update(f"matrices/{name}" for name in matrices.used)
+    network = network_of(layers, folder, demand, source)
+    is_plain = is_table or name == aequilibrae.DATABASE or re.match("(?i)link|map", name)
+    title = folder.shown.resolve() if is_plain else Path(name.split(".")[0])
+    changes: dict[str, Any] = {"name": title.name if folder.shown.is_dir() else title.stem}
+    changes |= demand.factors if demand else {}
+    return replace(network, **changes)
+
+
+def _tntp(folder: Folder, name: str, source: Source) -> Network:
+    network, stem = tntp.read_links(folder.open(name)), re.split(r"(?i)[_ .-]?net", name)[0]
+    changes: dict[str, Any] = {"name": stem or folder.shown.resolve().name, "period": source.period}
+    changes["crs"] = source.crs
+    changes["time_unit"] = source.time_unit or network.time_unit
+    if source.length_unit:
+        with within("length_unit"):
+            changes["length_unit"] = units.unit(source.length_unit, units.KILOMETRES)
+    network = replace(network, **changes)
+    folder.account.note("Format", "TNTP")
+    folder.account.note("Units", f"time in {network.time_unit}; the format states no units")
+    idle = [key for key in ("speed_unit", "zones", "defaults", "layer") if getattr(source, key)]
+    if idle:
+        warn(f"{', '.join(idle)}: no effect on a TNTP file, which gives its own times and zones.")
+    if demand := _trips(folder, stem or " ", source):
+        factors: dict[str, Any] = demand.factors
+        network = replace(tntp.with_zones(network, demand).with_demand(demand), **factors)
     places = network.nodes
-    if nodes:
-        places = places.placed(_read_nodes(existing(nodes)))
-    elif is_tntp:
-        try:
-            if node_file := _find(file.parent, _NODES, "nodes", stem):
-                places = places.placed(_read_nodes(node_file))
-        except InputError as error:
-            warn(f"no coordinates were read. {error}")
+    try:
+        if not source.nodes and (nodes := folder.one(_NODES, "nodes", stem)):
+            places = places.placed(_read_nodes(folder.open(nodes), folder))
+    except InputError as error:
+        warn(f"no coordinates were read. {error}")
     if source.through_zones is not None:
         through = places.through.copy()
         through[network.demand.zones] = source.through_zones
         places = replace(places, through=through)
-    return replace(network, nodes=places, **changes)
+    return replace(network, nodes=places)
 
 
-def _read_nodes(path: Path) -> Table:
+def _trips(folder: Folder, stem: str, source: Source) -> Trips | None:
+    which, path = (source.matrix, source.lookup, source.period), source.demand
+    if path and not path.exists() and path.name in folder.names:  # within a zip or a project
+        path = folder.open(path.name)
+    found = trips.read_trips(path, *which, folder) if path else trips.trips_in(folder, stem, *which)
+    if found and found.period is not None and source.period:
+        folder.account.note("Period", f"{source.period}, in the rows of the trips")
+    if found and found.by_name:
+        folder.account.note("Period", f"{source.period}, in the trips of {found.by_name}")
+    return found and found.of_period(source.period)
+
+
+def _read_nodes(path: Path, folder: Folder) -> Table:
     if path.suffix.lower() in (".geojson", ".json"):
         return geojson.read_nodes(path)
-    return (
-        read_table(path, (*NODE, *X, *Y))
-        if path.suffix.lower() == ".csv"
-        else tntp.read_nodes(path)
-    )
+    if path.suffix.lower() in (".csv", *binary.WORKBOOKS, *binary.PARQUET):
+        table = read_table(path, folder.expecting((*NODE, *X, *Y)), folder.decimal)
+        return folder.renamed(table, only=NODE_KEYS)
+    return tntp.read_nodes(path)
 
 
-def _find(folder: Path, patterns: tuple[str, ...], option: str, stem: str = "") -> Path | None:
-    """The one file that matches the first pattern that any does. Those with the stem go first."""
-    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
-    for pattern in patterns:
-        matches = [path for path in files if re.fullmatch(pattern, path.name, re.IGNORECASE)]
-        same_stem = re.compile(rf"{re.escape(stem)}[_ .-]", re.IGNORECASE)
-        matches = [path for path in matches if same_stem.match(path.name)] or matches
-        if len(matches) > 1:
-            names = some([path.name for path in matches])
-            raise InputError(f"{folder}: it holds {names}. Set `{option}` to one of them.")
-        if matches:
-            return matches[0]
-    return None
-
-
-def _is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4) == b"\x89HDF" or path.suffix.lower() == ".omx"
-    except OSError:
-        return False
-
-
-def _is_tntp(path: Path) -> bool:
-    if path.suffix.lower() in (".tntp", ".csv", ".tsv"):
-        return path.suffix.lower() == ".tntp"
-    return bool(re.search(r"(?im)^\s*(<[A-Z ]+>|~|origin\s+\d)", read_text(path)[:99_999]))
+def _account(network: Network, folder: Folder, source: Source) -> tuple[tuple[str, str], ...]:
+    account = folder.account
+    if network.turns is not None:
+        banned = np.isinf(network.turns.penalty)
+        account.note("Turns", f"{banned.sum():,} banned, and {(~banned).sum():,} with a penalty")
+    if len(zones := network.demand.zones):
+        closed = (~network.nodes.through[zones]).sum()
+        account.note("Zones", f"{count(len(zones), 'zone')}, {closed:,} closed to through trips")
+    if source.period and not any(topic == "Period" for topic, _ in account.lines):
+        account.warn(
+            "Period",
+            folder.shown,
+            f"neither links nor trips have a period {source.period}. It picks only the rows of "
+            "other tables.",
+        )
+    return tuple(sorted(account.lines, key=lambda line: TOPICS.index(line[0])))

@@ -126,12 +126,15 @@ def read_links(path: Path) -> Network:
         raise InputError(f"{path}: node ids must be plain whole numbers below 2^63. Renumber them.")
     nodes = replace(nodes, through=nodes.id >= file.number("FIRST THRU NODE", 0))
     links = Links.of(table, nodes)
+    zones = np.flatnonzero((nodes.id >= 1) & (nodes.id <= file.number("NUMBER OF ZONES", 0)))
+    if len(zones) == file.number("NUMBER OF ZONES", 0) or not nodes.through[zones].any():
+        nodes = replace(nodes, known_zones=zones)
     header = file.remarks
     return Network(
         nodes,
         links,
         States.certain(len(links)),
-        Demand.none(),
+        Demand.none(nodes),
         distance_factor=file.number("DISTANCE FACTOR", 0.0),
         toll_factor=file.number("TOLL FACTOR", 0.0),
         time_unit="hours" if re.search(r"time\s*\((h|hrs?|hours?)\)", header) else "minutes",

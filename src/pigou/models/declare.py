@@ -19,7 +19,7 @@ from pigou.kernels.jit import clock
 from pigou.models.corrections import REVISION
 from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
-from pigou.network.network import Network
+from pigou.network.network import Network, for_routing
 from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
 from pigou.runtime.stopping import Deadline, ending_by
@@ -61,7 +61,10 @@ def model(function: F) -> F:
         if chain and "start" in values:
             chain.given, values["start"] = values["start"], chain
         with recorded() as said, kept(), ending_by(_deadline(values.get("max_seconds"))):
-            result = function(network, **values)
+            routed = network
+            if "stranded" in values or "origin" in values:
+                routed = for_routing(network, bool(values.get("classes")))
+            result = _by_road(function(routed, **values), network)
         # In place, as adding a variable takes a millisecond.
         result.variables["solve_seconds"].data = np.array(clock() - started)
         result.attrs = {
@@ -74,6 +77,8 @@ def model(function: F) -> F:
             "toll_factor": network.toll_factor,
             "warnings": "\n".join(said),
             "revision": REVISION,
+            "crs": network.crs or "",
+            "inputs": "\n".join(f"{topic}: {text}" for topic, text in network.account),
             **result.attrs,
             **stamp(),
         }
@@ -94,6 +99,16 @@ def model(function: F) -> F:
     )
     vars(run).update(spec=spec, solve=solve)
     return cast(F, documented(spec)(run))
+
+
+def _by_road(result: xr.Dataset, network: Network) -> xr.Dataset:
+    """Without turn links, and with the names and shapes of the roads."""
+    links = network.links
+    if result.sizes["link"] > len(links):
+        result = result.isel(link=slice(len(links)))
+    drawn = {"link_name": links.names, "link_shape": links.shape}
+    known = {name: ("link", cells.copy()) for name, cells in drawn.items() if cells is not None}
+    return result.assign_coords(known) if known else result
 
 
 def _deadline(max_seconds: float | None) -> Deadline | None:

@@ -219,8 +219,8 @@ def _sites(network: Network, standing: Mask, candidates: Any) -> Indices:
             "no link is uncertain, so a sign would have nothing to show. "
             "Give the links states, as with --incidents 0.1:1:3."
         )
-    tail = network.links.tail
-    useful = (np.bincount(tail, minlength=nodes) > 1) & (np.bincount(tail, uncertain, nodes) > 0)
+    tail, is_road = network.links.tail, network.links.is_road
+    useful = (np.bincount(tail, is_road, nodes) > 1) & (np.bincount(tail, uncertain, nodes) > 0)
     allowed = np.full(nodes, candidates is None)
     with within("candidates"):
         allowed[positions(network.nodes.id, candidates or [], "node")] = True

@@ -116,16 +116,15 @@ def route(
         deadline = drive.mean if is_exact else step * np.ceil(drive.mean / step - 1e-9)
 
     legs = other.links if other else np.zeros(0, np.int64)
+    driven = network.links.is_road[legs]  # a turn's penalty counts towards the link after it
+    elapsed = (network.states.probability * states.spread(time))[legs].sum(axis=1).cumsum()
     variables = _link_variables(network, states, time, trip.flow(trace))
     u_turns = u_turns_in(trip.traffic.graph, trace, offset, later)
     variables |= label.checked_u_turns(network, variables["flow"][1], u_turns, memory)
     variables |= _figures({"": drive, "fixed_": other and other.drive}, disutility, step, deadline)
     variables |= directions(trip, trace, np.nan if is_exact else step) | {
-        "fixed_route": ("leg", network.links.id[legs]),
-        "fixed_leg_time": (
-            "leg",
-            (network.states.probability * states.spread(time))[legs].sum(axis=1),
-        ),
+        "fixed_route": ("leg", network.links.id[legs[driven]]),
+        "fixed_leg_time": ("leg", np.diff(elapsed[driven], prepend=0.0)),
         "fixed_proven": not other or other.proven,
         "step": step,
         "step_bias": bias,

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
 from pigou.errors import count, some
 from pigou.network import units
 from pigou.network.network import Network
 
+_MOST_A_LANE = 3000
 _USUAL_SPEEDS = (3.0, 200.0)  # km/h, of the median link
 
 
 def findings(network: Network) -> list[str]:
-    checks = (_islands, _dead_ends, _closed, _speeds, _demand)
+    checks = (_islands, _dead_ends, _closed, _speeds, _hours, _lanes, _demand)
     return [text for check in checks for text in check(network)]
 
 
@@ -46,8 +48,10 @@ def _dead_ends(network: Network) -> Iterator[str]:
 def _closed(network: Network) -> Iterator[str]:
     links = network.links
     timed = (links.free_time > 0) & (links.alpha > 0)
+    shut = np.zeros(len(links), bool) if links.closed is None else links.closed
     for wrong, words in (
-        (np.isinf(links.free_time) | (timed & (links.capacity == 0)), "always closed"),
+        (shut | np.isinf(links.free_time) | (timed & (links.capacity == 0)), "always closed"),
+        (~shut & ~timed & (links.capacity == 0), "open without capacity, as no flow slows it"),
         (links.tail == links.head, "from a node to itself"),
         (links.toll < 0, "with a negative toll"),
     ):
@@ -71,6 +75,30 @@ def _speeds(network: Network) -> Iterator[str]:
         )
         if not _USUAL_SPEEDS[0] <= speed <= _USUAL_SPEEDS[1]:
             yield f"Unlikely units: the median free speed is {speed:,.3g} km/h. Check length_unit."
+
+
+def _hours(network: Network) -> Iterator[str]:
+    links = network.links
+    speed = pd.to_numeric(
+        links.attributes.get("speed", links.attributes.get("free_speed", 0)), errors="coerce"
+    )
+    known = (speed > 0) & (links.length > 0) & (links.free_time > 0)
+    if known.any() and network.time_unit == "minutes":
+        ratio = np.median((links.free_time * speed)[known] / links.length[known])
+        if 0.8 < ratio < 1.25 and np.median(speed[known]) < 200:
+            yield "Times equal length over speed, so they look like hours. Set time_unit to hours."
+
+
+def _lanes(network: Network) -> Iterator[str]:
+    links = network.links
+    lanes = pd.to_numeric(links.attributes.get("lanes", 0), errors="coerce")
+    if (wide := (lanes > 1) & np.isfinite(links.capacity)).any():
+        median = np.median(links.capacity[wide] / lanes[wide])
+        if median > _MOST_A_LANE:
+            yield (
+                f"The median lane of a wide road has a capacity of {median:,.0f}. If capacity is "
+                "that of the whole link, map it in `columns`: { link_capacity = 'capacity' }."
+            )
 
 
 def _demand(network: Network) -> Iterator[str]:

@@ -64,3 +64,8 @@ def check_parameters(
         "Akcelik's function needs an alpha (J) and a beta (the period in hours) above 0.",
     )
     refuse(beta > 100, "the power (beta) is above 100. Check the order of the columns.")
+
+
+def congests(function: Indices, alpha: Floats, time: Floats) -> Mask:
+    """Whether time depends on capacity."""
+    return np.asarray((function == AKCELIK) | ((function != POWER) & (alpha * np.sign(time) > 0)))

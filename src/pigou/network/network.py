@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ import pandas as pd
 
 from pigou.aliases import Ids, Keys, Numbers, Result, TableLike
 from pigou.errors import InputError, count
+from pigou.fingerprint import IF_SET, UNHASHED
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
 from pigou.network.joint import Joint, JointRule
 from pigou.network.notebook import as_html
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.rules import LinkRule, Weights
 from pigou.network.states import StateRule, States
+from pigou.network.turns import COLUMNS, Expansion, Turns, expanded
 from pigou.tables.labels import labels
 from pigou.tables.reader import as_table
 
@@ -39,6 +41,12 @@ class Network:
     name: str = "network"
     time_unit: str = "minutes"
     length_unit: str = "network length unit"
+    turns: Turns | None = field(default=None, metadata=IF_SET)
+    period: str | None = field(default=None, metadata=IF_SET)  # picks the rows of later tables
+    speed_unit: str | None = field(default=None, metadata=UNHASHED)  # of its speed columns
+    crs: str | None = field(default=None, metadata=UNHASHED)  # of the coordinates
+    account: tuple[tuple[str, str], ...] = field(default=(), metadata=UNHASHED)  # of its files
+    expansion: Expansion | None = field(default=None, metadata=UNHASHED)
 
     @classmethod
     def from_tables(
@@ -138,7 +146,9 @@ class Network:
         ----------
         The manual's page on inputs.
         """
-        placed = self.demand if demand is None else Demand.of(_trips(demand, zones), self.nodes)
+        placed = self.demand
+        if demand is not None:
+            placed = Demand.of(_trips(demand, zones).of_period(self.period), self.nodes)
         return replace(self, demand=placed.scaled(Weights.of({"scale": scale}).scale))
 
     def with_states(
@@ -189,7 +199,7 @@ class Network:
         traffic assignment with recourse under supply-side uncertainty.
         """
         rule = StateRule.of({key: value for key, value in locals().items() if key != "self"})
-        return replace(self, states=self.states.under(rule, self.links))
+        return replace(self, states=self.states.under(rule, self.links, self.period))
 
     def with_joint(
         self,
@@ -296,7 +306,36 @@ class Network:
         Spiess (1990), for the conical function, and Akcelik (1991).
         """
         rule = LinkRule.of({key: value for key, value in locals().items() if key != "self"})
-        return replace(self, links=rule.apply(self.links))
+        return replace(self, links=rule.apply(self.links, self.period))
+
+    def with_turns(self, table: TableLike) -> Network:
+        """Give turns a penalty, or ban them. Other turns stay as they were.
+
+        Parameters
+        ----------
+        table : TableLike
+            The columns `from_link`, `to_link` and `penalty`, a time. Empty or `inf` is a ban.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Examples
+        --------
+        >>> import pigou
+        >>> links = {"tail": [1, 2], "head": [2, 3], "free_time": [10, 15], "capacity": 1000}
+        >>> roads = pigou.Network.from_tables(links)
+        >>> roads = roads.with_turns({"from_link": [1], "to_link": [2], "penalty": [0.5]})
+        >>> float(pigou.route(roads, origin=1, destination=3)["mean"])
+        25.5
+
+        References
+        ----------
+        Caldwell (1961). On finding minimum routes in a network with turn penalties.
+        """
+        rows = as_table(table, "the table of turns", COLUMNS).of_period(self.period)
+        return replace(self, turns=Turns.of(rows, self.links).over(self.turns))
 
     @property
     def minute(self) -> float:
@@ -313,6 +352,18 @@ class Network:
             f"{count(len(self.links), 'link')} ({uncertain:,} uncertain), "
             f"{count(len(self.demand.zones), 'zone')}, {count(self.demand.trips.sum(), 'trip')}>"
         )
+
+
+def for_routing(network: Network, has_classes: bool) -> Network:
+    """The network as models take it, with turns as links. Only classes use reserved links."""
+    links = network.links
+    if links.reserved is not None and not has_classes:
+        network = replace(network, links=links.closing(links.reserved))
+    if network.turns is None:
+        return network
+    nodes, links, expansion = expanded(network.nodes, network.links, network.turns)
+    states = network.states.with_certain(links.turn_links)
+    return replace(network, nodes=nodes, links=links, states=states, expansion=expansion)
 
 
 def _trips(demand: Any, zones: Ids | None) -> Trips:

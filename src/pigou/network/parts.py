@@ -1,5 +1,6 @@
 """Nodes and links, from tables with pigou's own column names."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pigou import limits
 from pigou.arrays import Floats, Integers, Mask
 from pigou.errors import InputError, suggest
+from pigou.fingerprint import IF_SET, UNHASHED
 from pigou.network import delay
 from pigou.network.frozen import Frozen
 from pigou.tables.labels import Labels, joined, labels, locate, positions, unknown
@@ -23,6 +25,12 @@ FREE_TIME = ("free_time", "free_flow_time")
 X = ("x", "x_coord", "lon", "longitude")
 Y = ("y", "y_coord", "lat", "latitude")
 _NUMBERS = ("capacity", "length", "toll", "alpha", "beta", "background")
+_NAME = ("name", "road_name", "street_name", "link_name", "street", "road")
+USES = "allowed_uses"
+
+
+def uses_in(text: str) -> set[str]:
+    return {use.strip() for use in re.split(r"[,;|]", text.strip(" ,;"))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,7 @@ class Nodes(Frozen):
     y: Floats
     through: Mask  # whether trips may pass through
     zone: Labels | None = None  # where trips name zones, not nodes: each centroid's zone, or ""
+    known_zones: Integers | None = field(default=None, metadata=UNHASHED)  # even without trips
 
     def __len__(self) -> int:
         return len(self.id)
@@ -59,9 +68,8 @@ class Nodes(Frozen):
         """These nodes and more, which have no place and carry no through traffic."""
         nowhere = np.full(len(ids), np.nan)
         through = np.append(self.through, np.zeros(len(ids), bool))
-        return Nodes(
-            joined(self.id, ids), np.append(self.x, nowhere), np.append(self.y, nowhere), through
-        )
+        x, y = np.append(self.x, nowhere), np.append(self.y, nowhere)
+        return replace(self, id=joined(self.id, ids), x=x, y=y, through=through)
 
     def placed(self, table: Table) -> "Nodes":
         """These nodes with the coordinates of a table, which may list other nodes too."""
@@ -73,22 +81,29 @@ class Nodes(Frozen):
 
     def zone_ids(self, nodes: Integers) -> Labels:
         """What trip tables call the zones at some nodes."""
-        return self.id[nodes] if self.zone is None else labels(self.zone[nodes])
+        if self.zone is None:
+            return self.id[nodes]
+        return labels(np.where(self.zone[nodes] == "", self.id[nodes], self.zone[nodes]))
 
     def of_zones(self, zones: Labels) -> Integers:
         """The node of each zone, or an error."""
         node = self.centroids(zones)
         if (node < 0).any():
-            known = self.id if self.zone is None else labels(self.zone[self.zone != ""])
-            raise InputError(unknown("zone", zones[node < 0], known))
+            raise InputError(self.lacking(zones[node < 0]))
         return node
 
+    def lacking(self, zones: Labels) -> str:
+        known = self.id if self.zone is None else labels(self.zone[self.zone != ""])
+        return unknown("zone", zones, known)
+
     def centroids(self, zones: Labels) -> Integers:
-        """The node of each zone, or -1."""
+        """The node of each zone, or -1. A node that is no centroid may stand for itself."""
+        itself = locate(self.id, zones)
         if self.zone is None:
-            return locate(self.id, zones)
+            return itself
         nodes = np.flatnonzero(self.zone != "")
-        return np.append(nodes, -1)[locate(self.zone[nodes], zones)]
+        centroid = np.append(nodes, -1)[locate(self.zone[nodes], zones)]
+        return np.where((centroid < 0) & (self.zone[itself] == ""), itself, centroid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +120,10 @@ class Links(Frozen):
     beta: Floats
     background: Floats  # fixed flow that delays others
     attributes: dict[str, NDArray[Any]] = field(default_factory=dict)  # the other columns
+    closed: Mask | None = field(default=None, metadata=IF_SET)  # whatever their delay function
+    reserved: Mask | None = field(default=None, metadata=IF_SET)  # for the uses that they list
+    shape: NDArray[np.object_] | None = field(default=None, metadata=UNHASHED)  # WKT, or ""
+    turn_links: int = field(default=0, metadata=UNHASHED)  # how many, at the end; see `turns`
 
     def __len__(self) -> int:
         return len(self.id)
@@ -124,6 +143,7 @@ class Links(Frozen):
         known = {
             table.find(names) for names in (LINK, TAIL, HEAD, FREE_TIME, "function", *_NUMBERS)
         }
+        others = replace(table, used=set())  # to keep a column is not to use it
         return cls(
             id=table.ids(LINK, unique=True) if table.find(LINK) else np.arange(1, len(table) + 1),
             tail=table.positions(TAIL, nodes.id, "node"),
@@ -137,11 +157,45 @@ class Links(Frozen):
             beta=beta,
             background=table.numbers("background", 0.0),
             attributes={
-                name: labels(np.where(table.empty(name), "", column.astype(object)))
+                name: labels(np.where(others.empty(name), "", column.astype(object)))
                 for name, column in table.columns.items()
                 if name not in known
             },
         )
+
+    @property
+    def is_road(self) -> Mask:
+        return np.arange(len(self)) < len(self) - self.turn_links
+
+    @property
+    def names(self) -> Labels | None:
+        """The road names, if a column has some that are more than numbers."""
+        columns = (self.attributes.get(name) for name in _NAME)
+        return next((c for c in columns if c is not None and c.dtype == object and any(c)), None)
+
+    @property
+    def for_all(self) -> Mask:
+        return np.ones(len(self), bool) if self.reserved is None else ~self.reserved
+
+    def closing(self, more: Mask) -> "Links":
+        closed = more if self.closed is None else more | self.closed
+        return replace(self, closed=closed if closed.any() else None)
+
+    def with_turn_links(self, ids: Labels, node: Integers, time: Floats) -> "Links":
+        def padded(column: NDArray[Any]) -> NDArray[Any]:
+            blank = "" if column.dtype == object else 0
+            return np.append(column, np.full(len(ids), blank, column.dtype))
+
+        changes: dict[str, Any] = {
+            name: padded(column)
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray)
+        }
+        given = {"tail": node, "head": node, "free_time": time, "capacity": np.inf + time}
+        changes |= {name: np.append(getattr(self, name), more) for name, more in given.items()}
+        changes["attributes"] = {name: padded(column) for name, column in self.attributes.items()}
+        changes["id"] = joined(self.id, ids)
+        return replace(self, **changes, turn_links=len(ids))
 
     def select(self, ids: Any = None, where: dict[str, Any] | None = None) -> Mask:
         """The links that are among `ids` and match `where`. Each holds for all if omitted."""
@@ -149,7 +203,7 @@ class Links(Frozen):
         if ids is not None:
             chosen[positions(self.id, ids, "link")] = True
         for name, wanted in (where or {}).items():
-            chosen &= self._matching(name, wanted)
+            chosen &= self._matching(name, wanted) & self.is_road
         if where and not chosen.any():
             raise InputError(f"no link matches {where}. Check the values against the link table.")
         return chosen
@@ -175,5 +229,11 @@ class Links(Frozen):
             values = np.asarray(pd.to_numeric(column, errors="coerce"), float)
             return np.asarray((values >= bounds["min"]) & (values <= bounds["max"]))
         wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
+        if column_key(name) == USES:
+            codes, lists = pd.factorize(column)
+            asked = [uses_in(str(one).lower()) for one in wanted]
+            sets = (uses_in(str(text).lower()) for text in lists)
+            admits = [bool(uses & {"", "all"}) or any(a <= uses for a in asked) for uses in sets]
+            return np.array(admits, bool)[codes]
         cells, words = (labels([str(cell).lower() for cell in v]) for v in (column, wanted))
         return locate(pd.unique(words), cells) >= 0

@@ -70,8 +70,8 @@ class LinkRule(Spec):
         changes = {name: value for name, value in values.items() if value is not None}
         return replace(Table.of({"link": ids, **changes}, "the rule"), lines=ids, unit="link")
 
-    def apply(self, links: Links) -> Links:
-        table = self._table(links)
+    def apply(self, links: Links, period: str | None = None) -> Links:
+        table = self._table(links).of_period(period)
         table.allow(COLUMNS)
         if not table.find(("function", *_NUMBERS)):
             raise InputError(f"{table.source} sets nothing. Give one of {', '.join(COLUMNS[3:])}.")
@@ -88,4 +88,11 @@ class LinkRule(Spec):
             new[name][link] = np.where(np.isnan(values), new[name][link], values)
         function, alpha, beta = (new[name][link] for name in ("function", "alpha", "beta"))
         delay.check_parameters(function, alpha, beta, table.refuse)
-        return replace(links, **new)
+        # A link that congests is closed by its want of capacity, and `add_capacity` can open it.
+        closed = np.zeros(len(links), bool) if links.closed is None else links.closed.copy()
+        capacity = table.numbers("capacity", np.nan)
+        closed[link] = np.where(np.isnan(capacity), closed[link], capacity == 0)
+        closed[link] &= np.isnan(capacity) | ~delay.congests(
+            function, alpha, new["free_time"][link]
+        )
+        return replace(links, **new, closed=None).closing(closed)

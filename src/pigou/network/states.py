@@ -129,12 +129,19 @@ class States(Frozen):
             ]
         return States(**arrays | {"probability": np.ones(state.shape)})
 
-    def under(self, rule: StateRule, links: Links) -> "States":
+    def with_certain(self, more: int) -> "States":
+        """With more links, which have one state."""
+        added = _blank(more, self.probability.shape[1])
+        added["probability"][:, 0] = 1.0
+        return States(**{name: np.vstack([getattr(self, name), added[name]]) for name in added})
+
+    def under(self, rule: StateRule, links: Links, period: str | None = None) -> "States":
         """These states, replaced on the links that a rule selects."""
         if hasattr(rule.file, "data_vars"):
             return self._with_table(_fitted(rule.file, "the result"), links)
         if rule.file is not None:
-            return self._with_table(as_table(rule.file, "the table of states", COLUMNS), links)
+            table = as_table(rule.file, "the table of states", COLUMNS)
+            return self._with_table(table.of_period(period), links)
         assert rule.probability is not None
         chosen = links.select(rule.links, rule.where)
         width = len(rule.probability)

@@ -15,8 +15,12 @@ def roads_of(network: Network, links: Indices) -> Roads:
     """The graph of some links, which are numbered anew."""
     leaving = network.nodes.leaving
     tail, head = leaving[network.links.tail[links]], network.links.head[links]
+    size = max(leaving.max() + 1, len(leaving))
+    if turns := network.expansion:
+        tail, head = turns.tail[links], turns.head[links]
+        size = max(size, turns.tail.max() + 1, turns.head.max() + 1)
     out, into = np.argsort(tail, kind="stable"), np.argsort(head, kind="stable")
-    places = np.arange(max(leaving.max() + 1, len(leaving)) + 1)
+    places = np.arange(size + 1)
     return Roads(
         tail,
         head,

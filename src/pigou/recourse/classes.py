@@ -9,10 +9,12 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from pigou.aliases import Tolls
 from pigou.arrays import Mask
-from pigou.errors import InputError, warn, within
-from pigou.io.sources import Lookup, Matrix, read_trips
+from pigou.errors import InputError, count, warn, within
+from pigou.io.sources import Lookup, Matrix
+from pigou.io.trips import read_trips
 from pigou.network.delay import INHERITED, POWER
 from pigou.network.network import Network
+from pigou.network.parts import USES, Links, uses_in
 from pigou.options import (
     Amount,
     Files,
@@ -88,7 +90,7 @@ def single_class(
         name="all",
         demand=network.demand,
         informed=informed_nodes(network, informed),
-        allowed=np.ones(len(network.links), bool),
+        allowed=network.links.for_all,
         distance_factor=network.distance_factor,
         toll_factor=1 / value_of_time if value_of_time else network.toll_factor,
         value_of_time=value_of_time,
@@ -215,5 +217,20 @@ def _variation(
         changes |= {"value_of_time": value, "toll_factor": 1 / value}
     if members.informed is not None:
         changes["informed"] = informed_nodes(network, members.informed)
-    allowed = network.links.chosen(members.allowed) & ~network.links.chosen(members.banned or [])
+    allowed = _allowed(network.links, members, name)
     return replace(base, name=name, demand=demand, pce=members.pce, allowed=allowed, **changes)
+
+
+def _allowed(links: Links, members: Members, name: str) -> Mask:
+    """A reserved link admits a class that names it, or that is named as one of its uses."""
+    allowed = links.for_all if members.allowed is None else links.chosen(members.allowed)
+    lists = set(map(str, links.attributes.get(USES, ())))
+    if members.allowed is None and any(name.lower() in uses_in(uses.lower()) for uses in lists):
+        listing = links.select(where={USES: name}) | ~links.is_road
+        if (others := allowed & ~listing).any() and members.banned is None:
+            warn(
+                f"the class {name} may use {count(others.sum(), 'link')} whose {USES} do not "
+                f"list it. To keep it off them, give it allowed = {{ {USES} = '{name}' }}."
+            )
+        allowed = allowed | listing
+    return np.asarray((allowed & ~links.chosen(members.banned or [])) | ~links.is_road)

@@ -8,10 +8,13 @@ import numpy as np
 from pigou.arrays import Floats, Mask
 from pigou.errors import InputError, count, some
 from pigou.kernels.layout import COST
+from pigou.recourse import equilibrium
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Problem, Traffic
 from pigou.recourse.setup import Setup, Travellers
+from pigou.runtime.stopping import Run
 
+_OVERLOAD = 5  # times the capacity
 _CELLS = 4_000_000  # of policies held at once
 
 
@@ -51,6 +54,8 @@ def describe_stranded(setup: Setup, arrives: list[Mask]) -> str:
     shut = int((setup.states.slot < 0).all(axis=1).sum())
     hint = f" ({count(shut, 'link')} with infinite time or no capacity never open)" * bool(shut)
     closures = ((setup.states.slot < 0) & (setup.network.states.probability > 0)).any()
+    if setup.network.turns is not None:
+        hint += " (some turns are banned)"
     cause = "there is no path" + " or a closure can strand them" * bool(closures) + hint
     return (
         f"{count(sum(row[0] for row in rows), 'trip')} of {count(len(rows), 'pair')} "
@@ -65,6 +70,23 @@ def stranded_findings(setup: Setup) -> list[str]:
         reached(setup) if any(len(user_class.pairs.trips) for user_class in setup.classes) else []
     )
     return [] if all(mask.all() for mask in arrives) else [describe_stranded(setup, arrives)]
+
+
+def overload_findings(setup: Setup) -> list[str]:
+    """What `pigou check` says of links far past their capacity, once trips have spread a little."""
+    if not len(setup.classes[0].pairs.trips) or (setup.own_costs < 0).any():
+        return []
+    arrives = reached(setup)
+    if not arrives[0].any():
+        return []
+    setup, links = setup.keeping(arrives), setup.network.links
+    flow = equilibrium.solve(setup.problem(), Run(0.05, max_iterations=4, quiet=True)).flow[0]
+    counts = (links.alpha > 0) & (links.capacity > 1) & (links.free_time > 0)
+    load = setup.states.spread(flow).sum(axis=1) / np.where(counts, links.capacity, np.inf)
+    over = [link for link in np.argsort(-load)[:1000] if load[link] > _OVERLOAD]
+    named = [f"{links.id[link]} ({load[link]:.0f} times)" for link in over]
+    text = f"Far past capacity: link {some(named)}. Are trips and capacities for the same period?"
+    return [text] * bool(over)
 
 
 def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:

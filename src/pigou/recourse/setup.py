@@ -104,7 +104,7 @@ class Setup:
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
     def without_idle_memory(self) -> "Setup":
-        """Where nobody sees a state and no toll pays, no loop can help, so none needs a ban.
+        """Where nobody sees a state, no toll pays and all turns are free, no loop can help.
 
         The flows of two histories could otherwise cross on a free link, where one would do.
         """
@@ -112,7 +112,8 @@ class Setup:
         shows = links.tail[self.network.states.uncertain]
         sees = any(user_class.informed[shows].any() for user_class in self.classes)
         pays = (links.toll < 0).any() or (self.given_toll < 0).any()
-        return self if sees or pays or not self.memory else replace(self, memory=0)
+        matters = sees or pays or self.network.turns is not None
+        return self if matters or not self.memory else replace(self, memory=0)
 
     def choices(self, user_class: Travellers, origins: Integers) -> Choices:
         return choices(

@@ -24,11 +24,15 @@ def _stored(network: Network, times: Result) -> tuple[Floats, Floats, Floats]:
             "times: give a single result of assign or price, or its store. "
             "Run one scenario of a sweep by itself, or select it in Python with `.sel`."
         )
+    links = network.links
     with within("times"):
-        rows = positions(labels(times["link"].values), network.links.id, "link")
+        rows = positions(labels(times["link"].values), links.id[links.is_road], "link")
     chance, time, capacity = (
-        times[name].values[rows] for name in ("probability", "time", "capacity")
+        np.pad(times[name].values[rows], ((0, links.turn_links), (0, 0)))
+        for name in ("probability", "time", "capacity")
     )
+    turn = ~links.is_road
+    chance[turn, 0], time[turn, 0], capacity[turn, 0] = 1.0, links.free_time[turn], np.inf
     with np.errstate(all="ignore"):
         return np.nan_to_num(chance), time, capacity / capacity[:, :1]
 

@@ -12,11 +12,12 @@ from pigou.errors import InputError, warn
 from pigou.network.network import Network
 from pigou.network.parts import LINK
 from pigou.recourse.setup import MONEY
-from pigou.tables.labels import positions
+from pigou.tables.labels import as_text, labels, positions
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
 TOLL_COLUMNS = ("link", "link_id", "toll", "state")
+_CLASS = ("user_class", "class", "vehicle_class", "mode")
 _MINUTES = {"minutes": 1.0, "hours": 60.0}
 
 
@@ -40,7 +41,15 @@ def given_tolls(
         return toll, None if unit is None else unit == MONEY
     if isinstance(tolls, dict) and not {"link", "toll"} & set(tolls):
         tolls = {"link": list(tolls), "toll": list(tolls.values())}
-    return _of_table(network, as_table(tolls, "the table of tolls", TOLL_COLUMNS))[None], None
+    table = as_table(tolls, "the table of tolls", TOLL_COLUMNS).of_period(network.period)
+    if table.empty(_CLASS).all():
+        return _of_table(network, table)[None], None
+    whose, names = as_text(labels(table.text(_CLASS))), [name.lower() for name in classes]
+    if (strange := ~np.isin(whose, ["", *names])).any():
+        table.refuse(strange, f"user_class {whose[strange][0]} is no class. Add it to `classes`.")
+    return np.array(
+        [_of_table(network, table.take(whose == ""), table.take(whose == name)) for name in names]
+    ), None
 
 
 def _variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
@@ -84,9 +93,16 @@ def _of_result(network: Network, toll: xr.DataArray) -> Floats:
     return out
 
 
-def _of_table(network: Network, table: Table) -> Floats:
-    table.allow((*TOLL_COLUMNS, *LINK))
+def _of_table(network: Network, *tables: Table) -> Floats:
+    """A later table's rows replace an earlier one's."""
     out: Floats = np.zeros(network.states.probability.shape)
+    for table in tables:
+        _fill(out, network, table)
+    return out
+
+
+def _fill(out: Floats, network: Network, table: Table) -> None:
+    table.allow((*TOLL_COLUMNS, *LINK, table.find(_CLASS) or "toll"))
     link = table.positions(LINK, network.links.id, "link")
     toll = table.numbers("toll", signed=True)
     state = table.numbers("state", -1.0)
@@ -102,4 +118,3 @@ def _of_table(network: Network, table: Table) -> Floats:
     flat = state < 0
     out[link[flat]] = toll[flat, None]
     out[link[~flat], state[~flat].astype(int)] = toll[~flat]
-    return out

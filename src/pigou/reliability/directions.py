@@ -7,6 +7,7 @@ from pigou.kernels.timed import Trace
 from pigou.recourse.graph.choices import Choices
 from pigou.recourse.graph.junctions import NONE
 from pigou.reliability.trip import Trip
+from pigou.tables.labels import as_text
 
 _RAREST = 1e-12
 
@@ -33,6 +34,9 @@ def directions(trip: Trip, trace: Trace, step: float) -> Variables:
         "link": network.links.id[link],
         "chance": trace.flow[kept],
     }
+    if network.turns is not None:
+        via = graph.via[graph.tail[option]]
+        columns["after"] = np.where(via == NONE, "", as_text(network.links.id[via]))
     if trip.memory:
         before = (network.nodes.id[row[row != NONE]] for row in graph.history[graph.tail[option]])
         columns["from"] = np.array([" ".join(map(str, nodes)) for nodes in before], object)

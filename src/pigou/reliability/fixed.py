@@ -33,6 +33,9 @@ class _Roads:
     def __post_init__(self) -> None:
         self.chance, self.slot = self.trip.network.states.probability, self.trip.states.slot
         self.links = np.flatnonzero(((self.slot >= 0) | (self.chance == 0)).all(axis=1))
+        links = self.trip.network.links
+        self.steps = self.steps.copy()
+        self.steps[self.slot[~links.is_road & (links.free_time == 0), 0]] = 0.0
         self.roads = roads_of(self.trip.network, self.links)
         self.start = int(self.trip.network.nodes.leaving[self.trip.origin])
 
@@ -84,11 +87,13 @@ def least_disutility(trip: Trip, grid: Grid) -> Fixed | None:
     if not len(roads.links) or not (best := roads.shortest()):
         return None
     blind = trip.uninformed()
-    labels, head = blind.labels(grid), trip.network.links.head
+    labels, head = blind.labels(grid), np.zeros(len(trip.network.links), np.int64)
+    head[roads.links] = roads.roads.head
+    is_exit = ~trip.network.links.is_road & (head >= len(trip.network.nodes))
 
-    def bound(arrival: Floats, node: int) -> float:
+    def bound(arrival: Floats, place: int) -> float:
         steps = np.flatnonzero(arrival)
-        return float(arrival[steps] @ labels.at(steps, blind.choices.target[node, 0]))
+        return float(arrival[steps] @ labels.at(steps, blind.choices.place[place]))
 
     least = bound(roads.along(best), trip.destination)
     stack: list[tuple[float, list[int], Floats]] = [(-np.inf, [], np.ones(1))]
@@ -105,7 +110,8 @@ def least_disutility(trip: Trip, grid: Grid) -> Fixed | None:
         for link in roads.links[roads.roads.out[slice(*roads.roads.first_out[node : node + 2])]]:
             if head[link] not in passed:
                 after = roads.after(arrival, link)
-                onward.append((bound(after, head[link]), [*links, link], after))
+                at_least = value if is_exit[link] else bound(after, head[link])
+                onward.append((at_least, [*links, link], after))
         tries -= len(onward) * (1 + len(arrival) // 2000)
         stack += sorted(
             (branch for branch in onward if branch[0] < least), key=lambda branch: -branch[0]

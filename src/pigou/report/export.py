@@ -1,9 +1,10 @@
-"""Results as CSV, GeoJSON and OMX."""
+"""Results as CSV, GeoJSON, GeoPackage and OMX."""
 
 import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,13 @@ import xarray as xr
 from pigou.errors import InputError, count, suggest, warn
 from pigou.files import replacing
 from pigou.io import geojson, omx
+from pigou.io.networks import gis
+from pigou.network.places import WGS84, degrees, is_geographic
+from pigou.report.lines import lines_of
 from pigou.report.links import link_table
 from pigou.report.scenarios import one_scenario, trimmed
 from pigou.report.summary import sweep_of
-from pigou.tables.labels import labels, locate
+from pigou.tables.labels import labels
 
 _PAIR = ("origin", "destination")
 _NAMES = {
@@ -41,7 +45,7 @@ def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path
         _WRITERS[suffix](result, out, table)
         return [out]
     if suffix and not out.is_dir():
-        raise InputError(f"{out}: give a .csv, .geojson or .omx file, or a folder.")
+        raise InputError(f"{out}: give a .csv, .geojson, .gpkg or .omx file, or a folder.")
     files = {out / f"{name}.csv": name for name in tables_of(result) if table in (None, name)}
     if not sweep_of(result) and table is None:
         files |= {out / "links.geojson": ""} if _has_places(result) else {}
@@ -73,7 +77,7 @@ def _frame(result: xr.Dataset, name: str, variables: list[str]) -> pd.DataFrame:
         return link_table(result)
     if name == "totals":
         return pd.DataFrame({key: [result[key].item()] for key in variables})
-    frame = result[variables].to_dataframe().reset_index()
+    frame = result[variables].drop_vars("link_shape", errors="ignore").to_dataframe().reset_index()
     if "probability" in frame and name == "link_states":
         frame = frame[frame["probability"] > 0]
     elif name != "pairs" and set(_PAIR) <= set(frame):
@@ -112,27 +116,49 @@ def _has_places(result: xr.Dataset) -> bool:
     return "link" in result.dims and bool(np.isfinite(result["x"]).any())
 
 
-def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
+def _features(result: xr.Dataset, path: Path) -> tuple[pd.DataFrame, Any, str | None]:
+    """The table of links, their lines, and the coordinate system if it is known."""
     result = one_scenario(result, f"{path} holds one scenario, but the store")
     if "link" not in result.dims:
         raise InputError(f"{path}: the store keeps nothing by link. Add to [output] keep.")
     if not _has_places(result):
         raise InputError(f"{path}: the network has no coordinates. Solve it with --nodes FILE.")
-    points = np.column_stack([result["x"], result["y"]])
-    if (np.abs(points) > (180, 90)).any():
-        warn(
-            f"{path}: its coordinates are the network's own, not degrees. Tell your GIS "
-            "their system."
-        )
     table = link_table(result)
     for name in ("flow", "time", "toll"):
         if name in result and result[name].sizes.get("state", 0) > 1:
             for state in result["state"].values:
                 table[f"{name}_{state}"] = result[name].sel(state=state).values
-    nodes = labels(result["node"].values)
-    ends = np.stack([points[locate(nodes, table[end])] for end in ("from_node", "to_node")], axis=1)
+    points, crs = np.column_stack([result["x"], result["y"]]), result.attrs.get("crs") or None
+    if not (np.abs(points) > (180, 90)).any():
+        crs = crs if crs and is_geographic(crs) else WGS84
+    return table, lines_of(result), crs
+
+
+def _warn_of_system(path: Path) -> None:
+    warn(
+        f"{path}: its coordinates are the network's own, not degrees. Tell your GIS their "
+        "system, or solve with --crs, as in --crs EPSG:32619."
+    )
+
+
+def _geojson(result: xr.Dataset, path: Path, _: str | None) -> None:
+    """The format prescribes degrees."""
+    import shapely
+
+    table, lines, crs = _features(result, path)
+    if (lonlat := degrees(shapely.get_coordinates(lines), crs)) is None:
+        _warn_of_system(path)
+    else:
+        lines = shapely.set_coordinates(lines, lonlat)
     with replacing(path) as partial:
-        geojson.write_lines(partial, table, ends)
+        geojson.write_lines(partial, table, lines)
+
+
+def _geopackage(result: xr.Dataset, path: Path, _: str | None) -> None:
+    table, lines, crs = _features(result, path)
+    if not crs:
+        _warn_of_system(path)
+    gis.write_lines(path, table, lines, crs)
 
 
 def _matrices(result: xr.Dataset) -> list[str]:
@@ -156,5 +182,6 @@ def _omx(result: xr.Dataset, path: Path, _: str | None) -> None:
 _WRITERS: dict[str, Callable[[xr.Dataset, Path, str | None], None]] = {
     ".csv": _csv,
     ".geojson": _geojson,
+    ".gpkg": _geopackage,
     ".omx": _omx,
 }

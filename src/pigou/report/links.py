@@ -8,6 +8,8 @@ import xarray as xr
 def link_table(result: xr.Dataset) -> pd.DataFrame:
     """One row a link. Times and tolls are means over the link's users."""
     table = pd.DataFrame({name: result[name].values for name in ("link", "from_node", "to_node")})
+    if "link_name" in result.coords:
+        table["link_name"] = result["link_name"].values.astype(object)
     for name, variable in result.data_vars.items():
         if variable.dims == ("link",):
             table[name] = variable.values

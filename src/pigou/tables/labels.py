@@ -14,6 +14,8 @@ from pigou.errors import InputError, some, suggest
 
 Labels = NDArray[Any]  # int64, or objects that are all str
 
+HIDDEN = -(2**62)  # ids from here down are pigou's own, and no message offers them
+
 _PLAIN = re.compile(r"0|-?[1-9]\d{0,18}", re.ASCII)
 _WITH_ZEROS = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+", re.ASCII)
 _GUARD = re.compile(r"^'(?=[=+\-@＝＋－＠])")  # keeps a spreadsheet from reading a formula
@@ -64,6 +66,7 @@ def locate(ids: Labels, wanted: Any) -> Integers:
 def unknown(noun: str, missing: Labels, ids: Labels) -> str:
     """A message about ids that are not among `ids`, with the nearest that is."""
     first = labels(missing[:1])
+    ids = ids if ids.dtype == object else ids[ids > HIDDEN]
     if ids.dtype != object and first.dtype != object and len(ids):
         nearest = ids[np.argmin(np.abs(ids.astype(float) - float(first[0])))]
         hint = f"The nearest is {nearest}; ids run from {ids.min()} to {ids.max()}."

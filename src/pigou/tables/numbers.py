@@ -80,3 +80,22 @@ def _number(cell: str, mark: str | None) -> float:
         raise ValueError(
             f"'{cell[:40]}' is not a number. Write a plain number, without units"
         ) from None
+
+
+def mark_of_columns(columns: Iterable[NDArray[np.object_]]) -> str | None:
+    """A file's decimal mark, by its columns of numbers. A label may look like 4.1, but not 1,5."""
+    marks = set()
+    for column in columns:
+        distinct = [cell for cell in pd.unique(column) if cell.lower() not in MISSING]
+        if (mark := decimal_mark(distinct)) and all(
+            any(form.fullmatch(_plain(cell)) for form in _FORMS.values()) or "inf" in cell.lower()
+            for cell in distinct[:2000]
+        ):
+            marks.add(mark)
+    return min(marks, default=None)
+
+
+def unclear(cells: NDArray[np.object_]) -> str | None:
+    """A cell such as 2.500, if the column has no other kind with a point."""
+    pointed = [cell for cell in pd.unique(cells) if "." in cell]
+    return pointed[0] if pointed and all(map(_EITHER.fullmatch, pointed)) else None

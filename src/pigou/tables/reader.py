@@ -2,18 +2,22 @@
 
 import csv
 import io
-import itertools
 import os
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pigou.aliases import PathLike, TableLike
-from pigou.errors import InputError
-from pigou.tables.numbers import decimal_mark
+from pigou.errors import InputError, some, warn
+from pigou.tables import binary
+from pigou.tables.account import may_matter
+from pigou.tables.numbers import mark_of_columns
 from pigou.tables.table import Table, column_key
-from pigou.tables.text import read_text
+from pigou.tables.text import existing, read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
 _SAMPLE = 60  # rows in which the header is looked for
@@ -30,14 +34,49 @@ def as_table(table: TableLike, what: str, expected: Collection[str] = ()) -> Tab
     return Table.of(table, what)
 
 
-def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
-    """Read a file. `expected` holds column names that help to tell the header from a title."""
+def read_table(path: PathLike, expected: Collection[str] = (), decimal: str | None = None) -> Table:
+    """Read text, a workbook or Parquet.
+
+    `expected` holds column names that help to tell the header from a title. `decimal` is the mark
+    of the files beside this one.
+    """
+    path = existing(path)
+    if path.suffix.lower() in binary.PARQUET:
+        return binary.read_parquet(path)
+    if path.suffix.lower() in binary.WORKBOOKS:
+        return _best_sheet(path, expected)
     text = read_text(path)
     try:
         delimiter = _delimiter(text)
         lines, rows = _rows(text, delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: {error}. Check its quotation marks.") from None
+    table = _table(str(path), lines, rows, expected, delimiter)
+    if delimiter == ",":
+        return replace(table, decimal=".")
+    mark = mark_of_columns(table.columns.values()) or (decimal if delimiter == ";" else None)
+    return replace(table, decimal=mark, semicolons=delimiter == ";")
+
+
+def read_sheet(path: Path, sheet: str, expected: Collection[str] = ()) -> Table:
+    table = _table(f"{path}, sheet {sheet}", *binary.rows_of(path, sheet), expected, ",")
+    return replace(table, unit="row", decimal=mark_of_columns(table.columns.values()) or ".")
+
+
+def _best_sheet(path: Path, expected: Collection[str]) -> Table:
+    tops = {sheet: binary.rows_of(path, sheet, _SAMPLE)[1] for sheet in binary.sheets(path)}
+    hits = {sheet: max(_hits(rows, expected)) for sheet, rows in tops.items() if rows}
+    if not hits:
+        raise InputError(f"{path}: the workbook is empty. Give a header and at least one row.")
+    best = max(hits, key=lambda sheet: hits[sheet])
+    if others := [sheet for sheet in hits if sheet != best]:
+        warn(f"{path}: the sheet {best} is read, and not {some(others)}. Save another by itself.")
+    return read_sheet(path, best, expected)
+
+
+def _table(
+    path: str, lines: list[int], rows: list[list[str]], expected: Collection[str], delimiter: str
+) -> Table:
     if not rows:
         raise InputError(f"{path}: the file is empty. Give a header and at least one row.")
     top = _header(rows[:_SAMPLE], expected)
@@ -56,21 +95,28 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
                 )
             del row[width:]
 
-    columns, written = {}, []
+    columns, written, twins = dict[str, NDArray[np.object_]](), list[str](), []
     for place, name in enumerate(header):
         cells = np.array([rows[index][place].strip() for index in body], object)
         if not name and not cells.astype(bool).any():
             continue
         key = column_key(name) or f"column_{place + 1}"
         if key in columns:
-            raise InputError(
-                f"{path}, line {lines[top]}: two columns are named '{name}'. Rename one."
-            )
+            if ((cells == columns[key]) | (cells == "")).all():
+                continue
+            if ((cells != columns[key]) & (columns[key] != "")).any():
+                twins.append(name)
+                key = f"{key}_{place + 1}"
+            else:
+                written.remove(next(old for old in written if column_key(old) == key))
         columns[key] = cells
         written.append(name)
-    sample = itertools.chain.from_iterable(column[:2000] for column in columns.values())
-    mark = "." if delimiter == "," else decimal_mark(sample)
-    return Table(str(path), columns, np.array(lines, np.int64)[body], tuple(written), mark)
+    if telling := [name for name in twins if column_key(name) in expected or may_matter(name)]:
+        raise InputError(
+            f"{path}, line {lines[top]}: two columns are named '{telling[0]}', and they differ. "
+            "Rename one."
+        )
+    return Table(path, columns, np.array(lines, np.int64)[body], tuple(written))
 
 
 def _rows(text: str, delimiter: str, most: int | None = None) -> tuple[list[int], list[list[str]]]:
@@ -82,13 +128,27 @@ def _rows(text: str, delimiter: str, most: int | None = None) -> tuple[list[int]
         if content and not (
             rows == [] and content.lower().startswith(("sep=", "#")) and _remark(row)
         ):
+            if most is None and rows and "\n" in content:
+                _no_swallowed_rows(row, delimiter, len(rows[-1]), reader.line_num)
             lines.append(reader.line_num)
             rows.append(row)
             if len(rows) == most:
                 break
     if most is None and rows and "\n" in rows[-1][-1] and text.count('"') % 2:
-        raise csv.Error("a quoted cell never ends")
+        raise csv.Error(f"a quoted cell never ends, after line {([0, *lines])[-2]}")
     return lines, rows
+
+
+def _no_swallowed_rows(row: list[str], delimiter: str, width: int, last: int) -> None:
+    """A cell may span lines, but not lines that are rows themselves."""
+    inner = delimiter.join(row).split("\n")
+    if width > 1 and sum(line.count(delimiter) >= width - 1 for line in inner) > 1:
+        start = last - len(inner) + 1
+        raise csv.Error(f"a quote that opens on line {start} closes only on line {last}")
+
+
+def _hits(rows: list[list[str]], expected: Collection[str]) -> list[int]:
+    return [sum(column_key(cell) in expected for cell in row) for row in rows]
 
 
 def _remark(row: list[str]) -> bool:
@@ -113,7 +173,7 @@ def _delimiter(text: str) -> str:
 
 def _header(rows: list[list[str]], expected: Collection[str]) -> int:
     """The row with the most expected names, or else the first that spans the table."""
-    hits = [sum(column_key(cell) in expected for cell in row) for row in rows]
+    hits = _hits(rows, expected)
     if max(hits) >= 2:
         return hits.index(max(hits))
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]

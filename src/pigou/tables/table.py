@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pigou.arrays import Floats, Integers, Mask
-from pigou.errors import InputError, some, suggest
-from pigou.tables import numbers
+from pigou.errors import InputError, some, suggest, warn
+from pigou.fingerprint import UNHASHED
+from pigou.tables import numbers, periods
 from pigou.tables.labels import Labels, labels, locate, unknown
 
 Names = str | Sequence[str]  # a column's name, or its name and then its other spellings
+
+# Columns that describe a row, as those of pigou's own exports do.
+_REMARK = re.compile(
+    r"name|note|comment|remark|descr|source|_node|^(flow|time|capacity|probability|pce_flow|"
+    r"marginal_toll|toll_added|length|free_time|load|x|y|index|column_1|unnamed.*)$"
+)
 
 
 def column_key(name: object) -> str:
@@ -32,6 +39,9 @@ class Table:
     header: tuple[str, ...] = ()  # the columns' names as they were written
     decimal: str | None = None
     unit: str = "line"
+    semicolons: bool = field(default=False, metadata=UNHASHED)  # which go with decimal commas
+    # The columns that were looked up. Tables that are made from this one share the set.
+    used: set[str] = field(default_factory=set, metadata=UNHASHED)
 
     @classmethod
     def of(cls, data: pd.DataFrame | Mapping[str, Any], source: str) -> "Table":
@@ -48,6 +58,8 @@ class Table:
         for name, column in frame.items():
             if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
                 columns[column_key(name)] = column.to_numpy(copy=True)
+            elif column.dtype == object and any(isinstance(cell, bytes) for cell in column[:99]):
+                columns[column_key(name)] = column.to_numpy(copy=True)  # geometry
             else:
                 cells = ["" if pd.isna(cell) is True else str(cell).strip() for cell in column]
                 columns[column_key(name)] = np.array(cells, object)
@@ -74,7 +86,30 @@ class Table:
     def find(self, names: Names) -> str | None:
         """The first of the names that is a column."""
         names = [names] if isinstance(names, str) else names
-        return next((name for name in names if name in self.columns), None)
+        found = next((name for name in names if name in self.columns), None)
+        self.used.update([found] if found else [])
+        return found
+
+    def having(self, **columns: NDArray[Any]) -> "Table":
+        return replace(self, columns=self.columns | columns)
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        """`names` leads from old names to new. A column that had the new name gives way."""
+        columns = {
+            names.get(name, name): column
+            for name, column in self.columns.items()
+            if name in names or name not in names.values()
+        }
+        return replace(self, columns=columns)
+
+    def of_period(self, period: str | None) -> "Table":
+        if not (name := self.find(periods.PERIOD)):
+            return self
+        rows = periods.rows_of(period, self.text(name), self.source)
+        if len(self) and not rows.any():
+            warn(f"{self.source}: no row is for the period {period}, so it has no effect.")
+        columns = {key: column for key, column in self.columns.items() if key != name}
+        return replace(self, columns=columns).take(rows)
 
     def need(self, names: Names) -> str:
         if column := self.find(names):
@@ -86,11 +121,14 @@ class Table:
         )
 
     def allow(self, known: Sequence[str]) -> None:
-        """Refuse a column whose name looks like a slip for one that is absent."""
+        """Refuse a column whose name looks like a slip for one that is absent, and name others."""
         absent = [name for name in known if name not in self.columns]
         for name in self.columns:
             if name not in known and (hint := suggest(name, absent)).startswith("Did"):
                 raise InputError(f"{self.source}: the column '{name}' is unknown. {hint}")
+        others = [name for name in self.columns if name not in known and not _REMARK.search(name)]
+        if others := [name for name in others if not self.empty(name).all()]:
+            warn(f"{self.source}: the columns {some(others)} have no effect. Rename or drop them.")
 
     def empty(self, names: Names) -> Mask:
         """Which rows have no value. All, if there is no such column."""
@@ -143,6 +181,12 @@ class Table:
         except numbers.NumberError as error:
             raise self.error(error.index, f"{name} {error}.") from None
         values = values.astype(np.float64)
+        unsure = self.semicolons and not self.decimal and column.dtype == object
+        if unsure and (cell := numbers.unclear(column)):
+            warn(
+                f"{self.source}: {name} {cell} is read with a decimal point. If that is a "
+                "thousands mark, save the numbers without one."
+            )
         if default is None:
             self.refuse(np.isnan(values), f"{name} is empty or NaN. Give a number.")
         if not infinite:

@@ -18,8 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the table as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive. Give it its own suffix, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Name it .xls, or save the table as CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 or OMX file, where text is expected. Give a CSV file",
 }

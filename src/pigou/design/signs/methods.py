@@ -41,7 +41,7 @@ def search_sets(
     bound: Bound | None = None
     if (
         not congested
-        and not evaluator.setup.network.joints
+        and not (evaluator.setup.network.joints or evaluator.setup.network.turns)
         and (contraction := Contraction(evaluator)).applies
     ):
         most = int(budget * (1 + SLACK) / cost[evaluator.sites].min())

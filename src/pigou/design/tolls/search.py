@@ -54,7 +54,7 @@ class TollLimits:
         worth: float,
     ) -> "TollLimits":
         with within("tollable"):
-            allowed = network.links.chosen(tollable)
+            allowed = network.links.chosen(tollable) & network.links.is_road
         most = np.inf if max_toll is None else max_toll
         if coin and max_toll is not None:
             most = coin * np.floor(most / coin + 1e-9)

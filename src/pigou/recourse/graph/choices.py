@@ -41,6 +41,10 @@ class Choices:
     moves: Integers  # by option: the node of the network that it is at, and any that it enters
     start: Integers  # by node of the network: where its trips start
     target: Integers  # by node of the network: the range of graph nodes where its trips end
+    # By place of `junctions`: its graph node, if a trip can reach it.
+    place: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    # By graph node: the link that leads to it, at a node with turns, or NONE.
+    via: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     # With memory, by graph node: the nodes before it, the latest first.
     history: Indices = field(default_factory=lambda: np.zeros((0, 0), np.int32))
 
@@ -156,6 +160,8 @@ def choices(
         moves=np.column_stack([places.node[options.tail], options.enters]),
         start=number[places.start],
         target=np.column_stack([bounds[:-1], bounds[1:]]),
+        place=number,
+        via=places.via[order[kept[order]]],
         history=places.history[order[kept[order]]] if memory else places.history[:0],
     )
 

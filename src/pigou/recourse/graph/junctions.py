@@ -24,6 +24,7 @@ from pigou import limits
 from pigou.arrays import Indices, Integers, Mask
 from pigou.errors import count, warn
 from pigou.network.network import Network
+from pigou.network.turns import Expansion
 from pigou.recourse.graph.slots import LinkStates
 
 NONE = -1  # in place of a link, a slot or a node
@@ -47,11 +48,14 @@ class Places(NamedTuple):
     ends: Mask  # by place: whether trips to that node end there
     start: Integers  # by node: the place where its trips start
     junction: Integers  # by node: a label that the nodes of one junction share
+    via: Integers  # by place: the link that leads to it, at a node with turns, or NONE
     history: Indices = np.zeros((0, 0), np.int32)  # by place, once there is memory
 
-    def plus(self, nodes: Integers, ends: bool) -> "Places":
+    def plus(self, nodes: Integers, ends: bool, via: Integers | int = NONE) -> "Places":
         return self._replace(
-            node=np.append(self.node, nodes), ends=np.append(self.ends, np.full(len(nodes), ends))
+            node=np.append(self.node, nodes),
+            ends=np.append(self.ends, np.full(len(nodes), ends)),
+            via=np.append(self.via, np.full(len(nodes), via)),
         )
 
 
@@ -87,17 +91,24 @@ def arcs_of(
 ) -> tuple[Places, Arcs]:
     """The places and arcs of travellers who use `allowed` links and see at `informed` nodes."""
     nodes, links = np.arange(len(network.nodes)), network.links
-    places = Places(nodes, np.ones(len(nodes), bool), network.nodes.leaving, nodes)
+    places = Places(
+        nodes, np.ones(len(nodes), bool), network.nodes.leaving, nodes, 0 * nodes + NONE
+    )
     places = places.plus(nodes[~network.nodes.through], ends=False)
-    link = np.flatnonzero(allowed)
+    link = np.flatnonzero(allowed & links.is_road)
     tail, head = links.tail[link], links.head[link]
     none = np.zeros(len(link), bool)
     arcs = Arcs(places.start[tail], head, link, informed[tail], head, none, ~none)
+    if network.expansion:
+        places, arcs = _with_turns(network, network.expansion, places, arcs)
     if not states.instant.any():
         return places, arcs
 
-    free, opens = free_links(network, states), (states.slot[link] >= 0).any(axis=1)
-    arcs = arcs.take(opens & ~(free[link] & (arcs.tail == arcs.head)))
+    free, opens = free_links(network, states), (states.slot[arcs.link] >= 0).any(axis=1)
+    if network.expansion:  # a junction would hide which way a driver came
+        turning = np.isin(nodes, links.head[network.expansion.approaching])
+        free &= ~turning[links.tail] & ~turning[links.head]
+    arcs = arcs.take(opens & ~(free[arcs.link] & (arcs.tail == arcs.head)))
     part, inside = _joined(places, arcs, free[arcs.link])
     places, arcs = places._replace(junction=part[places.start]), arcs._replace(inside=inside)
     places, arcs = _end_at_stubs(places, arcs)
@@ -107,6 +118,31 @@ def arcs_of(
     telling = arcs.shown & network.states.uncertain[arcs.link] & ~inside
     junctions = np.intersect1d(part[arcs.tail[telling]], part[arcs.tail[looping]])
     return _open_up(places, arcs, part, looping, junctions)
+
+
+def _with_turns(
+    network: Network, turns: Expansion, places: Places, arcs: Arcs
+) -> tuple[Places, Arcs]:
+    """Each approach offers the links that it may turn into, so it shows what its node does.
+
+    A turn's penalty is served after that link.
+    """
+    links = network.links
+    places = places.plus(links.head[turns.approaching], ends=True, via=turns.approaching)
+    arcs = arcs._replace(head=turns.head[arcs.link])
+    turn = np.flatnonzero(np.isin(turns.to_link, arcs.link))
+    onward = arcs.take(np.searchsorted(arcs.link, turns.to_link[turn]))
+    link = len(links) - links.turn_links + turn
+    slow = links.free_time[link] > 0
+    waiting, head = len(places.node) + np.arange(slow.sum()), onward.head.copy()
+    head[slow], no = waiting, np.zeros(len(waiting), bool)
+    parts = (
+        arcs,
+        onward._replace(tail=turns.head[turns.from_link[turn]], head=head),
+        Arcs(waiting, onward.head[slow], link[slow], no, np.full(len(no), NONE), no, no),
+    )
+    places = places.plus(onward.enters[slow], ends=False)
+    return places, Arcs._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
 def _joined(places: Places, arcs: Arcs, among: Mask) -> tuple[Integers, Mask]:

@@ -125,7 +125,10 @@ def _unfold(places: Places, options: Options, width: int, update: Update) -> tup
     whole = np.bincount(group, merged.probability)[group] > 1 - 1e-12
     original, history = (rows := np.concatenate(nodes))[:, 0], rows[:, 1:]
     places = places._replace(
-        node=places.node[original], ends=places.ends[original], history=history
+        node=places.node[original],
+        ends=places.ends[original],
+        via=places.via[original],
+        history=history,
     )
     return places, merged._replace(certain=merged.certain & whole)
 

@@ -61,19 +61,21 @@ def link_states(network: Network) -> LinkStates:
     beta = parameter(states.beta, links.beta, delay.DEFAULT_BETA)
     time = np.where(np.isnan(states.free_time), links.free_time[:, None], states.free_time)
     # Without capacity, a link whose time depends on flow carries nothing.
-    congests = (function == delay.AKCELIK) | (
-        (function != delay.POWER) & (alpha * np.sign(time) > 0)
-    )
+    congests = delay.congests(function, alpha, time)
     is_open = (states.probability > 0) & (states.capacity > 0) & np.isfinite(time)
     is_open &= ~congests | (links.capacity[:, None] > 0)
+    if links.closed is not None:
+        is_open[links.closed] = False
 
     link, state = np.nonzero(is_open)
     slot = np.full(is_open.shape, -1)
     slot[link, state] = np.arange(len(link))
-    function, alpha, beta, congests = (a[link, state] for a in (function, alpha, beta, congests))
+    function, alpha, beta = (values[link, state] for values in (function, alpha, beta))
     time = time[link, state] * states.time[link, state]
     probability = states.probability[link, state]
-    capacity = np.where(congests, links.capacity[link], 1.0) * states.capacity[link, state]
+    capacity = (
+        np.where(congests[link, state], links.capacity[link], 1.0) * states.capacity[link, state]
+    )
     capacity = np.minimum(capacity, 1e100)
 
     def refuse(wrong: Mask, message: str) -> None:

@@ -85,7 +85,8 @@ def views(
     order = np.append(np.arange(first), first + np.argsort(inner.owner[first:], kind="stable"))
     number = np.argsort(order)
     merged = merged._replace(tail=number[merged.tail], head=number[merged.head])
-    places = places.plus(places.node[inner.owner[order[first:]]], ends=False)
+    owner = inner.owner[order[first:]]
+    places = places.plus(places.node[owner], ends=False, via=places.via[owner])
     return places, merged.take(np.lexsort((merged.group, merged.tail)))
 
 

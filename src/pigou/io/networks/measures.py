@@ -1,0 +1,220 @@
+"""Lengths, speeds and times of links, and the units that they are in.
+
+A unit comes from an option, a column's name, config.csv or the dialect, in that order. Lengths
+are then held against the coordinates, which overrule a file that is off by a factor of hundreds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.arrays import Floats
+from pigou.errors import InputError, count, some, within
+from pigou.io.networks.defaults import Defaults
+from pigou.io.networks.layers import Layers, Stated
+from pigou.network import units
+from pigou.network.parts import FREE_TIME
+from pigou.network.units import KILOMETRES, KILOMETRES_AN_HOUR
+from pigou.tables.account import Account
+from pigou.tables.table import Table
+
+_LENGTH = ("length", "distance", "len", "dist", "link_length")
+_SPEED: tuple[str, ...] = (
+    "free_speed",
+    "speed",
+    "free_flow_speed",
+    "freeflow_speed",
+    "ff_speed",
+    "ffspeed",
+    "ffs",
+)
+_SPEED += ("speed_limit", "speedlimit", "maxspeed", "posted_speed", "spd")
+_TIME = ("vdf_fftt1", "vdf_fftt", *FREE_TIME, "freeflow_time", "ff_time", "fftime", "fftt", "fft")
+_ANY_TIME = ("travel_time", "time", "t0")  # may be congested, so these count only without a speed
+_LONGEST_USUAL_KILOMETRES = 50.0
+
+
+class Ground(NamedTuple):
+    """What the coordinates say of each link's length."""
+
+    length: Floats
+    in_metres: bool  # or else in the coordinates' own unit
+    is_shape: np.ndarray  # by link: whether it follows a shape, and not a straight line
+
+
+class Measures(NamedTuple):
+    table: Table  # with `length` and `free_time`, in minutes
+    length_unit: str
+    speed_unit: str
+
+
+def measured(
+    table: Table,
+    layers: Layers,
+    ground: Ground,
+    asked: tuple[str | None, str | None, str | None],
+    defaults: Defaults,
+    account: Account,
+) -> Measures:
+    """`asked` holds the options for the units of length, speed and time."""
+    name, named = units.column(table, _LENGTH, KILOMETRES)
+    length = table.numbers(name or "length", np.nan)
+    with within("length_unit"):
+        stated = _stated(asked[0], named, name, layers.length, KILOMETRES)
+    unit = _checked(length, stated, ground, layers, table.source, account)
+
+    speed_name, named = units.column(table, _SPEED, KILOMETRES_AN_HOUR)
+    with within("speed_unit"):
+        by_dialect = layers.speed and layers.speed.by != "config" and layers.length != unit
+        of_file = None if by_dialect and unit.by == "the coordinates" else layers.speed
+        speed_unit = _stated(asked[1], named, speed_name, of_file, KILOMETRES_AN_HOUR)
+    time = _given_time(table, asked[2], bool(speed_name), account)
+    needed = np.isnan(time)
+    speed = table.numbers(speed_name or "free_speed", np.nan) if needed.any() else time
+    if not speed_unit:
+        usual = "mph" if unit.by in ("the option", "config") and not layers.is_gis else None
+        speed_unit = Stated(usual or units.SPEED_WITH[unit.unit], "default")
+        if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
+            text = f"lengths are in {unit.unit}s, but speeds are read as mph. Set `speed_unit`."
+            account.warn("Units", table.source, text)
+    account.note("Units", f"length in {unit.unit}s, by {unit.by}".replace("foots", "feet"))
+    account.note("Units", f"speed in {speed_unit.unit}, by {speed_unit.by}")
+
+    length_unit = unit.unit
+    if not table.empty("vdf_length_mi").all():
+        length_unit, miles = "mile", table.numbers("vdf_length_mi", np.nan)
+        length = np.where(
+            np.isnan(miles), length * KILOMETRES[unit.unit] / KILOMETRES["mile"], miles
+        )
+        account.note("Units", "vdf_length_mi wins where it is given, so lengths are in miles")
+    per_hour = KILOMETRES_AN_HOUR[speed_unit.unit]
+    mph = table.numbers("vdf_free_speed_mph", np.nan)
+    speed = np.where(mph > 0, mph * KILOMETRES["mile"] / per_hour, speed)
+
+    lacking = np.isnan(length) & (needed | ground.is_shape)
+    length = _from_ground(length, lacking, length_unit, ground, table, account)
+    if not name:
+        table.refuse(
+            needed & np.isnan(length), "there is no column 'length', no time and no shape. Add one."
+        )
+    table.refuse(
+        needed & np.isnan(length), "length is empty. Give a length, or a time in VDF_fftt1."
+    )
+    speed = defaults.fill("speed", speed, needed & (length > 0) & ~(speed > 0), 1 / per_hour)
+    hours = length * KILOMETRES[length_unit] / (np.where(speed > 0, speed, 1.0) * per_hour)
+    table = table.having(length=length, free_time=np.where(needed, 60 * hours, time))
+    return Measures(table, length_unit, speed_unit.unit)
+
+
+def _stated(
+    option: str | None,
+    named: str | None,
+    name: str | None,
+    by_file: Stated | None,
+    known: dict[str, float],
+) -> Stated | None:
+    if option:
+        return Stated(units.unit(option, known), "the option")
+    return Stated(named, f"the name {name}") if named else by_file
+
+
+def _given_time(table: Table, option: str | None, has_speed: bool, account: Account) -> Floats:
+    name, named = units.column(table, _TIME + _ANY_TIME * (not has_speed), units.MINUTES)
+    if not name and option == "hours":
+        raise InputError("time_unit: GMNS times always come out in minutes. Remove it.")
+    unit = option or named or "minutes"
+    time = table.numbers(name or "free_time", np.nan, infinite=True) * units.MINUTES[unit]
+    if not np.isnan(time).all():
+        account.note("Units", f"time in {unit}, from {name}, which wins over length and speed")
+    return time
+
+
+def _fitting(length: Floats, ground: Ground) -> tuple[list[str], bool]:
+    """The units in which lengths agree with the coordinates, and whether many links say so."""
+    both = (length > 0) & (ground.length > 0)
+    if not both.any():
+        return [], False
+    low, ratio, high = np.percentile(length[both] / ground.length[both], [25, 50, 75])
+    is_sure = bool(both.sum() >= 5 and high < 1.5 * low)
+    # Without a system, large coordinates are feet or metres.
+    metres = [1.0] if ground.in_metres else [1.0, 0.3048]
+    fits = [
+        unit
+        for unit, size in KILOMETRES.items()
+        if any(0.9 <= 1000 * size * ratio / one <= 1.35 for one in metres)
+    ]
+    return fits * bool(high < 2 * low), is_sure
+
+
+def _checked(
+    length: Floats,
+    stated: Stated | None,
+    ground: Ground,
+    layers: Layers,
+    source: str,
+    account: Account,
+) -> Stated:
+    if np.isnan(length).all():
+        return stated or Stated("kilometre" if layers.is_gis else "mile", "default")
+    unit, (fits, is_sure) = stated or Stated("mile", "default"), _fitting(length, ground)
+    median = float(np.nanmedian(length))
+    absurd = not 0.001 < median * KILOMETRES[unit.unit] <= _LONGEST_USUAL_KILOMETRES and median > 0
+    if not ground.in_metres:
+        same_system = [one for one in fits if units.SPEED_WITH[one] == units.SPEED_WITH[unit.unit]]
+        fits = (same_system if stated else fits) * (is_sure and absurd)
+    if unit.unit in fits:
+        return unit if stated else Stated(unit.unit, "default, and the coordinates agree")
+    if len(fits) == 1 and (is_sure or absurd):
+        far = not 0.01 < KILOMETRES[fits[0]] / KILOMETRES[unit.unit] < 100
+        said = f"lengths are read in {unit.unit}s by {unit.by}".replace("foots", "feet")
+        if not stated and layers.is_gis:
+            return Stated(fits[0], "the coordinates")
+        if far and unit.by != "the option":
+            text = f"lengths cannot be in {unit.unit}s, as {unit.by} has it. By the coordinates"
+            account.warn(
+                "Units",
+                source,
+                f"{text} the unit is the {fits[0]}, so it is used. Set length_unit "
+                f"(--length-unit {fits[0]}) to confirm.".replace("foots", "feet"),
+            )
+            return Stated(fits[0], "the coordinates")
+        account.warn(
+            "Units",
+            source,
+            f"{said}, but the coordinates show the {fits[0]}. Set length_unit and speed_unit.",
+        )
+    elif absurd and unit.by == "osm2gmns":
+        text = "osm2gmns writes metres, but these lengths are read in miles. Set length_unit."
+        account.warn("Units", source, text)
+        return Stated("mile", "the coordinates")
+    elif absurd and median > 1:
+        account.warn(
+            "Units",
+            source,
+            f"the median link is {count(median, unit.unit)} long, so lengths look like feet or "
+            "metres. If so, set length_unit (--length-unit foot), or for metres and km/h, "
+            "--length-unit metre --speed-unit km/h.",
+        )
+    return unit
+
+
+def _from_ground(
+    length: Floats, lacking: np.ndarray, unit: str, ground: Ground, table: Table, account: Account
+) -> Floats:
+    lacking = lacking & np.isfinite(ground.length)
+    both = (length > 0) & (ground.length > 0)
+    if not lacking.any() or not (ground.in_metres or both.any()):
+        return length
+    scale = 0.001 / KILOMETRES[unit]
+    if both.any():
+        ratio = float(np.median(length[both] / ground.length[both]))
+        scale = scale if ground.in_metres and 0.5 < ratio / scale < 2 else ratio
+    text = f"the length of {count(lacking.sum(), 'link')} is measured from the coordinates"
+    if (straight := lacking & ~ground.is_shape).any():
+        lines = some(list(table.lines[straight]))
+        account.warn(
+            "Defaults", table.source, f"{text}, in a straight line for {table.unit} {lines}."
+        )
+    else:
+        account.note("Defaults", text)
+    return np.where(lacking, scale * ground.length, length)

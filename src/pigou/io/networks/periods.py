@@ -1,0 +1,122 @@
+"""The links of one period: by columns that are named for it, by rows, or by GMNS's link_tod."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pigou.arrays import Mask
+from pigou.errors import count, some
+from pigou.io.folder import Folder
+from pigou.network.parts import LINK
+from pigou.network.turns import BACK
+from pigou.tables.labels import as_text, labels, locate
+from pigou.tables.periods import without_period
+from pigou.tables.table import Table
+
+_DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "holiday")
+_CLOCK = re.compile(r"(?:([a-z]{3})[a-z]* )?(\d\d?):?(\d\d)(?:[_-]\d\d?:?\d\d)?")
+_WINDOW = re.compile(r"([01]{7,8})_(\d\d):?(\d\d)_(\d\d):?(\d\d)")
+
+
+def of_columns(table: Table, period: str | None, folder: Folder) -> Table:
+    """A column such as `capacity_am`, or DTALite's `VDF_cap2`, takes the place of the plain one."""
+    if period is None:
+        return table.of_period(None)
+    number = period
+    if (known := folder.table("demand_period", ("demand_period_id", "demand_period"))) is not None:
+        ids = dict(zip(known.text("demand_period"), known.text("demand_period_id"), strict=True))
+        number = ids.get(period.lower(), period)
+    changed, chosen = {}, []
+    for name, column in table.columns.items():
+        numbered = re.fullmatch(r"(vdf_\D+)(\d+)", name)
+        plain = f"{numbered[1]}1" if numbered and numbered[2] == number else None
+        if plain := plain or without_period(name, period):
+            keeps = table.empty(name) & (plain in table.columns)
+            changed[plain] = np.where(keeps, table.columns.get(plain, column), column)
+            chosen.append(name)
+    if chosen:
+        folder.account.note("Period", f"{period}, in the columns {some(chosen, most=12)}")
+    for name in table.columns:  # those of other periods
+        if any(
+            re.fullmatch(rf"{re.escape(plain.rstrip('1'))}(\d+|_\w+)|\w+_{re.escape(plain)}", name)
+            for plain in changed
+        ):
+            table.used.add(name)
+    names = {name: "" for name in chosen if name not in changed}
+    table = table.renamed(names).having(**changed)
+    table.columns.pop("", None)
+    if rows := table.find(("period", "demand_period", "time_period")):
+        folder.account.note("Period", f"{period}, in the column {rows} of the links")
+    return table.of_period(period)
+
+
+def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
+    if period is None:
+        return table
+    changes = folder.table("link_tod", ("link_id", "time_day", "timeday_id"))
+    if changes is None:
+        return table
+    rows, hour = changes.text("timeday_id") == period.lower(), _start(period)
+    windows = changes.text("time_day")
+    if (sets := folder.table("time_set_definition", ("timeday_id", "start_time"))) is not None:
+        days = np.column_stack([sets.flags(day, False) for day in _DAYS]).astype(int).astype(str)
+        times = zip(days, sets.text("start_time"), sets.text("end_time"), strict=True)
+        spans = (
+            "".join(on) + f"_{start.zfill(5)[:5]}_{end.zfill(5)[:5]}" for on, start, end in times
+        )
+        named = dict(zip(sets.text("timeday_id"), spans, strict=True))
+        windows = np.where(
+            windows == "", [named.get(i, "") for i in changes.text("timeday_id")], windows
+        )
+        if own := _WINDOW.fullmatch(named.get(period.lower(), "")):
+            hour = max((own[1] * 2).find("1", 3) % len(own[1]), 0), int(own[2]) + int(own[3]) / 60
+    if hour:
+        rows |= _within(changes, windows, *hour)
+    elif not rows.any():
+        text = f"no row is named {period}. Give `period` as a time, such as 08:00 or 'sat 14:00'."
+        folder.account.warn("Period", changes.source, text)
+        return table
+    folder.account.note("Period", f"{period}, in {count(rows.sum(), 'row')} of link_tod")
+    changes = changes.take(rows)
+    ids, wanted = (
+        as_text(table.ids(LINK)),
+        as_text(labels(changes.columns[changes.need("link_id")])),
+    )
+    changes.positions("link_id", table.ids(LINK), "link")
+    changed = {}
+    for name in set(changes.columns) - {"link_tod_id", "link_id", "time_day", "timeday_id"}:
+        column = (
+            table.columns.get(name, np.full(len(table), "1" * (name == "lanes")))
+            .astype(str)
+            .astype(object)
+        )
+        given = ~changes.empty(name)
+        values = pd.Series(changes.text(name)[given]).groupby(wanted[given]).transform("nunique")
+        text = f"another row gives this link's {name} at that time. Keep one."
+        changes.take(given).refuse(values.to_numpy() > 1, text)
+        for way in ("", BACK):
+            link = locate(ids, wanted + way)
+            column[link[given & (link >= 0)]] = changes.columns[name][given & (link >= 0)]
+        changed[name] = column
+    return table.having(**changed)
+
+
+def _start(period: str) -> tuple[int, float] | None:
+    """The day, Wednesday by default, and the hour of a period that is written as a time."""
+    if not (match := _CLOCK.fullmatch(period.lower())):
+        return None
+    days = [day[:3] for day in _DAYS]
+    return days.index(match[1]) if match[1] in days else 3, int(match[2]) + int(match[3]) / 60
+
+
+def _within(changes: Table, windows: np.ndarray, day: int, hour: float) -> Mask:
+    matches = [_WINDOW.fullmatch(window) for window in windows]
+    wrong = np.array([not match for match in matches], bool) & (windows != "")
+    changes.refuse(wrong, "time_day is unclear. Write it as 01111100_0700_0900.")
+
+    def holds(match: re.Match[str]) -> bool:
+        start, end = (int(match[i]) + int(match[i + 1]) / 60 for i in (2, 4))
+        return match[1][day : day + 1] == "1" and (hour - start) % 24 < ((end - start) % 24 or 24)
+
+    return np.array([bool(match and holds(match)) for match in matches], bool)

@@ -1,0 +1,50 @@
+"""Coordinates on the globe."""
+
+from importlib.util import find_spec
+
+import numpy as np
+
+from pigou.arrays import Floats
+
+WGS84 = "EPSG:4326"
+_RADIUS, _ECCENTRICITY = 6_378_137.0, 0.00669438  # the second is squared
+
+
+def degrees(points: Floats, crs: str | None) -> Floats | None:
+    """Longitudes and latitudes, if they can be known. Other systems need the extra `gis`."""
+    known = points[np.isfinite(points).all(axis=1)]
+    if not len(known):
+        return None
+    # Published files state a projection and hold degrees, too.
+    if (np.abs(known) <= (180, 90)).all() and (crs == WGS84 or (known % 0.5).any()):
+        return points if crs == WGS84 or np.ptp(known, axis=0).max() < 60 else None
+    if not crs or crs == WGS84 or not find_spec("pyproj"):
+        return None
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return None
+    return np.column_stack(transformer.transform(*points.T.tolist()))
+
+
+def metres_apart(first: Floats, second: Floats) -> Floats:
+    """Between nearby points in degrees, by the ellipsoid's curvature there."""
+    with np.errstate(invalid="ignore"):
+        latitude = np.radians(first[..., 1] + second[..., 1]) / 2
+        east = np.radians((second[..., 0] - first[..., 0] + 180) % 360 - 180) * np.cos(latitude)
+        squeeze = 1 - _ECCENTRICITY * np.sin(latitude) ** 2
+        north = np.radians(second[..., 1] - first[..., 1]) * (1 - _ECCENTRICITY) / squeeze
+        return np.asarray(_RADIUS / np.sqrt(squeeze) * np.hypot(east, north))
+
+
+def is_geographic(crs: str) -> bool:
+    if crs == WGS84 or not find_spec("pyproj"):
+        return crs == WGS84
+    import pyproj
+
+    try:
+        return bool(pyproj.CRS(crs).is_geographic)
+    except pyproj.exceptions.ProjError:
+        return False
