@@ -22,7 +22,7 @@ COMMANDS = {
     "show": ("results", "Summarize a store."),
     "report": ("results", "Write a store as one HTML page, with a map."),
     "compare": ("results", "Show how two results differ, in words and on a map."),
-    "export": ("results", "Write a result as CSV, GeoJSON or OMX."),
+    "export": ("results", "Write a result as CSV, GeoPackage, GeoJSON or OMX."),
     "prune": ("results", "Delete the earlier results that were set aside beside a store."),
 }
 

@@ -89,7 +89,7 @@ def export(parser: flags.Parser) -> Action:
         "--out",
         type=Path,
         metavar="PATH",
-        help="A .csv, .geojson or .omx file, or a folder for all; by default the store's name.",
+        help="A .csv, .gpkg, .geojson or .omx file, or a folder; by default the store's name.",
     )
     parser.add_argument("--table", help="The table for CSV, such as links, link_states or pairs.")
 
