@@ -267,23 +267,31 @@ def exchange(
     policies: Policies,
     factors: Factors,
     work: Scratch,
+    rows: Indices,
     live: Floats,
     delays: Floats,
     kept: Directions,
     span: Indices,
     limits: Limits,
     excess: Floats,
+    before: Floats,
 ) -> tuple[int, int]:
-    """One pass. `span[commodity]` gets the range of its kept directions."""
-    for commodity in range(start, stop):
+    """One pass over the commodities in `rows`, whose flows so far it adds to `before`.
+
+    `span[commodity]` gets the range of its kept directions.
+    """
+    for row in range(start, stop):
+        commodity = rows[row]
         share = policies.share[commodity]
         order = policies.order[commodity, : policies.size[commodity]]
         status = factor(graph, share, order, factors, work)
         if status != DONE:
-            return commodity, status
+            return row, status
         price_options(graph, commodity, live, work)
         evaluate(graph, share, order, demand.target[commodity], factors, work)
         count_visits(demand, commodity, factors, work.visits)
+        if len(rows) < len(span):
+            add_flows(graph, commodity, share, factors, work.visits, before)
         sort_by_label(order, work)
         for node in range(demand.target[commodity, 0], demand.target[commodity, 1]):
             work.place[node] = 0
@@ -358,13 +366,15 @@ def reload(
     policies: Policies,
     factors: Factors,
     work: Scratch,
+    rows: Indices,
     live: Floats,
     table: NDArray[np.void],
     span: Indices,
     flow: Floats,
 ) -> tuple[int, int]:
     """Apply the steps of the kept directions, and add the exact flows that result to `flow`."""
-    for commodity in range(start, stop):
+    for row in range(start, stop):
+        commodity = rows[row]
         share = policies.share[commodity]
         order = policies.order[commodity, : policies.size[commodity]]
         before = work.value
@@ -384,7 +394,7 @@ def reload(
             restart(graph, demand.target[commodity], share, policies.order[commodity], work)
             status = factor(graph, share, order, factors, work)
         if status != DONE:
-            return commodity, status
+            return row, status
         count_visits(demand, commodity, factors, work.visits)
         add_flows(graph, commodity, share, factors, work.visits, flow)
     return stop, DONE

@@ -175,9 +175,27 @@ def spread(factors: Factors, visits: Floats) -> None:
         visits[node] *= factors.scale[node]
 
 
+@inline
+def _sort_by_insertion(order: Indices, label: Floats) -> bool:
+    """Near equilibrium the last order is nearly right. Returns False if it is far from that."""
+    moves = 0
+    for filled in range(1, len(order)):
+        node, place = order[filled], filled
+        while place > 0 and label[order[place - 1]] > label[node]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = node
+        moves += filled - place
+        if moves > 1500 + filled:
+            return False
+    return True
+
+
 @helper
 def sort_by_label(order: Indices, work: Scratch) -> None:
-    """Sort nodes by the leading 22 bits of their labels. Only speed depends on the order."""
+    """Sort nodes by at least the leading 22 bits of their labels. Only speed depends on that."""
+    if _sort_by_insertion(order, work.label):
+        return
     key, buckets, halfway = work.place, work.buckets, work.queue
     least = 0.0
     for node in order:

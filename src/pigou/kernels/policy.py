@@ -192,16 +192,18 @@ def optimize(
     policies: Policies,
     factors: Factors,
     work: Scratch,
+    rows: Indices,
     live: Floats,
     trial: Policies,
     costs: Floats,
 ) -> tuple[int, int]:
     """TD-OSP by policy iteration. Writes `costs[commodity]`: of its policy, and the least.
 
-    If `trial` has a row, the search runs there and the policies stay as they are.
+    If `trial` has a row, the search runs there, and only nodes without flow take its choices.
     TRAPPED means that some loop has a negative cost.
     """
-    for commodity in range(start, stop):
+    for row in range(start, stop):
+        commodity = rows[row]
         size, target = policies.size[commodity], demand.target[commodity]
         share, order = policies.share[commodity], policies.order[commodity]
         if len(trial.size):
@@ -220,9 +222,10 @@ def optimize(
                 price_options(graph, commodity, live, work)
                 continue
             if status != DONE:
-                return commodity, status
+                return row, status
             evaluate(graph, share, order[:size], target, factors, work)
             if rounds == 0:
+                count_visits(demand, commodity, factors, work.visits)
                 costs[commodity, 0] = _total(demand, commodity, work.label)
             sort_by_label(order[:size], work)
             rounds += 1
@@ -231,6 +234,10 @@ def optimize(
             if not _improve(graph, share, order[:size], tolerance, factors, work):
                 break
         costs[commodity, 1] = _total(demand, commodity, work.label)
+        if len(trial.size) and rounds > 1:
+            own = policies.share[commodity]
+            for option in range(len(own)):
+                own[option] = own[option] if work.visits[graph.tail[option]] > 0.0 else share[option]
     return stop, DONE
 
 

@@ -25,11 +25,13 @@ from pigou.kernels.layout import (
 )
 from pigou.kernels.loops import count_u_turns
 from pigou.kernels.markov import FULL, TRAPPED
+from pigou.recourse.agenda import Agenda
 from pigou.recourse.problem import NegativeLoop, Traffic
 from pigou.runtime import progress
 
 _LEAST_CELLS = 10_000  # that are worth a call
 _CELLS_PER_CALL = 1_000_000  # Ctrl-C waits for the running kernel
+_ROUNDING = 1e-14
 _last = threading.local()
 
 
@@ -70,28 +72,32 @@ class Batch:
         self.traffic = traffic
         self.policies = new_policies(len(self), traffic)
         self.span = np.zeros((len(self), 2), np.int64)
+        self.flow = np.zeros(len(traffic.fixed))  # exact, but for the rows of a pass under way
+        self.agenda = Agenda(len(self), len(graph.head))
 
     def __len__(self) -> int:
         return len(self.chosen)
 
     def __deepcopy__(self, _: dict[int, object]) -> "Batch":
-        """Kernels write only to the policies and the spans."""
+        """Kernels write to neither the graph nor the demand."""
         other = copy.copy(self)
-        other.policies, other.span = copy.deepcopy((self.policies, self.span))
+        for name in ("policies", "span", "flow", "agenda"):
+            setattr(other, name, copy.deepcopy(getattr(self, name)))
         return other
 
     def _calls(
-        self, kernel: Callable[..., tuple[int, int]], *arguments: Any, stride: int = 0
+        self, kernel: Callable[..., tuple[int, int]], *arguments: Any, rows: Indices | None = None, stride: int = 0
     ) -> Iterator[int]:
-        """Run a kernel over all commodities, a few at a time. Yields how many are done."""
-        graph = self.graph
+        """Run a kernel over all commodities or some `rows`, a few at a time. Yields the count."""
+        graph, total = self.graph, len(self if rows is None else rows)
+        arguments = arguments if rows is None else (rows, *arguments)
         options = len(graph.head)
         factors, work = _workspace(graph, len(self.traffic.fixed))
         most = max(1, _CELLS_PER_CALL // max(options, 1))
         done, stride = 0, min(stride or most, most)
-        while done < len(self):
+        while done < total:
             progress.check_stop()
-            stop = min(done + stride, len(self))
+            stop = min(done + stride, total)
             done, status = kernel(
                 done, stop, graph, self.demand, self.policies, factors, work, *arguments
             )
@@ -102,8 +108,8 @@ class Batch:
             stride = min(2 * stride, most)
             yield done
 
-    def _run(self, kernel: Callable[..., tuple[int, int]], *arguments: Any) -> None:
-        for _ in self._calls(kernel, *arguments):
+    def _run(self, kernel: Callable[..., tuple[int, int]], *arguments: Any, rows: Indices | None = None) -> None:
+        for _ in self._calls(kernel, *arguments, rows=rows):
             pass
 
     def begin(self, live: Floats, delays: Floats, weight: float) -> Indices:
@@ -119,7 +125,7 @@ class Batch:
     def optimize(self, live: Floats) -> float:
         """Take the best policies at the live costs. Returns the cost of all trips."""
         costs = np.zeros((len(self), 2))
-        self._run(policy.optimize, live, new_policies(0, self.traffic), costs)
+        self._run(policy.optimize, live, new_policies(0, self.traffic), costs, rows=np.arange(len(self)))
         return float(costs[:, 1].sum())
 
     def least_cost(self, live: Floats, allowance: float = np.inf) -> float | None:
@@ -128,16 +134,13 @@ class Batch:
         None once the present policies look set to cost more than `allowance` above that.
         """
         costs = np.zeros((len(self), 2))
-        trial = new_policies(1, self.traffic)
-        for done in self._calls(
-            policy.optimize,
-            live,
-            trial,
-            costs,
-            stride=max(len(self) // 32, _LEAST_CELLS // (len(self.graph.head) + 1), 1),
-        ):
-            likely = allowance * min(1.0, 0.1 + 2 * done / len(self))
-            if done < len(self) and (costs[:, 0] - costs[:, 1]).sum() > likely:
+        trial, rows = new_policies(1, self.traffic), self.agenda.ranked()
+        covered = self.agenda.covered(rows)
+        stride = max(len(self) // 64, _LEAST_CELLS // (len(self.graph.head) + 1), 1)
+        for done in self._calls(policy.optimize, live, trial, costs, rows=rows, stride=stride):
+            excess = costs[rows[:done], 0] - costs[rows[:done], 1]
+            self.agenda.excess[rows[:done]] = excess
+            if done < len(self) and excess.sum() > allowance * covered[done - 1]:
                 return None
         return float(costs[:, 1].sum())
 
@@ -160,14 +163,16 @@ class Batch:
             self._run(policy.accumulate, np.array(measures, np.float64, order="C"), totals)
         return totals
 
-    def exchange(self, live: Floats, delays: Floats, kept: Directions, limits: Limits) -> float:
-        """One exchange pass. Returns the excess cost that it met."""
-        excess = np.zeros(len(self))
-        self._run(exchange.exchange, live, delays, kept, self.span, limits, excess)
-        return float(excess.sum())
+    def exchange(self, live: Floats, delays: Floats, kept: Directions, limits: Limits, everyone: bool) -> float:
+        """One exchange pass. Returns the excess cost that it met, and that the others last had."""
+        rows, before = self.agenda.choose(everyone), np.zeros(len(live))
+        excess = self.agenda.excess
+        self._run(exchange.exchange, live, delays, kept, self.span, limits, excess, before, rows=rows)
+        rest = self.flow - before
+        self.flow = np.where((rest > _ROUNDING * self.flow) & (len(rows) < len(self)), rest, 0.0)
+        return self.agenda.passed()
 
     def reload(self, live: Floats, table: NDArray[np.void]) -> Floats:
         """Apply the steps of a table of directions. Returns the exact flow by slot."""
-        flow = np.zeros(len(live))
-        self._run(exchange.reload, live, table, self.span, flow)
-        return flow
+        self._run(exchange.reload, live, table, self.span, self.flow, rows=self.agenda.rows)
+        return self.flow

@@ -75,14 +75,14 @@ class Block:
             least += part
         return least / self.crowd
 
-    def exchange(self, flow: Floats, limits: Limits) -> tuple[float, Floats, Directions]:
+    def exchange(self, flow: Floats, limits: Limits, everyone: bool) -> tuple[float, Floats, Directions]:
         """One pass. Returns the excess cost that it met, its change of flow, and its directions."""
         live, delays = self.problem.live(flow), self.problem.delays
         scaled = {name: self.crowd * getattr(limits, name) for name in ("negligible", "minor")}
         room = min(self.nbytes + 100_000, int(_MOST_ENTRIES / self.crowd))
         kept = new_directions(room // 5, room)
         limits = limits._replace(**scaled)
-        excess = sum(batch.exchange(live, delays, kept, limits) for batch in self.batches)
+        excess = sum(batch.exchange(live, delays, kept, limits, everyone) for batch in self.batches)
         directions, entries = kept.filled
         self.table = kept.table[:directions]
         kept = Directions(kept.filled, self.table, kept.slot[:entries], kept.weight[:entries])

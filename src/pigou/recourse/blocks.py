@@ -78,12 +78,12 @@ class Blocks:
         return np.asarray(sum(self.resident.call(Block.u_turns)))
 
     def least_cost(self, flow: Floats, allowance: float) -> float | None:
-        parts = self.resident.call(Block.least_cost, flow, allowance)
+        parts = self.resident.call(Block.least_cost, flow, allowance, changes=_POLICIES)
         return None if None in parts else float(sum(parts))
 
-    def exchange(self, flow: Floats, limits: Limits) -> tuple[float, Floats, Directions]:
+    def exchange(self, flow: Floats, limits: Limits, everyone: bool) -> tuple[float, Floats, Directions]:
         """One pass. Returns the excess cost that it met, the new flow, and all directions."""
-        parts = self.resident.call(Block.exchange, flow, limits, changes=_POLICIES)
+        parts = self.resident.call(Block.exchange, flow, limits, everyone, changes=_POLICIES)
         excess, change, kept = zip(*parts, strict=True)
         self._ends = np.cumsum([len(part.table) for part in kept])
         return sum(excess), flow + sum(change), kept[0] if self.count == 1 else _pooled(kept)

@@ -11,14 +11,15 @@ import numpy as np
 from pigou.arrays import Floats
 from pigou.kernels.layout import COST, FLOW, Directions, Limits
 from pigou.kernels.relax import relax
-from pigou.recourse.blocks import Blocks
+from pigou.recourse.blocks import CELLS, Blocks
 from pigou.recourse.problem import Solution, relative_gap
 from pigou.runtime import progress
 from pigou.runtime.stopping import Run
 
+_TAIL = 2e-6  # below this gap, a few destinations moving alone only upset the others
 _PATIENCE = 200  # passes without a new best gap, after which the method has stalled
-_INNER_GOAL = 0.03  # of the excess cost that the pass met
-_CREEP = 12  # passes that should halve the gap
+_INNER_GOAL = 0.015  # of the excess cost that the pass met
+_CREEP = 3  # passes that should halve the gap
 _INNER_WORK = 70  # entries swept for each option and destination, at most
 _ENTRIES_PER_CALL = 100_000_000  # Ctrl-C waits for the running kernel
 
@@ -29,10 +30,11 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
     best, waited, cutoff = np.inf, 0, 0.01
     enough = 0.2 * run.gap * abs(float(flow @ problem.live(flow)[:, COST]))
     while True:
-        excess, flow, kept = blocks.exchange(flow, _limits(flow, best, cutoff))
+        everyone = best < _TAIL or waited > 1
+        excess, flow, kept = blocks.exchange(flow, _limits(flow, best, cutoff), everyone)
         if waited % 8 < 6:  # plain passes now and then, in case the inner ones do harm
-            goal = 0.0 if _creeping(run) else max(_INNER_GOAL * excess, enough)
-            flow = _relax(blocks, kept, flow, goal)
+            goal = 0.0 if _creeping(run, _CREEP) else max(_INNER_GOAL * excess, enough)
+            flow = _relax(blocks, kept, flow, goal, _creeping(run, 4 * _CREEP))
         flows = blocks.reload(flow, kept)
         del kept
         flow, cost = flows.sum(axis=0), problem.paid(flows)
@@ -46,7 +48,7 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
             cutoff = max(0.2 * cutoff, 1e-13)
 
         last, least = run.spent() or waited >= _PATIENCE, None
-        if last or estimate <= 30 * run.gap or len(run.history) == 0:
+        if last or estimate <= (30 if everyone or blocks.cells < CELLS else 3) * run.gap or len(run.history) == 0:
             least = blocks.least_cost(flow, np.inf if last else run.gap * abs(cost))
         gap = estimate if least is None else relative_gap(cost, least)
         run.record(gap, exact=least is not None)
@@ -56,10 +58,10 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
         run.checkpoint(blocks.start)
 
 
-def _creeping(run: Run) -> bool:
+def _creeping(run: Run, passes: int) -> bool:
     """Where two directions nearly cancel, the excess is small long before the flows are right."""
-    recent = [step.gap for step in run.history[-_CREEP:]]
-    return len(recent) == _CREEP and min(recent) > 0.5 * recent[0]
+    recent = [step.gap for step in run.history[-passes:]]
+    return len(recent) == passes and min(recent) > 0.5 * recent[0]
 
 
 def _limits(flow: Floats, gap: float, cutoff: float) -> Limits:
@@ -68,11 +70,12 @@ def _limits(flow: Floats, gap: float, cutoff: float) -> Limits:
     return Limits(cutoff, 0.2 * gap * usual, 0.1 * gap**0.5 * usual, 0.03 * gap)
 
 
-def _relax(blocks: Blocks, kept: Directions, flow: Floats, goal: float) -> Floats:
+def _relax(blocks: Blocks, kept: Directions, flow: Floats, goal: float, at_length: bool) -> Floats:
     """Inner passes, until their excess cost is below `goal` or they have done their work."""
     live, past = blocks.problem.live(flow), np.zeros((len(flow), 2))
     size = len(kept.slot) + 6 * len(kept.table) + 2 * len(flow)
-    rounds = int(min(max(_INNER_WORK * blocks.cells / size, 300_000 / size, 30), 2000))
+    work = (_INNER_WORK if at_length else _INNER_WORK / (4 if goal else 20)) * blocks.cells
+    rounds = int(min(max(work / size, 1_000_000 / size, 30), 2000))
     while rounds:
         progress.check_stop()
         some = min(rounds, 1 + _ENTRIES_PER_CALL // size)

@@ -23,6 +23,8 @@ from pigou.recourse.graph.memory import with_memory, without_instant_loops
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.graph.views import views
 
+_MANY_NODES = 5_000
+
 
 @dataclass(frozen=True, eq=False)
 class Choices:
@@ -138,12 +140,13 @@ def choices(
 
     # The places where trips to one node end stand together, so that a destination is a range.
     count = len(network.nodes)
-    ending = np.where(places.ends, places.node, count)
+    rank = _nearby_together(network)
+    ending = 2 * rank[places.node] + ~places.ends if count > _MANY_NODES else np.where(places.ends, 2 * places.node, 2 * count)
     kept = _reachable(len(ending), options.tail, options.head, places.start[origins])
     order = np.argsort(ending, kind="stable")
     before = np.append(0, np.cumsum(kept[order]))
     number = before[np.argsort(order)]
-    bounds = before[np.searchsorted(ending[order], np.arange(count + 1))]
+    bounds = before[np.searchsorted(ending[order], 2 * rank[:, None] + [0, 1])]
     options = options.take(kept[options.tail])
     options = options.take(np.argsort(number[options.tail], kind="stable"))
     return Choices(
@@ -159,11 +162,20 @@ def choices(
         message=options.message,
         moves=np.column_stack([places.node[options.tail], options.enters]),
         start=number[places.start],
-        target=np.column_stack([bounds[:-1], bounds[1:]]),
+        target=bounds,
         place=number,
         via=places.via[order[kept[order]]],
         history=places.history[order[kept[order]]] if memory else places.history[:0],
     )
+
+
+def _nearby_together(network: Network) -> Integers:
+    """By node: a rank that neighbours have alike, so that a large graph stays in the cache."""
+    size, links = len(network.nodes), network.links
+    if size <= _MANY_NODES:
+        return np.arange(size)
+    matrix = csr_array((np.ones(len(links)), (links.tail, links.head)), shape=(size, size))
+    return np.argsort(csgraph.reverse_cuthill_mckee(matrix))
 
 
 def _reachable(size: int, tail: Integers, head: Integers, sources: Integers) -> Mask:
