@@ -1,10 +1,13 @@
 """The entry point. It imports a command only when that runs, so that the help is quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from pigou import __version__
 from pigou.cli import terminal
@@ -54,6 +57,21 @@ def parser_of(name: str) -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _without_collecting(owns_process: bool) -> Iterator[None]:
+    """Imports make a million objects that live to the end. Scanning them costs a sixth of a run."""
+    if owns_process:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if owns_process:
+            gc.freeze()
+            gc.set_threshold(50_000)
+            gc.enable()
+            atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if name in ("-h", "--help", "help", "--version"):
@@ -64,7 +82,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     with terminal.messages(), progress.interrupted_by_sigterm():
         try:
-            options = parser_of(name.replace("-", "_")).parse_args(rest)
+            with _without_collecting(arguments is None):
+                options = parser_of(name.replace("-", "_")).parse_args(rest)
             return 0 if options.action(options) else UNFINISHED
         except InputError as error:
             terminal.say(f"error: {error}")

@@ -16,10 +16,8 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-import zarr
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from pigou.arrays import Integers
 from pigou.files import flush, write_flushed
@@ -84,6 +82,9 @@ class Chunked:
     ) -> "Chunked":
         most = most or int(np.clip(math.prod(sweep) // _RUNS[0], *_RUNS))
         grid = _grid(sweep, min(most, _CHUNK_BYTES // max(math.prod(shape) * dtype.itemsize, 1)))
+        import zarr
+        from zarr.codecs import Crc32cCodec, ZstdCodec
+
         zarr.create_array(
             str(folder),
             shape=(*sweep, *shape),

@@ -12,10 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 import xarray as xr
-import zarr
 
 from pigou.aliases import PathLike
 from pigou.arrays import Mask
@@ -87,6 +85,8 @@ def foreign_files(path: Path) -> list[str]:
 def claim(path: PathLike) -> Iterator[Path]:
     """Become the only writer of a path that is free, empty or a store."""
     named, path = path, Path(path).expanduser().resolve()
+    import filelock
+
     lock = filelock.FileLock(beside(path, "lock") if path.name else path, timeout=0)
     try:
         if path.exists() and not (path.is_dir() and not any(path.iterdir())):
@@ -183,6 +183,8 @@ def holds_more(old: Stored, carried: Mask, earlier: list[Stored]) -> bool:
 def seal(folder: Path, attrs: dict[str, Any]) -> None:
     """Make a folder of arrays a store, which lists them."""
     arrays = {path.name: layout_checksum(metadata(path)) for path in sorted(folder.iterdir())}
+    import zarr
+
     zarr.create_group(str(folder), zarr_format=3, attributes=attrs | stamp() | {ARRAYS_KEY: arrays})
     flush(folder / "zarr.json")
     flush(folder)

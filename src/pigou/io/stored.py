@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
 
 from pigou.arrays import Integers, Mask
@@ -134,6 +133,8 @@ class Stored:
         return damage
 
     def _undecodable(self) -> list[str]:
+        import zarr
+
         names = []
         for name in self.foreign_arrays:
             try:

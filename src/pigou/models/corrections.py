@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.daily.days import USUAL_DAYS
 from pigou.network.network import Network
 from pigou.recourse.graph.junctions import free_loops
 from pigou.recourse.graph.slots import link_states
@@ -74,6 +73,8 @@ def _by_value(network: Network, options: Any) -> bool:
 
 
 def _daily_extensions(network: Network, options: Any) -> bool:
+    from pigou.daily.days import USUAL_DAYS
+
     if options.elastic or (options.tolls is not None and options.tollable is not None):
         return True
     if not options.informed:
