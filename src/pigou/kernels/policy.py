@@ -237,7 +237,9 @@ def optimize(
         if len(trial.size) and rounds > 1:
             own = policies.share[commodity]
             for option in range(len(own)):
-                own[option] = own[option] if work.visits[graph.tail[option]] > 0.0 else share[option]
+                own[option] = (
+                    own[option] if work.visits[graph.tail[option]] > 0.0 else share[option]
+                )
     return stop, DONE
 
 

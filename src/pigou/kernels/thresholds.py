@@ -133,21 +133,29 @@ def _shift(
 
 @kernel
 def move_thresholds(
-    paths: Ordered, values: Values, links: Floats, delays: Floats, side: Indices
+    paths: Ordered, values: Values, links: Floats, delays: Floats, side: Indices, moved: Floats
 ) -> None:
-    """Once up and once down each pair's paths. An empty path is no barrier."""
+    """Once up and down the paths of each pair that `moved`, which then holds the trips that did.
+
+    An empty path is no barrier.
+    """
     for pair in range(len(values.trips)):
+        if not moved[pair]:
+            continue
+        moved[pair] = 0.0
         first, stop = paths.first[pair], paths.first[pair + 1]
         used, at = -1, 0.0
         for path in paths.path[first:stop]:
             if used >= 0:
-                at += _shift(paths, values, pair, used, path, at, links, delays, side)
+                step = _shift(paths, values, pair, used, path, at, links, delays, side)
+                at, moved[pair] = at + step, moved[pair] + abs(step) * values.trips[pair]
             if paths.share[path] > 0.0:
                 used, at = path, at + paths.share[path]
         used, at = -1, 1.0
         for place in range(stop - 1, first - 1, -1):
             path = paths.path[place]
             if used >= 0:
-                at += _shift(paths, values, pair, path, used, at, links, delays, side)
+                step = _shift(paths, values, pair, path, used, at, links, delays, side)
+                at, moved[pair] = at + step, moved[pair] + abs(step) * values.trips[pair]
             if paths.share[path] > 0.0:
                 used, at = path, at - paths.share[path]

@@ -23,8 +23,8 @@ from pigou.recourse.problem import relative_gap
 from pigou.runtime import progress
 from pigou.runtime.stopping import Run, Step
 
-_ROUNDS, _SWEEPS = 3, 3  # of sorting between searches for paths, and of moves between sortings
-_PATIENCE = 300
+_ROUNDS, _SWEEPS = 2, 8  # of sorting between searches for paths, and of moves between sortings
+_PATIENCE, _MANY_PAIRS = 300, 2000
 
 
 class Loading(NamedTuple):
@@ -92,9 +92,10 @@ class Population:
 
     def load(self, paths: Paths, low: Floats, high: Floats) -> Loading:
         """Each path takes its pair's travellers between two shares."""
-        trips, use = self.trips[paths.pair], paths.matrix(len(self.own)).T
+        trips = self.trips[paths.pair]
         ends = [self.by_kind(paths.pair, Quantiles.integral, end) for end in (low, high)]
-        return self.at(use @ (trips * (high - low)), use @ (trips * (ends[1] - ends[0])))
+        both = trips[:, None] * np.column_stack([high - low, ends[1] - ends[0]])
+        return self.at(*(paths.matrix(len(self.own)).T @ both).T.copy())
 
     def choose(self, time: Floats, toll: Floats) -> tuple[Paths, Floats, Floats]:
         """T2-MPA: everyone's cheapest path, with the shares between which it is that."""
@@ -136,11 +137,14 @@ def by_thresholds(users: Population, run: Run, time: Floats, toll: Floats) -> Va
         share = np.append(share[used], np.zeros(len(paths) - len(used)))
         for _ in range(_ROUNDS):
             ordered, now, _ = _sorted(users, paths, share, now)
+            moved, side = np.ones(len(users.trips)), np.zeros(len(toll), np.int64)
             for _ in range(_SWEEPS):
                 progress.check_stop()
-                move_thresholds(
-                    ordered, users.values, now.links, users.delays, np.zeros(len(toll), np.int64)
-                )
+                move_thresholds(ordered, users.values, now.links, users.delays, side, moved)
+                if len(moved) > _MANY_PAIRS:  # the pairs that moved least rest until the next round
+                    moved[moved < 0.3 * moved.mean()] = 0.0
+                else:
+                    moved[:] = 1.0
             now = users.at(now.links[:, column.FLOW].copy(), now.links[:, column.WORTH].copy())
         _, now, ends = _sorted(users, paths, share, now)
 

@@ -31,13 +31,17 @@ class Paths:
 
     def total(self, by_link: Any) -> Any:
         """The sum of values by link over each path."""
+        if by_link.dtype == np.float64 and by_link.ndim == 1:
+            return self.matrix(len(by_link)) @ by_link
         return np.add.reduceat(by_link[self.link], self.start[:-1]) if len(self) else by_link[:0]
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return np.ones(len(self.link))
 
     def matrix(self, links: int) -> sparse.csr_array:
         """By path and link."""
-        return sparse.csr_array(
-            (np.ones(len(self.link)), self.link, self.start), (len(self), links)
-        )
+        return sparse.csr_array((self._ones, self.link, self.start), (len(self), links))
 
     def take(self, rows: Indices) -> "Paths":
         length = self.length[rows]
