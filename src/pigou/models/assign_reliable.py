@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pigou.arrays import Variables
+from pigou.errors import warn
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
@@ -19,6 +20,7 @@ from pigou.reliability.equilibrium import GridSolution, solve_reliable
 from pigou.reliability.policies import TimedPolicies
 from pigou.runtime.stopping import Run
 
+_FEWEST_STEPS = 3  # of a mean trip
 _MOST_ITERATIONS = 20_000
 
 
@@ -77,7 +79,22 @@ def assign_reliable(
     variables = label.flow_variables(setup, setup.problem(), solved.static)
     variables |= label.equilibrium_variables(asked, setup, solved.static, gap, by_class=True)
     variables |= _by_class(setup, disutilities, solved)
+    variables["converged"] &= _step_is_sound(variables)
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
+
+
+def _step_is_sound(variables: Variables) -> bool:
+    """A step near the length of a trip does no harm only where it divides the links' times."""
+    step, mean = variables["step"], variables["total_time"] / variables["total_trips"]
+    error, size = (np.abs(variables[name][1]) for name in ("step_error", "expected_disutility"))
+    if step <= mean / _FEWEST_STEPS or not (error > 0.5 * size).any():
+        return True
+    warn(
+        f"steps of {step:g} are too long for trips of {mean:.3g} on average, so the result is not "
+        f"converged. Give a `step` below {mean / _FEWEST_STEPS:.2g}. If that is too much work, a "
+        "few trips are very long: run pigou check for links far past their capacity."
+    )
+    return False
 
 
 def _by_class(setup: Setup, disutilities: list[Disutility], solved: GridSolution) -> Variables:

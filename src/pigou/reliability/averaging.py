@@ -21,6 +21,7 @@ from pigou.runtime.workers import current
 
 _HEAD_START = 8  # iterations that the linear equilibrium counts for
 _CELLS_PER_TASK = 2_000_000
+_MANY_CELLS, _TRUST = 20_000_000, 0.06
 _LEAST_SCALE = 0.01  # of disutility a trip. The least can be 0, or negative.
 
 
@@ -145,6 +146,7 @@ def solve(
         return np.asarray(sum(sums))
 
     flow, due = add(_HEAD_START * (_HEAD_START + 1) / 2, shares), 0
+    start = _HEAD_START
     while True:
         done, last = len(run.history), run.spent()
         if last or done >= due:
@@ -154,7 +156,11 @@ def solve(
         run.record(settled.gap, exact=last or done >= due)
         if last or settled.gap <= run.gap:
             return settled
+        if not done and cells > _MANY_CELLS:  # a long first step would spoil a good start
+            start = int(np.clip(_TRUST / settled.gap, start, 8 * start))
         if done >= due:  # an audit costs two iterations
-            due = done + 1 + min(done // (30 if settled.gap < 1.5 * run.gap else 5), 200)
-        number = _HEAD_START + done + 1
-        flow = flow + 2 / (number + 1) * (add(number) - flow)
+            pause = min(done // (30 if settled.gap < 1.5 * run.gap else 5), 200)
+            due = done + 1 + max(pause, 5 * (cells > _MANY_CELLS))
+        number = start + done + 1
+        scale = _HEAD_START * (_HEAD_START + 1) / (start * (start + 1))
+        flow = flow + 2 / (number + 1) * (add(scale * number) - flow)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from pigou.kernels.timed import Timing
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import Traffic
 from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, step_error, u_turns_in
+
+_SAMPLE = 50
 
 
 class RiskClass(NamedTuple):
@@ -112,8 +115,12 @@ class TimedPolicies:
         return total
 
     def step_error(self, steps: Floats) -> float:
-        parts = self.trips(steps)
-        return float(sum(trips @ step_error(self.graph, timing, at) for timing, at, trips in parts))
+        """Summed over trips. Of many destinations, a sample stands for all."""
+        parts = list(islice(self.trips(steps), 0, None, 1 + len(self.chosen) // _SAMPLE))
+        error = sum(trips @ step_error(self.graph, timing, at) for timing, at, trips in parts)
+        demand = self.risk_class.traffic.demand
+        every = np.add.reduceat(demand.trips, demand.first[:-1])[self.chosen].sum()
+        return float(error * every / sum(trips.sum() for _, _, trips in parts))
 
     def flow(self, options: Any, leftover: list[Floats]) -> Floats:
         """By slot, from flows by option and the trips left over by commodity and node."""
