@@ -11,6 +11,8 @@ from pigou.search.history import Evaluate, Search
 _KIND = "gradient"
 _TRIAL = 0.04  # of the limits
 _FEW, _SHAKE = 16, 0.03
+# Among more tolls than this, a run ends once so many evaluations add less than this to the gain.
+_MANY, _RECENT, _PROGRESS = 300, 10, 0.005
 
 
 def descend(
@@ -20,12 +22,12 @@ def descend(
 
     The first two starts get a short trial, and the better goes on to its end. The others
     follow if the limits leave room. Among many tolls a distant start is hopeless, so there
-    each only shakes the best point a little.
+    each only shakes the best point a little, and among very many there are none.
     """
     for number, start in enumerate(starts[:2], 1):
         _lbfgs(search, evaluate, start, cap, step, _TRIAL * number)
     _polish(search, evaluate, cap, step)
-    for start in starts[2:]:
+    for start in starts[2:] if len(cap) <= _MANY else ():
         before, pull = search.value, 1.0 if len(cap) <= _FEW else _SHAKE
         _lbfgs(search, evaluate, (1 - pull) * search.best + pull * start, cap, step, np.inf)
         if search.value < before - 1e-8 * abs(before):
@@ -38,13 +40,25 @@ def _polish(search: Search, evaluate: Evaluate, cap: Floats, step: float) -> Non
     while misses < 3:
         before = search.value
         _lbfgs(search, evaluate, search.best, cap, step * (1.0, 0.1, 10.0)[misses], np.inf)
+        if _has_levelled(search, cap):
+            search.reason = (
+                f"the last {_RECENT} evaluations added under {_PROGRESS:.1%} to the gain"
+            )
+            return
         misses = 0 if search.value < before - 1e-8 * abs(before) else misses + 1
+
+
+def _has_levelled(search: Search, cap: Floats) -> bool:
+    best = [value for _, value, _ in search.history]
+    if len(cap) <= _MANY or len(best) <= 2 * _RECENT:
+        return False
+    return best[-_RECENT - 1] - best[-1] <= _PROGRESS * (best[0] - best[-1])
 
 
 def _lbfgs(
     search: Search, evaluate: Evaluate, start: Floats, cap: Floats, step: float, until: float
 ) -> None:
-    first = search.one(evaluate, start, _KIND)
+    first, began = search.one(evaluate, start, _KIND), search.count
     free = np.where(first[1:] > 0, start > 0, start < cap)
     slope = step * float(np.linalg.norm(first[1:][free]))
     if not slope > 1e-12 * abs(first[0]):
@@ -56,7 +70,12 @@ def _lbfgs(
         return (answer[0] - first[0]) / slope, answer[1:] * step / slope
 
     def check(_: Floats) -> None:
-        if search.spent >= until:
+        is_trial = until < np.inf and len(cap) > _MANY and search.count >= began + _RECENT // 2
+        if (
+            search.spent >= until
+            or is_trial
+            or (search.count >= began + _RECENT and _has_levelled(search, cap))
+        ):
             raise StopIteration
 
     options = {"maxcor": 40, "ftol": 1e-9 * abs(first[0]) / slope / 100, "gtol": 1e-9, "maxls": 8}
