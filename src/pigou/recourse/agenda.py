@@ -4,7 +4,6 @@ A quarter of the destinations usually hold nine tenths of the excess cost, and k
 pass. So a pass visits only those, and any that have waited long.
 """
 
-
 import numpy as np
 
 from pigou.arrays import Floats, Indices
@@ -36,7 +35,9 @@ class Agenda:
             ranked = self.ranked()
             known = np.cumsum(self.excess[ranked].clip(0))
             due = self.waited >= _LONGEST_WAIT
-            due[ranked[: max(int(np.searchsorted(known, _HELD * known[-1])) + 1, self.least)]] = True
+            due[ranked[: max(int(np.searchsorted(known, _HELD * known[-1])) + 1, self.least)]] = (
+                True
+            )
             self.waited = np.where(due, 0, self.waited + 1)
             self.rows = np.flatnonzero(due)
         return self.rows

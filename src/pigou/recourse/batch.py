@@ -86,7 +86,11 @@ class Batch:
         return other
 
     def _calls(
-        self, kernel: Callable[..., tuple[int, int]], *arguments: Any, rows: Indices | None = None, stride: int = 0
+        self,
+        kernel: Callable[..., tuple[int, int]],
+        *arguments: Any,
+        rows: Indices | None = None,
+        stride: int = 0,
     ) -> Iterator[int]:
         """Run a kernel over all commodities or some `rows`, a few at a time. Yields the count."""
         graph, total = self.graph, len(self if rows is None else rows)
@@ -108,7 +112,9 @@ class Batch:
             stride = min(2 * stride, most)
             yield done
 
-    def _run(self, kernel: Callable[..., tuple[int, int]], *arguments: Any, rows: Indices | None = None) -> None:
+    def _run(
+        self, kernel: Callable[..., tuple[int, int]], *arguments: Any, rows: Indices | None = None
+    ) -> None:
         for _ in self._calls(kernel, *arguments, rows=rows):
             pass
 
@@ -125,7 +131,9 @@ class Batch:
     def optimize(self, live: Floats) -> float:
         """Take the best policies at the live costs. Returns the cost of all trips."""
         costs = np.zeros((len(self), 2))
-        self._run(policy.optimize, live, new_policies(0, self.traffic), costs, rows=np.arange(len(self)))
+        self._run(
+            policy.optimize, live, new_policies(0, self.traffic), costs, rows=np.arange(len(self))
+        )
         return float(costs[:, 1].sum())
 
     def least_cost(self, live: Floats, allowance: float = np.inf) -> float | None:
@@ -163,11 +171,15 @@ class Batch:
             self._run(policy.accumulate, np.array(measures, np.float64, order="C"), totals)
         return totals
 
-    def exchange(self, live: Floats, delays: Floats, kept: Directions, limits: Limits, everyone: bool) -> float:
+    def exchange(
+        self, live: Floats, delays: Floats, kept: Directions, limits: Limits, everyone: bool
+    ) -> float:
         """One exchange pass. Returns the excess cost that it met, and that the others last had."""
         rows, before = self.agenda.choose(everyone), np.zeros(len(live))
         excess = self.agenda.excess
-        self._run(exchange.exchange, live, delays, kept, self.span, limits, excess, before, rows=rows)
+        self._run(
+            exchange.exchange, live, delays, kept, self.span, limits, excess, before, rows=rows
+        )
         rest = self.flow - before
         self.flow = np.where((rest > _ROUNDING * self.flow) & (len(rows) < len(self)), rest, 0.0)
         return self.agenda.passed()

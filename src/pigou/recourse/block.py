@@ -75,7 +75,9 @@ class Block:
             least += part
         return least / self.crowd
 
-    def exchange(self, flow: Floats, limits: Limits, everyone: bool) -> tuple[float, Floats, Directions]:
+    def exchange(
+        self, flow: Floats, limits: Limits, everyone: bool
+    ) -> tuple[float, Floats, Directions]:
         """One pass. Returns the excess cost that it met, its change of flow, and its directions."""
         live, delays = self.problem.live(flow), self.problem.delays
         scaled = {name: self.crowd * getattr(limits, name) for name in ("negligible", "minor")}

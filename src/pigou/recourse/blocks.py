@@ -81,7 +81,9 @@ class Blocks:
         parts = self.resident.call(Block.least_cost, flow, allowance, changes=_POLICIES)
         return None if None in parts else float(sum(parts))
 
-    def exchange(self, flow: Floats, limits: Limits, everyone: bool) -> tuple[float, Floats, Directions]:
+    def exchange(
+        self, flow: Floats, limits: Limits, everyone: bool
+    ) -> tuple[float, Floats, Directions]:
         """One pass. Returns the excess cost that it met, the new flow, and all directions."""
         parts = self.resident.call(Block.exchange, flow, limits, everyone, changes=_POLICIES)
         excess, change, kept = zip(*parts, strict=True)

@@ -48,7 +48,11 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
             cutoff = max(0.2 * cutoff, 1e-13)
 
         last, least = run.spent() or waited >= _PATIENCE, None
-        if last or estimate <= (30 if everyone or blocks.cells < CELLS else 3) * run.gap or len(run.history) == 0:
+        if (
+            last
+            or estimate <= (30 if everyone or blocks.cells < CELLS else 3) * run.gap
+            or len(run.history) == 0
+        ):
             least = blocks.least_cost(flow, np.inf if last else run.gap * abs(cost))
         gap = estimate if least is None else relative_gap(cost, least)
         run.record(gap, exact=least is not None)

@@ -141,7 +141,11 @@ def choices(
     # The places where trips to one node end stand together, so that a destination is a range.
     count = len(network.nodes)
     rank = _nearby_together(network)
-    ending = 2 * rank[places.node] + ~places.ends if count > _MANY_NODES else np.where(places.ends, 2 * places.node, 2 * count)
+    ending = (
+        2 * rank[places.node] + ~places.ends
+        if count > _MANY_NODES
+        else np.where(places.ends, 2 * places.node, 2 * count)
+    )
     kept = _reachable(len(ending), options.tail, options.head, places.start[origins])
     order = np.argsort(ending, kind="stable")
     before = np.append(0, np.cumsum(kept[order]))
