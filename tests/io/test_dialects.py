@@ -180,7 +180,7 @@ CASES = {
             time,
             "",
         )
-        for period, time in {"08:00": 5, "sun 08:00": 2, "12:00": 2, "0100": 5, "am": 5}.items()
+        for period, time in {"08:00": 5, "sun 08:00": 2, "12:00": 2, "thu 0100": 5, "am": 5}.items()
     },
     "classes in rows": (
         {"link": TWO, "demand": "o,d,mode,trips / 1,2,car,5 / 1,2,van,1"},

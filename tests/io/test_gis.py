@@ -23,7 +23,7 @@ LINKS = {
     "ArlingtonGMNS": 10,
     "CambridgeGMNS": 18,
     "FreewayInterchangeGMNS": 12,
-    "TempeOSM": 421,
+    "TempeOSM": 419,
     "TempeOSM2GMNS": 860,
     "YizhuangOSM": 3993,
 }

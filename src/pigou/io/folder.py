@@ -8,9 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from pigou.errors import InputError, some, suggest, warn
+from pigou.io.columns import overriding, with_unit
 from pigou.tables import binary
 from pigou.tables.account import Account
+from pigou.tables.periods import without_period
 from pigou.tables.reader import read_sheet, read_table
 from pigou.tables.table import Table, column_key
 
@@ -26,6 +30,7 @@ class Folder:
     path: Path  # a folder, or a workbook
     shown: Path  # in messages: the zip that it came from, or itself
     columns: Mapping[str, str] = field(default_factory=dict)  # pigou's names, and the files'
+    period: str | None = None
     account: Account = field(default_factory=Account)
     used: set[str] = field(default_factory=set)
     mapped: set[str] = field(default_factory=set)  # the keys of `columns` that were found
@@ -81,21 +86,29 @@ class Folder:
         self, table: Table, skip: Collection[str] = (), only: Collection[str] = ()
     ) -> Table:
         """With pigou's names for the columns that `columns` maps, and for their two directions."""
-        names, copies = {}, {}
         self.seen.update(table.columns)
+        copies, sources = {}, set[str]()
         for own, theirs in self.columns.items():
             own, theirs = column_key(own), column_key(theirs)
             if own in skip or (only and own not in only):
                 continue
-            forms = {theirs: own}
+            forms = {theirs: with_unit(own, theirs)}
             for way in ("ab", "ba"):
                 sided = (f"{theirs}_{way}", f"{way}_{theirs}", theirs + way, way + theirs)
-                forms |= dict.fromkeys(sided, f"{own}_{way}")
-            for old in forms.keys() & table.columns.keys():
-                self.mapped.add(own)
-                copies[forms[old]] = table.columns[old]
-                names[old] = forms[old]
-        return table.renamed(names).having(**copies)
+                forms |= dict.fromkeys(sided, f"{forms[theirs]}_{way}")
+            for old, column in table.columns.items():
+                plain = self.period and old not in forms and without_period(old, self.period)
+                if (plain or old) in forms:
+                    self.mapped.add(own)
+                    sources.add(old)
+                    copies[forms[plain or old] + f"_{column_key(self.period)}" * bool(plain)] = (
+                        column
+                    )
+        kept = {name: column for name, column in table.columns.items() if name not in sources}
+        table = replace(table, columns=kept)
+        for name, column in copies.items():
+            table = overriding(table, name, column, np.ones(len(table), bool))
+        return table
 
     def close(self) -> None:
         """Account for what nothing has read."""
@@ -134,7 +147,8 @@ def unpacked(path: Path) -> Iterator[Path]:
             archive.extractall(temporary)
         top = Path(temporary)
         while True:
-            inside = [item for item in top.iterdir() if not item.name.startswith((".", "__MACOSX"))]
+            inside = [item for item in top.iterdir() if item.name != "__MACOSX"]
+            inside = [item for item in inside if not _NO_DATA.search(item.name)]
             if len(inside) != 1 or not inside[0].is_dir():
                 break
             top = inside[0]

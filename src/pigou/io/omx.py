@@ -42,7 +42,7 @@ def read_trips(path: Path, matrix: str | None, lookup: str | None, period: str |
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read as OMX ({error}). Export it again.") from None
     trips = Trips.of_matrix(str(path), values, rows, columns)
-    return replace(trips, by_name=of_period([name], period) or "")
+    return replace(trips, title=name)
 
 
 def _datasets(file: Any, group: str) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from pigou.options import Amount, Files, OptionalTable, Spec, Takes, doc
 from pigou.signatures import documented
 from pigou.tables import binary
 from pigou.tables.account import TOPICS
+from pigou.tables.periods import without_period
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 from pigou.tables.text import existing
@@ -44,9 +45,10 @@ _NETWORKS = (
     rf"(?!.*(node|zone|taz|centroid)).*{gis.SUFFIXES}",
     rf".*{osm.SUFFIXES}",
     rf".*(link|net)\w*{TABLE}",
-    r".*\.zip",
+    r".*\.(zip|xlsx|xlsm|ods)",
 )
 _NODES = (rf".*nodes?{trips.TNTP}", r".*(node|coord).*\.(geo)?json")
+_A_PERIOD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
 _TURN_KEYS = ("from_link", "to_link", "penalty")  # of `columns`
 _BESIDE = (
     rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*{TABLE}"
@@ -176,18 +178,17 @@ def _read(path: Path, source: Source) -> Network:
 
 
 def _read_folder(path: Path, shown: Path, source: Source) -> Network:
-    is_whole = path.is_dir()
-    if path.suffix.lower() in binary.WORKBOOKS and not is_whole:
-        is_whole = any(re.fullmatch("(?i)links?", sheet) for sheet in binary.sheets(path))
-        is_whole = is_whole and len(binary.sheets(path)) > 1
+    is_whole = path.is_dir() or _holds_network(path)
     places = (path, shown) if is_whole else (path.parent, shown.parent)
-    folder = Folder(*places, source.columns or {})
+    folder = Folder(*places, source.columns or {}, source.period)
     name = folder.one(_NETWORKS, "path") if is_whole else path.name
     if name is None:
         raise InputError(
             f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
             "shapefile, a GeoPackage, an AequilibraE project or an OpenStreetMap extract."
         )
+    if is_whole and path.is_dir() and _holds_network(path / name):
+        return _read_folder(path / name, shown / name, source)
     if name.lower().endswith(".zip"):
         if path != shown:
             raise InputError(f"{shown}: it holds another zip. Unpack it first.")
@@ -211,6 +212,12 @@ def _read_folder(path: Path, shown: Path, source: Source) -> Network:
     return replace(network, account=_account(network, folder, source))
 
 
+def _holds_network(path: Path) -> bool:
+    """Whether it is a workbook with a sheet of links among others."""
+    sheets = binary.sheets(path) if path.suffix.lower() in binary.WORKBOOKS else []
+    return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
+
+
 def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Network:
     matrices, skip = folder, (*trips.KEYS[:3], *NODE_KEYS, *_TURN_KEYS)
     if is_table:
@@ -228,6 +235,9 @@ def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Net
         layers.links = folder.renamed(layers.links, skip)
     if source.layer and layers.format != "GIS layer":
         warn(f"layer has no effect, as {name} is no GIS file.")
+    if layers.format == "OpenStreetMap" and source.speed_unit:
+        warn("speed_unit has no effect, as OpenStreetMap states its own.")
+        source = source.model_copy(update={"speed_unit": None})
     layers.crs = source.crs or layers.crs
     demand = _trips(matrices, "", source)
     if matrices is not folder:
@@ -276,10 +286,15 @@ def _trips(folder: Folder, stem: str, source: Source) -> Trips | None:
     if path and not path.exists() and path.name in folder.names:  # within a zip or a project
         path = folder.open(path.name)
     found = trips.read_trips(path, *which, folder) if path else trips.trips_in(folder, stem, *which)
-    if found and found.period is not None and source.period:
-        folder.account.note("Period", f"{source.period}, in the rows of the trips")
-    if found and found.by_name:
-        folder.account.note("Period", f"{source.period}, in the trips of {found.by_name}")
+    if found and source.period:
+        words = re.sub(r"\W+", "_", f"{Path(found.source).name} {found.title}".lower())
+        if found.period is not None or without_period(words, source.period) is not None:
+            folder.account.note("Period", f"{source.period}, in the trips")
+        elif other := _A_PERIOD.search(words):
+            text = (
+                f"these trips are named for {other[1]}, and not for {source.period}. Set `demand`."
+            )
+            folder.account.warn("Period", found.source, text)
     return found and found.of_period(source.period)
 
 

@@ -9,7 +9,7 @@ from pigou.io import omx, tntp
 from pigou.io.folder import TABLE, Folder
 from pigou.network.demand import COLUMNS, Trips, of_period
 from pigou.tables import binary
-from pigou.tables.reader import read_table
+from pigou.tables.reader import read_sheet, read_table
 from pigou.tables.text import existing, read_text
 
 TNTP = r"\.(tntp|txt)"
@@ -42,9 +42,12 @@ def read_trips(
         return tntp.read_trips(tntp.Document.read(path))
     if folder is None:
         return Trips.of(read_table(path, COLUMNS), matrix)
-    table = read_table(path, folder.expecting(COLUMNS), folder.decimal)
-    trips = Trips.of(folder.renamed(table, only=KEYS), matrix, period)
-    return replace(trips, by_name=trips.by_name or of_period([path.stem], period) or "")
+    expected, is_book = folder.expecting(COLUMNS), path.suffix.lower() in binary.WORKBOOKS
+    sheet = of_period(binary.sheets(path), period) if is_book else None
+    table = (
+        read_sheet(path, sheet, expected) if sheet else read_table(path, expected, folder.decimal)
+    )
+    return Trips.of(folder.renamed(table, only=KEYS), matrix, period)
 
 
 def trips_in(
@@ -57,11 +60,9 @@ def trips_in(
     if not name:
         return None
     if not folder.path.is_dir():
-        trips = Trips.of(folder.renamed(folder.read(name, COLUMNS), only=KEYS), matrix, period)
-    else:
-        trips = read_trips(folder.open(name), matrix, lookup, period, folder)
-        trips = replace(trips, source=str(folder.shown / name))
-    return replace(trips, by_name=named or trips.by_name)
+        return Trips.of(folder.renamed(folder.read(name, COLUMNS), only=KEYS), matrix, period)
+    trips = read_trips(folder.open(name), matrix, lookup, period, folder)
+    return replace(trips, source=str(folder.shown / name))
 
 
 def is_tntp(path: Path) -> bool:

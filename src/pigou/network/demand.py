@@ -56,7 +56,7 @@ class Trips:
     trips: Floats
     factors: dict[str, float] = field(default_factory=dict)  # cost factors that the file states
     period: NDArray[np.object_] | None = field(default=None, metadata=IF_SET)  # by row
-    by_name: str = field(default="", metadata=UNHASHED)  # a column, matrix or file of the period
+    title: str = field(default="", metadata=UNHASHED)  # of its column or matrix
 
     @classmethod
     def of(cls, table: Table, column: str | None = None, period: str | None = None) -> "Trips":
@@ -95,7 +95,7 @@ class Trips:
             trips,
             {},
             by_row,
-            of_period([name], period) or "",
+            name,
         )
 
     def of_period(self, period: str | None) -> "Trips":
@@ -174,9 +174,11 @@ def _warn_of_others(
     table: Table, name: str, others: list[str], pair: Integers, period: str | None
 ) -> None:
     """Of columns that tell the rows of one pair apart, or that may hold more trips."""
-    stem = period and periods.without_period(name, period)
+    stem = periods.without_period(name, period) if period else None
     for other in others:
-        if table.empty(other).all() or re.search(r"name|note|comment|(^|_)id$|^column_1", other):
+        if table.empty(other).all() or re.search(
+            r"name|note|comment|geometry|(^|_)id$|^column_1", other
+        ):
             continue
         rows = pd.DataFrame({"pair": pair, "cell": table.text(other)})
         if table.find(periods.PERIOD):

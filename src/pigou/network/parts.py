@@ -30,7 +30,7 @@ USES = "allowed_uses"
 
 
 def uses_in(text: str) -> set[str]:
-    return {use.strip() for use in re.split(r"[,;|]", text.strip(" ,;"))}
+    return set(re.findall(r"[^\s,;|/'\[\]]+", text)) or {""}
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ def degrees(points: Floats, crs: str | None) -> Floats | None:
     known = points[np.isfinite(points).all(axis=1)]
     if not len(known):
         return None
-    # Published files state a projection and hold degrees, too.
-    if (np.abs(known) <= (180, 90)).all() and (crs == WGS84 or (known % 0.5).any()):
-        return points if crs == WGS84 or np.ptp(known, axis=0).max() < 60 else None
+    if crs in (None, WGS84) and (np.abs(known) <= (180, 90)).all():
+        is_sketch = not (known % 0.5).any() or np.ptp(known, axis=0).max() > 60
+        return None if is_sketch and not crs else points
     if not crs or crs == WGS84 or not find_spec("pyproj"):
         return None
     import pyproj
@@ -37,14 +37,3 @@ def metres_apart(first: Floats, second: Floats) -> Floats:
         squeeze = 1 - _ECCENTRICITY * np.sin(latitude) ** 2
         north = np.radians(second[..., 1] - first[..., 1]) * (1 - _ECCENTRICITY) / squeeze
         return np.asarray(_RADIUS / np.sqrt(squeeze) * np.hypot(east, north))
-
-
-def is_geographic(crs: str) -> bool:
-    if crs == WGS84 or not find_spec("pyproj"):
-        return crs == WGS84
-    import pyproj
-
-    try:
-        return bool(pyproj.CRS(crs).is_geographic)
-    except pyproj.exceptions.ProjError:
-        return False

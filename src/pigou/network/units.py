@@ -35,18 +35,23 @@ def unit(name: str, known: dict[str, float]) -> str:
     raise InputError(f"the unit '{name}' is unknown. {suggest(name, known)}")
 
 
+def spelt(known: dict[str, float]) -> dict[str, str]:
+    """The usual spelling of some units, by every other."""
+    return {word: usual for usual in known for word in (usual, *_SPELLINGS[usual].split())}
+
+
 def column(
     table: Table, stems: Sequence[str], known: dict[str, float]
 ) -> tuple[str | None, str | None]:
     """The first filled column of some names, and any unit in its name, as in `length_km`."""
-    spelt = {word: usual for usual in known for word in (usual, *_SPELLINGS[usual].split())}
+    spellings = spelt(known)
     plain = {name: re.sub(r"[_()\[\]]+", "_", name).strip("_") for name in table.columns}
     found: list[tuple[str, str | None]] = []
     for stem in stems:
         found += [(stem, None)] * (stem in plain)
         for name, words in plain.items():
             suffix = words.removeprefix(f"{stem}_").removeprefix("in_")
-            if words.startswith(f"{stem}_") and suffix in spelt:
-                found.append((name, spelt[suffix]))
+            if words.startswith(f"{stem}_") and suffix in spellings:
+                found.append((name, spellings[suffix]))
     filled = [item for item in found if not table.empty(item[0]).all()] or found
     return (table.find(filled[0][0]), filled[0][1]) if filled else (None, None)

@@ -14,7 +14,7 @@ from pigou.errors import InputError, count, suggest, warn
 from pigou.files import replacing
 from pigou.io import geojson, omx
 from pigou.io.networks import gis
-from pigou.network.places import WGS84, degrees, is_geographic
+from pigou.network.places import WGS84, degrees
 from pigou.report.lines import lines_of
 from pigou.report.links import link_table
 from pigou.report.scenarios import one_scenario, trimmed
@@ -129,8 +129,8 @@ def _features(result: xr.Dataset, path: Path) -> tuple[pd.DataFrame, Any, str | 
             for state in result["state"].values:
                 table[f"{name}_{state}"] = result[name].sel(state=state).values
     points, crs = np.column_stack([result["x"], result["y"]]), result.attrs.get("crs") or None
-    if not (np.abs(points) > (180, 90)).any():
-        crs = crs if crs and is_geographic(crs) else WGS84
+    if not crs and not (np.abs(points) > (180, 90)).any():
+        crs = WGS84
     return table, lines_of(result), crs
 
 

@@ -57,7 +57,7 @@ class Account:
         if telling and not quiet:
             warn(
                 f"{table.source}: the columns {some(telling, most=12)} have no effect. If one "
-                "should, say what it is in `columns`, as in { capacity = 'cap_am' }."
+                "should, set its `period`, or map it in `columns`, as in { capacity = 'q_max' }."
             )
 
 

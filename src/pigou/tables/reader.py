@@ -135,7 +135,7 @@ def _rows(text: str, delimiter: str, most: int | None = None) -> tuple[list[int]
             if len(rows) == most:
                 break
     if most is None and rows and "\n" in rows[-1][-1] and text.count('"') % 2:
-        raise csv.Error(f"a quoted cell never ends, after line {([0, *lines])[-2]}")
+        raise csv.Error(f"a quoted cell never ends, from line {([0, *lines])[-2] + 1} on")
     return lines, rows
 
 

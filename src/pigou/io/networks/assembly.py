@@ -20,7 +20,6 @@ from pigou.network.demand import Demand, Trips
 from pigou.network.network import Network
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, USES, Links, Nodes, X, Y
 from pigou.network.states import States
-from pigou.tables.account import Account
 from pigou.tables.labels import joined, locate
 from pigou.tables.table import Table
 
@@ -49,7 +48,7 @@ def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: "So
         len(layers.links), limits.LINKS, f"links in {layers.links.source}", "Cut the network."
     )
     table = periods.of_columns(layers.links, source.period, folder)
-    layers.links = _with_ends(table, account)
+    layers.links = _with_ends(table, layers, folder, demand is not None)
     nodes = _nodes(layers, folder)
     table, left_out = _for_traffic(one_way_each(layers, account), layers, folder, source.period)
     for_cars, closed = uses.admitting(table, layers)[0], table.columns.pop("_closed")
@@ -94,8 +93,9 @@ def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: "So
     return network if layers.turns is None else network.with_turns(layers.turns)
 
 
-def _with_ends(table: Table, account: Account) -> Table:
+def _with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) -> Table:
     """With ids, and with nodes wherever lines end if no column names them."""
+    account = folder.account
     if not table.find(LINK):
         table = table.having(link=np.arange(1, len(table) + 1))
     for tail, head in _OTHER_ENDS:
@@ -112,9 +112,35 @@ def _with_ends(table: Table, account: Account) -> Table:
     points = np.vstack(Shapes.of(table, account).ends())
     table.refuse(np.isnan(points[: len(table), 0]), "it has no nodes and no shape. Give one.")
     decimals = 7 if (np.abs(points) <= 180).all() else 2  # about a centimetre
-    node = pd.factorize(points.round(decimals) @ [1, 1j])[0] + 1
-    account.note("Defaults", f"{count(node.max(), 'node')} are numbered where the lines end")
+    if layers.nodes is not None:
+        from scipy.spatial import KDTree
+
+        nodes = _listed_nodes(layers, layers.nodes, folder)
+        apart, nearest = KDTree(np.nan_to_num(np.column_stack([nodes.x, nodes.y]))).query(points)
+        lost = (apart > 100 * 10.0**-decimals).reshape(2, -1).any(axis=0)
+        table.refuse(lost, "no node lies at its end. Add one, or the columns tail and head.")
+        node = nodes.id[nearest]
+    else:
+        node = pd.factorize(points.round(decimals) @ [1, 1j])[0] + 1
+        text = f"{count(node.max(), 'node')} are numbered where the lines end"
+        account.note("Defaults", text)
+        if has_trips:
+            text += ", and the trips name those numbers. Give a layer of nodes with their zone_id."
+            account.warn("Zones", table.source, text)
     return table.having(tail=node[: len(table)], head=node[len(table) :])
+
+
+def _listed_nodes(layers: Layers, table: Table, folder: Folder) -> Nodes:
+    table = folder.renamed(table, only=NODE_KEYS)
+    table = table if table.find(NODE) else table.renamed({"n": "node", "no": "node"})
+    if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
+        x, y = Shapes.of(table, folder.account, least=1).ends()[0].T
+        table = table.having(x=x, y=y)
+    table.used.update(("geometry", "name"))
+    layers.nodes, nodes = table, Nodes.of(table)
+    if zones.marked(table).any():
+        nodes = replace(nodes, known_zones=np.flatnonzero(zones.marked(table)))
+    return nodes
 
 
 def _nodes(layers: Layers, folder: Folder) -> Nodes:
@@ -123,15 +149,7 @@ def _nodes(layers: Layers, folder: Folder) -> Nodes:
     if layers.nodes is None:
         nodes = Nodes.at_ends_of(links)
     else:
-        table = folder.renamed(layers.nodes, only=NODE_KEYS)
-        table = table if table.find(NODE) else table.renamed({"n": "node", "no": "node"})
-        if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
-            x, y = Shapes.of(table, account, least=1).ends()[0].T
-            table = table.having(x=x, y=y)
-        table.used.update(("geometry", "name"))
-        layers.nodes, nodes = table, Nodes.of(table)
-        if zones.marked(table).any():
-            nodes = replace(nodes, known_zones=np.flatnonzero(zones.marked(table)))
+        nodes = _listed_nodes(layers, layers.nodes, folder)
     if not np.isnan(nodes.x).any():
         return nodes
     points = np.vstack(Shapes.of(links, account).ends())
@@ -152,7 +170,7 @@ def _for_traffic(
     """The links of motor vehicles, with `_closed` if not in this period; and the others' ids."""
 
     def usable(table: Table) -> Mask:
-        is_path = are_paths(table) & table.empty(USES) & layers.is_gis
+        is_path = are_paths(table) & table.empty(USES)
         return uses.admitting(table, layers)[1] & delays.have_room(table, layers) & ~is_path
 
     table, account = uses.spelt_out(table, layers), folder.account

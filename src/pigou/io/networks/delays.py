@@ -72,10 +72,11 @@ def with_delays(table: Table, layers: Layers, defaults: Defaults, account: Accou
     changed = {"capacity": capacity * factor * layers.hours} | _functions(table, account)
     if unsaid.any() or (table.find(LANES) or "lanes") != "lanes":
         changed["lanes"] = lanes
+        table.used.add("lanes")
     if not table.empty(("vdf_toll", "vdf_toll1")).all():
-        toll = table.numbers("toll", np.nan, signed=True)
+        toll = table.numbers("toll", 0.0, signed=True)
         others = table.numbers(("vdf_toll", "vdf_toll1"), 0.0, signed=True)
-        changed["toll"] = np.where(np.isnan(toll), others, toll)
+        changed["toll"] = np.where(toll == 0, others, toll)
     return table.having(**changed)
 
 

@@ -89,8 +89,11 @@ def _direction(layers: Layers, sided: dict[str, tuple[str, str]], account: Accou
                     np.isnan(direction),
                     f"{name} is unclear. Give 1 for a to b, -1 for b to a, and 0 for both ways.",
                 )
-                if not (is_gmns and _have_ways_back(table, direction != _AB)):
+                is_sure = bool(sided) or (layers.is_gis and "one" not in name)
+                if is_sure or not _have_ways_back(table, direction == _BOTH):
                     return direction.astype(np.int64)
+                account.note("Directions", f"{name} is unused, as each way has a row of its own")
+                return np.full(len(table), _AB)
             table.used.discard(name)
     if pairs := [pair for pair in sided.values() if pair[0] != pair[1]]:
         forth, back = (

@@ -82,15 +82,34 @@ def layers_of(folder: Folder, name: str, wanted: str | None) -> Layers:
     points = [layer for layer, kind in kinds.items() if "Point" in kind]
     points = [layer for layer in points if re.search("(?i)node|junction", layer)]
     if len(points) == 1:
-        layers.nodes = read_layer(path, points[0], shown)[0]
+        layers.nodes = _points(*read_layer(path, points[0], shown), crs)
     elif len(beside := folder.matching(rf".*nodes?{SUFFIXES}")) == 1 and beside != [name]:
         path = _opened(folder, beside[0])
-        layers.nodes = read_layer(path, next(iter(layers_in(path))), folder.shown / beside[0])[0]
+        layers.nodes = _points(
+            *read_layer(path, next(iter(layers_in(path))), folder.shown / beside[0]), crs
+        )
     else:
         layers.nodes = folder.table("node")
     if others := [layer for layer in kinds if layer not in (*lines, *points[: len(points) == 1])]:
         folder.account.note("Unused", f"layers of {name}: {some(others, most=20)}")
     return layers
+
+
+def _points(table: Table, own: str | None, crs: str | None) -> Table:
+    """In the coordinate system of the links."""
+    if not own or not crs or own == crs:
+        return table
+    import pyproj
+    import shapely
+
+    transformer = pyproj.Transformer.from_crs(own, crs, always_xy=True)
+    cells = table.columns["geometry"].copy()
+    points = shapely.from_wkb(cells[cells != ""])
+    moved = shapely.transform(
+        points, lambda xy: np.column_stack(transformer.transform(*xy.T.tolist()))
+    )
+    cells[cells != ""] = shapely.to_wkb(moved)
+    return table.having(geometry=cells)
 
 
 def _opened(folder: Folder, name: str) -> Path:

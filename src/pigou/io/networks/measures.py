@@ -29,8 +29,9 @@ _SPEED: tuple[str, ...] = (
     "ffs",
 )
 _SPEED += ("speed_limit", "speedlimit", "maxspeed", "posted_speed", "spd")
-_TIME = ("vdf_fftt1", "vdf_fftt", *FREE_TIME, "freeflow_time", "ff_time", "fftime", "fftt", "fft")
-_ANY_TIME = ("travel_time", "time", "t0")  # may be congested, so these count only without a speed
+_TIME = ("vdf_fftt1", "vdf_fftt", *FREE_TIME)
+# These may be congested or in hours, so they count only without a speed.
+_ANY_TIME = ("freeflow_time", "ff_time", "fftime", "fftt", "fft", "travel_time", "time", "t0")
 _LONGEST_USUAL_KILOMETRES = 50.0
 
 
@@ -61,9 +62,11 @@ def measured(
     length = table.numbers(name or "length", np.nan)
     with within("length_unit"):
         stated = _stated(asked[0], named, name, layers.length, KILOMETRES)
+    speed_name, named = units.column(table, _SPEED, KILOMETRES_AN_HOUR)
+    if not stated and named == "km/h" and not layers.is_gis:
+        stated = Stated("kilometre", f"the name {speed_name}")
     unit = _checked(length, stated, ground, layers, table.source, account)
 
-    speed_name, named = units.column(table, _SPEED, KILOMETRES_AN_HOUR)
     with within("speed_unit"):
         by_dialect = layers.speed and layers.speed.by != "config" and layers.length != unit
         of_file = None if by_dialect and unit.by == "the coordinates" else layers.speed
@@ -77,6 +80,9 @@ def measured(
         if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
             text = f"lengths are in {unit.unit}s, but speeds are read as mph. Set `speed_unit`."
             account.warn("Units", table.source, text)
+        if np.isnan(length).all() and (speed[needed] > 0).any():
+            text = f"nothing states the unit of {speed_name}, so it is {speed_unit.unit}."
+            account.warn("Units", table.source, f"{text} Set `speed_unit`.")
     account.note("Units", f"length in {unit.unit}s, by {unit.by}".replace("foots", "feet"))
     account.note("Units", f"speed in {speed_unit.unit}, by {speed_unit.by}")
 
@@ -95,7 +101,8 @@ def measured(
     length = _from_ground(length, lacking, length_unit, ground, table, account)
     if not name:
         table.refuse(
-            needed & np.isnan(length), "there is no column 'length', no time and no shape. Add one."
+            needed & np.isnan(length),
+            "there is no column 'length'. Add it, or a time; or for a shape to give it, set `crs`.",
         )
     table.refuse(
         needed & np.isnan(length), "length is empty. Give a length, or a time in VDF_fftt1."
@@ -183,7 +190,7 @@ def _checked(
             source,
             f"{said}, but the coordinates show the {fits[0]}. Set length_unit and speed_unit.",
         )
-    elif absurd and unit.by == "osm2gmns":
+    elif unit.by == "osm2gmns" and np.nanmax(length) < 20:
         text = "osm2gmns writes metres, but these lengths are read in miles. Set length_unit."
         account.warn("Units", source, text)
         return Stated("mile", "the coordinates")

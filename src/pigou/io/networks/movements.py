@@ -21,6 +21,9 @@ def turns_of(
     In TAPLite only bans are listed, by a high penalty.
     """
     links, source = network.links, table.source
+    if not (table.find(FROM_LINK) and table.find(TO_LINK)):
+        account.warn("Turns", source, "it has no ib_link_id and ob_link_id, so it is unused.")
+        return None
     table = table.take(~table.empty(FROM_LINK) & ~table.empty(TO_LINK))
     gone = [locate(left_out, table.ids(names)) >= 0 for names in (FROM_LINK, TO_LINK)]
     table = uses.spelt_out(table.take(~(gone[0] | gone[1])), layers)
@@ -28,7 +31,11 @@ def turns_of(
     row, into, out = meeting(table, links, node)
     if (apart := np.bincount(row, minlength=len(table)) == 0).any():
         lines = f"{table.unit} {some(list(table.lines[apart]))}"
-        account.warn("Turns", source, f"{lines}: the movement's links do not meet. It is unused.")
+        account.warn(
+            "Turns",
+            source,
+            f"{lines}: a movement's links are unknown or do not meet, so no driver makes it.",
+        )
     penalty, for_cars = (
         table.numbers("penalty", 0.0, infinite=True),
         uses.admitting(table, layers)[0],

@@ -26,6 +26,8 @@ _ROADS = {*_MAIN, *(f"{kind}_link" for kind in _MAIN)}
 _ROADS |= {"residential", "unclassified", "living_street", "service", "road"}
 _ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the first that is tagged decides
 _BARRED = {"no", "private", "agricultural", "forestry", "emergency", "military", "psv", "bus"}
+_BARRED |= {"delivery", "permit"}
+_BARRIERS = {"bollard", "block", "jersey_barrier", "planter", "cycle_barrier", "chain", "log"}
 _SPEED = re.compile(r"(\d+(?:\.\d+)?)\s*(mph|km/h|kmh|kph)?")
 
 
@@ -62,7 +64,7 @@ def layers_of(folder: Folder, name: str) -> Layers:
     for reason, number in left_out.most_common():
         account.note("Left out", f"{number:,} {reason}")
     if lost := [f"{number:,} {why}" for why, number in left_out.items() if "restrictions" in why]:
-        account.warn("Turns", shown, f"{some(lost)} are not heeded. Give them as `turns`.")
+        account.warn("Turns", shown, f"{some(lost)} are not heeded. Give `turns` or tolls.")
     account.note("Credit", f"{count(len(ways), 'way')} © OpenStreetMap contributors, ODbL")
     table = Table.of(links, str(shown))
     table = replace(table, lines=links["osm_way_id"].to_numpy(), unit="way", used={"osm_way_id"})
@@ -83,10 +85,13 @@ def _read(path: Path, shown: Path) -> tuple[list[_Way], list[_Restriction], Coun
     ways, restrictions, left_out, size = list[_Way](), [], Counter[str](), 0
     # An editor gives new nodes negative ids, which only a map can hold.
     items = osmium.FileProcessor(path.resolve()).with_locations("sparse_mem_map")
-    items = items.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.RELATION))
-    for item in items.with_filter(osmium.filter.KeyFilter("highway", "type")):
+    barriers = set()
+    for item in items.with_filter(osmium.filter.KeyFilter("highway", "type", "barrier")):
         tags = dict(item.tags)
-        if item.is_relation():
+        if item.is_node():
+            if tags.get("barrier") in _BARRIERS and "yes" not in map(tags.get, _ACCESS):
+                barriers.add(item.id)
+        elif item.is_relation():
             if tags.get("type") == "restriction":
                 restrictions += _restrictions(item, tags, left_out)
         elif "highway" in tags and (reason := _why_not(tags)):
@@ -94,14 +99,16 @@ def _read(path: Path, shown: Path) -> tuple[list[_Way], list[_Restriction], Coun
         elif "highway" in tags:
             runs = [_Way(item.id, [], [], tags)]
             for node in item.nodes:
-                if not node.location.valid():
-                    left_out["points of roads that lie outside the extract"] += 1
+                if not node.location.valid() or node.ref in barriers:
+                    left_out["points of roads at a barrier, or outside the extract"] += 1
                     runs.append(_Way(item.id, [], [], tags))
                 elif runs[-1].nodes[-1:] != [node.ref]:
                     runs[-1].nodes.append(node.ref)
                     runs[-1].points.append((node.lon, node.lat))
             ways += [run for run in runs if len(run.nodes) > 1]
             size += len(item.nodes)
+            if tags.get("toll") == "yes" or any(f"{key}:conditional" in tags for key in _ACCESS):
+                left_out["tolls, or restrictions at some times, on roads"] += 1
             limits.check(size, 5 * limits.LINKS, f"points of roads in {shown}", "Cut the extract.")
     return ways, restrictions, left_out
 
@@ -124,7 +131,7 @@ def _restrictions(item: Any, tags: Mapping[str, str], left_out: Counter[str]) ->
         members[member.role, member.type].append(member.ref)
     if "restriction:conditional" in tags:
         left_out["turn restrictions that hold at some times"] += 1
-    if not kind or "motorcar" in tags.get("except", ""):
+    if not kind or kind.endswith("on_red") or "motorcar" in tags.get("except", ""):
         return []
     if members["via", "w"]:
         left_out["turn restrictions by way of another road"] += 1
@@ -158,6 +165,9 @@ def _columns(tags: Mapping[str, str]) -> dict[str, Any]:
     implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
     oneway = tags.get("oneway", "yes" if implied else "no")
     direction = 1 if oneway in ("yes", "true", "1") else -1 if oneway in ("-1", "reverse") else 0
+    for barred, left in (("forward", -1), ("backward", 1)):
+        if not direction and _BARRED & {tags.get(f"{key}:{barred}") for key in _ACCESS}:
+            direction = left
     total = _number(tags.get("lanes", "")) - np.nan_to_num(_number(tags.get("lanes:both_ways", "")))
     columns: dict[str, Any] = {"direction": direction, "highway": tags["highway"]}
     columns["name"] = tags.get("name") or tags.get("ref", "")

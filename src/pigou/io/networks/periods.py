@@ -1,12 +1,14 @@
 """The links of one period: by columns that are named for it, by rows, or by GMNS's link_tod."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pigou.arrays import Mask
 from pigou.errors import count, some
+from pigou.io.columns import overriding
 from pigou.io.folder import Folder
 from pigou.network.parts import LINK
 from pigou.network.turns import BACK
@@ -27,27 +29,28 @@ def of_columns(table: Table, period: str | None, folder: Folder) -> Table:
     if (known := folder.table("demand_period", ("demand_period_id", "demand_period"))) is not None:
         ids = dict(zip(known.text("demand_period"), known.text("demand_period_id"), strict=True))
         number = ids.get(period.lower(), period)
-    changed, chosen = {}, []
-    for name, column in table.columns.items():
+    chosen = {}
+    for name in table.columns:
         numbered = re.fullmatch(r"(vdf_\D+)(\d+)", name)
         plain = f"{numbered[1]}1" if numbered and numbered[2] == number else None
         if plain := plain or without_period(name, period):
-            keeps = table.empty(name) & (plain in table.columns)
-            changed[plain] = np.where(keeps, table.columns.get(plain, column), column)
-            chosen.append(name)
+            chosen[name] = plain
     if chosen:
-        folder.account.note("Period", f"{period}, in the columns {some(chosen, most=12)}")
-    for name in table.columns:  # those of other periods
-        if any(
-            re.fullmatch(rf"{re.escape(plain.rstrip('1'))}(\d+|_\w+)|\w+_{re.escape(plain)}", name)
-            for plain in changed
-        ):
-            table.used.add(name)
-    names = {name: "" for name in chosen if name not in changed}
-    table = table.renamed(names).having(**changed)
-    table.columns.pop("", None)
+        folder.account.note("Period", f"{period}, in the columns {some(list(chosen), most=12)}")
+    for name, plain in chosen.items():
+        stem = re.escape(plain.rstrip("1"))
+        of_any_period = re.compile(rf"{stem}(\d+|_\w+)|\w+_{stem}")
+        table.used.update(filter(of_any_period.fullmatch, table.columns))
+        table = overriding(table, plain, table.columns[name], ~table.empty(name))
+    gone = chosen.keys() - chosen.values()
+    table = replace(
+        table, columns={k: cells for k, cells in table.columns.items() if k not in gone}
+    )
     if rows := table.find(("period", "demand_period", "time_period")):
         folder.account.note("Period", f"{period}, in the column {rows} of the links")
+        if table.find(LINK):  # a row of this period takes the place of the link's general one
+            ids, own = pd.Index(table.ids(LINK)), table.text(rows) == period.lower()
+            table = table.take(own | ~ids.isin(ids[own]))
     return table.of_period(period)
 
 
@@ -84,22 +87,17 @@ def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
         as_text(labels(changes.columns[changes.need("link_id")])),
     )
     changes.positions("link_id", table.ids(LINK), "link")
-    changed = {}
-    for name in set(changes.columns) - {"link_tod_id", "link_id", "time_day", "timeday_id"}:
-        column = (
-            table.columns.get(name, np.full(len(table), "1" * (name == "lanes")))
-            .astype(str)
-            .astype(object)
-        )
+    for name in sorted(set(changes.columns) - {"link_tod_id", "link_id", "time_day", "timeday_id"}):
         given = ~changes.empty(name)
         values = pd.Series(changes.text(name)[given]).groupby(wanted[given]).transform("nunique")
         text = f"another row gives this link's {name} at that time. Keep one."
         changes.take(given).refuse(values.to_numpy() > 1, text)
+        cells = np.full(len(table), "", object)
         for way in ("", BACK):
             link = locate(ids, wanted + way)
-            column[link[given & (link >= 0)]] = changes.columns[name][given & (link >= 0)]
-        changed[name] = column
-    return table.having(**changed)
+            cells[link[given & (link >= 0)]] = changes.columns[name][given & (link >= 0)]
+        table = overriding(table, name, cells, cells != "") if given.any() else table
+    return table
 
 
 def _start(period: str) -> tuple[int, float] | None:
@@ -117,6 +115,9 @@ def _within(changes: Table, windows: np.ndarray, day: int, hour: float) -> Mask:
 
     def holds(match: re.Match[str]) -> bool:
         start, end = (int(match[i]) + int(match[i + 1]) / 60 for i in (2, 4))
-        return match[1][day : day + 1] == "1" and (hour - start) % 24 < ((end - start) % 24 or 24)
+        began = (day - 1) % 7 if hour < start and day < 7 else day  # before midnight
+        return match[1][began : began + 1] == "1" and (hour - start) % 24 < (
+            (end - start) % 24 or 24
+        )
 
     return np.array([bool(match and holds(match)) for match in matches], bool)

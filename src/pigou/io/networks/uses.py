@@ -1,5 +1,7 @@
 """Who may use a link: any car, only some motor vehicles, or none."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ SPELLINGS = (USES, "allowed_use", "allowed_us", "allowed_modes", "vdf_allowed_us
 _CARS = {"", "all", "auto", "autos", "car", "cars", "sov", "a", "c", "da", "drive_alone"}
 _CARS |= {"motor_vehicle", "motorcar", "drive", "passenger", "p", "vehicle"}
 _NO_ROAD = {"walk", "w", "ped", "pedestrian", "foot", "bike", "b", "bicycle", "cycle", "scooter"}
-_NO_ROAD |= {"transit", "t", "bus", "rail", "railway", "tram", "ferry", "aeroway", "none", "closed"}
+_NO_ROAD |= {"transit", "t", "rail", "railway", "tram", "ferry", "aeroway", "none", "closed"}
 
 
 def spelt_out(table: Table, layers: Layers) -> Table:
@@ -28,6 +30,8 @@ def spelt_out(table: Table, layers: Layers) -> Table:
 def _spelt(cell: str, layers: Layers) -> str:
     if layers.letters and set(cell) <= {*layers.letters, ",", " "}:
         return ",".join(layers.letters[letter] for letter in cell if letter in layers.letters)
+    if re.fullmatch("[bctwMT]{2,}", cell):  # AequilibraE's letters, without their key
+        return ",".join(cell)
     uses = listed = uses_in(cell.lower())
     while more := set().union(*(layers.uses.get(use, ()) for use in uses)) - uses:
         uses = uses | more

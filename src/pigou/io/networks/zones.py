@@ -19,7 +19,7 @@ from pigou.tables.account import Account
 from pigou.tables.labels import as_text, labels, locate
 from pigou.tables.table import Table
 
-_ZONE = ("zone_id", "taz", "zone")
+_ZONE = ("zone_id", "taz", "zone", "taz_id", "tazid", "zoneid", "zone_no")
 
 
 def marked(table: Table) -> Mask:
@@ -47,28 +47,30 @@ def with_centroids(
         return nodes, links
     zone[inside] = as_text(labels(node_table.columns[node_table.need(_ZONE)][inside]))
     ids = as_text(nodes.id)
-    if (zone == "0").sum() > 1 and not (trips and "0" in as_text(trips.named)):  # stands for none
+    named = set() if trips is None else set(as_text(trips.named))
+    if named and not named & set(zone):  # such as 007 for 7
+        zone = np.array([text.lstrip("0") or text for text in zone], object)
+    if "0" not in named:  # it stands for no zone
         zone[zone == "0"], inside = "", inside & (zone != "0")
-    named = set(zone[inside]) if trips is None else set(as_text(trips.named))
-    are_areas = pd.Index(zone[inside]).has_duplicates
-    if trips is None:
-        by_node = are_areas and not (marked(node_table) & inside).any()
-    elif are_areas:
-        by_node = not named <= set(zone) and len(named & set(ids)) > len(named & set(zone))
+    zones = set(zone[inside])
+    if pd.Index(zone[inside]).has_duplicates:
+        # Areas that are numbered by a node within them: trips may well name those nodes.
+        by_own_node = len(set(ids[zone == ids])) > 0.5 * len(zones & set(ids))
+        fit_nodes = not named <= zones and len(named & set(ids)) > len(named & zones)
+        by_node = by_own_node and (fit_nodes or trips is None)
     else:
-        by_node = names_nodes(trips.named, zone[inside], ids)
+        by_node = False
+    by_node |= trips is not None and names_nodes(trips.named, pd.unique(zone[inside]), ids)
     if by_node and not insist:
         account.note("Zones", "trips name nodes, as zone_id does not fit them")
         return nodes, links
     account.note("Zones", "trips name the zone_id of the nodes")
-    if trips is None and not insist:
-        named = set()
 
     centroid = np.zeros(len(nodes), bool)
     for candidate in (inside, inside & marked(node_table), zone == ids):
         rest = np.flatnonzero(candidate & ~pd.Index(zone).isin(zone[centroid]))
         centroid[rest[~pd.Index(zone[rest]).duplicated(keep=False)]] = True
-    spread = np.array(sorted((named & set(zone)) - set(zone[centroid])), object)
+    spread = np.array(sorted(zones - set(zone[centroid])), object)
     centroid_zone = np.where(centroid, zone, "")
     known = np.append(
         np.flatnonzero(centroid | marked(node_table)), len(nodes) + np.arange(len(spread))
