@@ -20,3 +20,6 @@ def ranges(first: Integers, rows: Integers) -> tuple[Integers, Integers]:
     counts = first[rows + 1] - first[rows]
     owner = np.repeat(np.arange(len(rows)), counts)
     return owner, np.arange(len(owner)) + (first[rows] - (np.cumsum(counts) - counts))[owner]
+
+
+PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])  # of times, in results

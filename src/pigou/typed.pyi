@@ -20,6 +20,7 @@ __all__ = [
     "Network",
     "add_capacity",
     "assign",
+    "assign_daily",
     "assign_dynamic",
     "assign_reliable",
     "fit_states",
@@ -29,6 +30,7 @@ __all__ = [
     "price_by_value",
     "price_daily",
     "price_dynamic",
+    "rank_links",
     "read_network",
     "route",
     "run_study"
@@ -139,6 +141,7 @@ def assign(
     elastic: Keys | None = None,
     skims: bool = False,
     select_links: Ids | None = None,
+    counts: TableLike | None = None,
     stranded: Literal['error', 'drop'] = 'error',
     gap: float = 1e-06,
     method: Literal['exchange', 'bfw', 'cfw', 'fw', 'msa'] = 'exchange',
@@ -175,6 +178,8 @@ def assign(
         Add time, distance, toll and cost between all zones.
     select_links : Ids, optional
         Add the flow of each pair on these links.
+    counts : TableLike, optional
+        Compare flows with a table of link and count, and perhaps screenline.
     stranded : Literal['error', 'drop'], default 'error'
         What to do with trips that cannot be sure to arrive.
     gap : float, default 1e-06
@@ -210,6 +215,82 @@ def assign(
     ----------
     Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
     traffic assignment with recourse under supply-side uncertainty.
+    """
+
+def assign_daily(
+    network: Network,
+    *,
+    informed_share: float = 1.0,
+    days: Literal['all'] | int | None = None,
+    demand_variation: float = 0.0,
+    together: Sequence[Ids] | None = None,
+    correlation: Keys | None = None,
+    pairs: Sequence[Ids] | None = None,
+    classes: Sequence[Keys] | None = None,
+    tolls: Tolls | None = None,
+    value_of_time: float | None = None,
+    elastic: Keys | None = None,
+    stranded: Literal['error', 'drop'] = 'error',
+    gap: float = 1e-06,
+    seed: int = 0,
+    max_seconds: float | None = None,
+) -> Dataset:
+    r"""Find how the times of links and trips vary over days whose states last all day.
+
+    Parameters
+    ----------
+    network : Network
+        The roads, the states of their links, and the trips.
+    informed_share : float, default 1.0
+        The part of all drivers who know the day; the rest keep their habit.
+    days : Literal['all'] | int, optional
+        Days to sample, or 'all'; by default all, or 256 if there are more.
+    demand_variation : float, default 0.0
+        The standard deviation of a day's trips, over the mean.
+    together : Sequence[Ids], optional
+        Groups of links that fail together.
+    correlation : Keys, optional
+        A Gaussian copula between links.
+    pairs : Sequence[Ids], optional
+        Origins and destinations whose trips to measure.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
+    value_of_time : float, optional
+        Money for each unit of time. If given, tolls are in money.
+    elastic : Keys, optional
+        A demand curve, if trips depend on cost.
+    stranded : Literal['error', 'drop'], default 'error'
+        What to do with trips that cannot be sure to arrive.
+    gap : float, default 1e-06
+        Stop at this relative gap.
+    seed : int, default 0
+        The seed of all random draws.
+    max_seconds : float, optional
+        Stop after about this long, with the best so far.
+
+    Returns
+    -------
+    xarray.Dataset
+        Mean `flow`, `link_percentile_time`, `lottr` and `planning_time_index` by link;
+        `reliable_share`; `total_time` with its margin, and `day_total_time`.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": 1, "head": 2, "free_time": [10], "alpha": 0}
+    >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
+    >>> roads = pigou.Network.from_tables(links, trips).with_states([0.7, 0.3], time=[1, 2])
+    >>> pigou.assign_daily(roads).lottr.values
+    array([2.])
+
+    References
+    ----------
+    Boyles, Kockelman and Waller (2010). Congestion pricing under operational, supply-side
+    uncertainty.
+
+    Federal Highway Administration (2017). National performance management measures, 23 CFR 490.
     """
 
 def assign_dynamic(
@@ -356,6 +437,9 @@ def fit_states(
     network: Network,
     *,
     observations: TableLike | None = None,
+    segments: TableLike | None = None,
+    segment_links: TableLike | None = None,
+    trucks: TableLike | None = None,
     normal: Id | None = None,
     hours: Numbers | None = None,
     upper: float | None = None,
@@ -378,7 +462,13 @@ def fit_states(
     network : Network
         The roads, the states of their links, and the trips.
     observations : TableLike, optional
-        A table with link, state, and speed or time; perhaps a timestamp too.
+        A table with link, state, and speed or time; or an NPMRDS export, zipped or not.
+    segments : TableLike, optional
+        The export's table of segments; by default TMC_Identification.csv beside it.
+    segment_links : TableLike, optional
+        A table with tmc and link; by default a segment is the link of its id.
+    trucks : TableLike, optional
+        The export for trucks, which TTTR needs.
     normal : Id, optional
         By default 'normal', or else the most frequent state.
     hours : Numbers, optional
@@ -530,6 +620,7 @@ def price(
     tollable: Links | None = None,
     max_toll: float | None = None,
     coin: float | None = None,
+    facilities: Sequence[Keys] | None = None,
     value_of_time: float | None = None,
     memory: int = 0,
     informed: Literal['all', 'none'] | Ids = 'all',
@@ -562,6 +653,8 @@ def price(
         The highest toll on a link.
     coin : float, optional
         Round tolls to multiples of this.
+    facilities : Sequence[Keys], optional
+        Links that share one toll. Other links then get none.
     value_of_time : float, optional
         Money for each unit of time. If given, tolls are in money.
     memory : int, default 0
@@ -871,6 +964,77 @@ def price_dynamic(
     securities.
     """
 
+def rank_links(
+    network: Network,
+    *,
+    links: Links | None = None,
+    capacity: float = 0.0,
+    top: int = 10,
+    memory: int = 0,
+    informed: Literal['all', 'none'] | Ids = 'all',
+    informed_share: float | None = None,
+    classes: Sequence[Keys] | None = None,
+    tolls: Tolls | None = None,
+    value_of_time: float | None = None,
+    elastic: Keys | None = None,
+    stranded: Literal['error', 'drop'] = 'error',
+    gap: float = 1e-06,
+    max_seconds: float | None = None,
+) -> Dataset:
+    r"""Rank links by what their loss costs, once drivers have found their new equilibrium.
+
+    Parameters
+    ----------
+    network : Network
+        The roads, the states of their links, and the trips.
+    links : Links, optional
+        Ids, or columns to match; by default all links that take time.
+    capacity : float, default 0.0
+        The factor on a link's capacity; 0 closes it.
+    top : int, default 10
+        How many ranks to make sure of, by smaller gaps.
+    memory : int, default 0
+        Forbid loops of at most this many links plus one; 0 allows all.
+    informed : Literal['all', 'none'] | Ids, default 'all'
+        The nodes that show the states of their links: 'all', 'none' or node ids.
+    informed_share : float, optional
+        The part of all drivers who see what the informed nodes show.
+    classes : Sequence[Keys], optional
+        Classes of travellers.
+    tolls : Tolls, optional
+        Tolls to charge: a table with link, toll and optionally state, or a result.
+    value_of_time : float, optional
+        Money for each unit of time. If given, tolls are in money.
+    elastic : Keys, optional
+        A demand curve, if trips depend on cost.
+    stranded : Literal['error', 'drop'], default 'error'
+        What to do with trips that cannot be sure to arrive.
+    gap : float, default 1e-06
+        Stop at this relative gap.
+    max_seconds : float, optional
+        Stop after about this long, with the best so far.
+
+    Returns
+    -------
+    xarray.Dataset
+        `harm`, `harm_error`, `cut_off_trips` and `link_rank` by link, beside the equilibrium of
+        the whole network.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": [1, 1, 2], "head": [2, 2, 3], "free_time": [10, 15, 1], "alpha": 0}
+    >>> trips = {"origin": [1], "destination": [3], "trips": [100]}
+    >>> ranked = pigou.rank_links(pigou.Network.from_tables(links, trips))
+    >>> ranked.link_rank.values, ranked.harm.values, ranked.cut_off_trips.values
+    (array([2., 3., 1.]), array([500.,   0.,   0.]), array([  0.,   0., 100.]))
+
+    References
+    ----------
+    Scott, Novak, Aultman-Hall and Guo (2006). Network robustness index: a new method for
+    identifying critical links and evaluating the performance of transportation networks.
+    """
+
 def read_network(
     path: PathLike,
     demand: PathLike | None = None,
@@ -963,8 +1127,8 @@ def read_network(
 def route(
     network: Network,
     *,
-    origin: Id,
-    destination: Id,
+    origin: Id | Numbers,
+    destination: Id | Numbers,
     disutility: Keys | str | Callable[..., Any] | None = None,
     informed: Literal['all', 'none'] | Ids = 'all',
     memory: int = 0,
@@ -981,10 +1145,10 @@ def route(
     ----------
     network : Network
         The roads, the states of their links, and the trips.
-    origin : Id
-        The node where the trip starts.
-    destination : Id
-        The node where the trip ends.
+    origin : Id | Numbers
+        The node where the trip starts, or a point near it.
+    destination : Id | Numbers
+        The node where the trip ends, or a point near it.
     disutility : Keys | str | Callable[..., Any], optional
         What a traveller minds about a trip's time; by default, linear.
     informed : Literal['all', 'none'] | Ids, default 'all'

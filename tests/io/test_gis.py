@@ -120,3 +120,6 @@ def test_openstreetmap(tmp_path):
     assert trip.fixed_route.values.tolist() == ["10-1", "10-2", "12-1"]
     assert trip["mean"] == approx(60 * (2 * 1.10574 / 48.28032 + (1.10574 + 1.11319) / 30), 1e-4)
     assert trip.capacity.sel(link=["10-1", "10-1:ba"])[:, 0].values.tolist() == [2000, 1000]
+    with pytest.raises(pigou.InputError, match="lies outside the network"):
+        pigou.route(network, origin=[5, 5], destination=3)
+    assert pigou.route(network, origin=1, destination=[0.0001, 0.0001]).sizes["leg"] == 1

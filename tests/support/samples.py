@@ -45,6 +45,9 @@ STUDIES = {
         "price_dynamic": MORNING
         | {"demand_box": [0.9, 1.1], "samples": 6, "gap": 1e-3, "max_evaluations": 24}
     },
+    "assign_daily": CITY
+    | {"assign_daily": {"days": 12, "demand_variation": 0.1, "pairs": [[1, 4]]}},
+    "rank_links": CITY | {"rank_links": {"links": {"facility_type": "bridge"}}},
     "sweep": TURNPIKE
     | {
         "assign": {},

@@ -38,6 +38,12 @@ CASES = {name: study for name, study in STUDIES.items() if name != "price_dynami
     | {"price_daily": {"responsive": False, "days": 4, "max_evaluations": 3}},
     "price_daily uninformed": SLOW
     | {"price_daily": {"informed": False, "value_of_time": UNIFORM, "gap": 1e-3}},
+    "assign counts": {"network": {"path": "city"}, "assign": {"counts": "city_counts.csv"}},
+    "price facilities": SLOW | {"price": {"facilities": [{"links": ["1-4"]}]}},
+    "fit_states probes": {
+        "network": {"path": "city"},
+        "fit_states": {"observations": "city_probes.csv"},
+    },
     "fit_states signals": TURNPIKE | {"fit_states": {"signals": SIGNALS}},
     "price_dynamic": MERGE
     | {

@@ -26,8 +26,9 @@ def add_network(parser: flags.Parser) -> None:
     group = flags.add_flags(parser, "network", "network", Source, skip=["path"])
     group.add_argument(
         "--incidents",
-        metavar="P:C[:T]",
-        help="On every link, with probability P, capacity is times C and free-flow time times T.",
+        metavar="hcm|P:C[:T]",
+        help="By the Highway Capacity Manual; or on every link, with probability P, capacity is "
+        "times C and free-flow time times T.",
     )
     group.add_argument("--states", metavar="PATH", help="A table of states by link.")
     group.add_argument("--links", metavar="PATH", help="A table of new values for links.")
@@ -43,6 +44,8 @@ def network_tables(options: Namespace) -> dict[str, Any]:
 
 
 def _incidents(text: str) -> dict[str, Any]:
+    if text.lower() == "hcm":
+        return {"preset": "hcm"}
     try:
         chance, capacity, time = (*map(float, text.split(":")), *[1.0] * (text.count(":") == 1))
         if not (0 <= chance <= 1 and 0 <= capacity < np.inf and 0 <= time < np.inf):
@@ -50,7 +53,7 @@ def _incidents(text: str) -> dict[str, Any]:
     except ValueError:
         raise InputError(
             f"--incidents is '{text}'. Give a probability from 0 to 1 and a factor of 0 or more "
-            "on capacity, as in 0.1:0.5."
+            "on capacity, as in 0.1:0.5; or hcm."
         ) from None
     return {"probability": [1 - chance, chance], "capacity": [1.0, capacity], "time": [1.0, time]}
 

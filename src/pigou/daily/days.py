@@ -1,21 +1,23 @@
 """Days: one draw of the states of all links, which may depend on one another."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 from scipy import special
 
 from pigou import limits
 from pigou.arrays import Floats, Integers
 from pigou.errors import InputError, within
 from pigou.network.network import Network
-from pigou.options import Ids, Number, Spec, doc
+from pigou.options import Count, Ids, Number, Spec, doc
 from pigou.tables.labels import positions
 
-USUAL_DAYS = 256
+USUAL_DAYS, _DEMANDS = 256, 25
 _MOST_ENUMERATED_BY_COPULA = 256  # each day is an integral
 
 
@@ -26,12 +28,31 @@ class Copula(Spec):
     matrix: Annotated[Number | list[list[Number]], doc("Correlations, or one for all pairs.")]
 
 
+DayCount = Annotated[
+    Literal["all"] | Annotated[Count, Field(ge=2)] | None,
+    doc(f"Days to sample, or 'all'; by default all, or {USUAL_DAYS} if there are more."),
+]
+Together = Annotated[list[Ids] | None, doc("Groups of links that fail together.")]
+Correlation = Annotated[Copula | None, doc("A Gaussian copula between links.")]
+
+
 class Days(NamedTuple):
     """Distinct days, in an order in which neighbours differ in few links."""
 
     states: Integers  # by day and link
     weight: Floats
     draws: int  # how many were sampled; 0 if these are all days
+    demand: Floats | None = None  # by day: a factor on all trips
+
+    @property
+    def scale(self) -> Floats:
+        return np.ones(len(self.weight)) if self.demand is None else self.demand
+
+
+class Outcome(NamedTuple):
+    links: Integers
+    states: Integers
+    chance: float
 
 
 class _Cause(NamedTuple):
@@ -92,11 +113,30 @@ class DayDistribution:
             states[:, cause.links] = cause.rows[outcome]
         return Days(states, weight / weight.sum(), draws)  # type: ignore[arg-type]
 
-    def days(self, days: int | str | None, seed: int) -> Days:
-        """As the option `days` asks."""
+    def days(self, days: int | str | None, seed: int, variation: float = 0.0) -> Days:
+        """As the option `days` asks. Demand is lognormal, with the mean 1 and this `variation`."""
+        if variation:
+            return self._with_demand(days, seed, np.sqrt(np.log1p(variation**2)))
         if days == "all" or (days is None and self.count <= USUAL_DAYS):
             return self.all()
         return self.sample(days if isinstance(days, int) else USUAL_DAYS, seed)
+
+    def _with_demand(self, days: int | str | None, seed: int, sigma: float) -> Days:
+        if days == "all":  # the mean demand within each of some equally likely ranges
+            base, cuts = self.all(), special.ndtri(np.linspace(0, 1, _DEMANDS + 1))
+            rows = np.repeat(np.arange(len(base.weight)), _DEMANDS)
+            demand = np.tile(_DEMANDS * np.diff(special.ndtr(cuts - sigma)), len(base.weight))
+            return Days(base.states[rows], base.weight[rows] / _DEMANDS, 0, demand)
+        base = self.sample(days if isinstance(days, int) else USUAL_DAYS, seed)
+        rows = np.repeat(
+            np.arange(len(base.weight)), np.round(base.weight * base.draws).astype(int)
+        )
+        normal = np.random.default_rng([seed, 2]).standard_normal(base.draws)
+        demand = np.exp(sigma * normal - sigma**2 / 2)
+        order = np.argsort(demand)  # so that a day starts from one like it
+        return Days(
+            base.states[rows[order]], np.full(base.draws, 1 / base.draws), base.draws, demand[order]
+        )
 
     def all(self) -> Days:
         if self.count > self.enumerable:
@@ -145,18 +185,20 @@ class DayDistribution:
         outcomes, times = np.unique(outcomes, axis=0, return_counts=True)
         return self._days(outcomes, times.astype(float), draws)
 
-    def rarer_than(self, most: float) -> tuple[Integers, Integers, Floats]:
-        """The likeliest day; those that differ from it in one rare outcome; and its chance."""
+    def rarer_than(self, most: float) -> tuple[Integers, list[Outcome]]:
+        """The likeliest day, and each rare outcome that differs from it."""
         likeliest = np.array([[cause.chance.argmax() for cause in self.causes]], np.int64)
-        usual, days, chances = self._days(likeliest, np.ones(1), 0).states[0], [], []
+        usual, rare = self._days(likeliest, np.ones(1), 0).states[0], []
         for links, rows, chance in self.causes:
-            rows, row = np.unique(rows, axis=0, return_inverse=True)
-            for states, total in zip(rows, np.bincount(row.ravel(), chance), strict=True):
-                if 0 < total < most and (states != usual[links]).any():
-                    days.append(usual.copy())
-                    days[-1][links] = states
-                    chances.append(total)
-        return usual, np.reshape(days, (-1, len(usual))).astype(usual.dtype), np.array(chances)
+            totals: dict[tuple[int, ...], float] = defaultdict(float)
+            for states, part in zip(rows.tolist(), chance.tolist(), strict=True):
+                totals[tuple(states)] += part
+            rare += [
+                Outcome(links, np.array(states), total)
+                for states, total in sorted(totals.items())
+                if 0 < total < most and list(states) != usual[links].tolist()
+            ]
+        return usual, rare
 
     def _joint_chance(self, which: Any, outcomes: Integers | Sequence[int]) -> float:
         """The chance of an outcome for each of some causes under the copula."""

@@ -23,7 +23,7 @@ _MOST_KEPT_CELLS = 100_000_000  # of the policies of all days
 
 
 class ByDay(NamedTuple):
-    """Each is by day. Tolls and costs are in the unit of tolls."""
+    """Each is by day. Tolls and costs are in the unit of tolls. All are for the usual demand."""
 
     class_flow: Floats  # by class and link
     load: Floats  # by link, as are the next two; in car equivalents
@@ -62,8 +62,9 @@ class Terms(NamedTuple):
 
 
 class _Block:
-    def __init__(self, networks: DailyNetworks, keep: bool, states: Integers) -> None:
-        self.networks, self.keep, self.states = replace(networks, _plain={}), keep, states
+    def __init__(self, networks: DailyNetworks, keep: bool, days: tuple[Integers, Floats]) -> None:
+        self.networks, self.keep = replace(networks, _plain={}), keep
+        self.states, self.demand = days
         self.kept: dict[int, tuple[Start | None, Floats]] = {}  # by day, with the flows
 
     @property
@@ -74,7 +75,7 @@ class _Block:
         out = ByDay.zeros(len(self.states), len(self.networks.setup.classes), self.states.shape[1])
         out.toll[:], self.kept, last = toll, dict(self.kept), dict[str, Start | None]()
         for day, states in enumerate(self.states):
-            setup, problem = self.networks.day(states)
+            setup, problem = self.networks.day(states, self.demand[day])
             link, worth, ledger = setup.states.link, setup.worth, setup.ledger.by_value()
             start, flow = self.kept.get(day, (last.get(setup.shape), np.zeros((1, problem.slots))))
             habit = None if terms.habit is None else setup.padded(terms.habit[link])
@@ -134,7 +135,7 @@ class DailyEquilibria:
         self.rows = np.array_split(
             np.arange(count), max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
         )
-        parts = [days.states[rows] for rows in self.rows]
+        parts = [(days.states[rows], days.scale[rows]) for rows in self.rows]
         self.blocks = Resident(_Block, parts, networks, keep, portable=True)
 
     def solve(self, toll: Floats | None = None, social: float = 0.0) -> ByDay:

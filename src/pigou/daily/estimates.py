@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from pigou.arrays import Floats, Integers, Variables
-from pigou.daily.days import DayDistribution, Days
+from pigou.daily.days import DayDistribution, Days, Outcome
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import some, warn
@@ -38,10 +38,14 @@ class Sample:
 
     @classmethod
     def of(cls, networks: DailyNetworks, distribution: DayDistribution, days: Days) -> "Sample":
-        usual, states, chance = distribution.rarer_than(_RARE / days.draws if days.draws else 0.0)
-        if len(chance) > _MOST_PROBES:
-            worst = np.argsort(-chance * _effects(networks, usual, states) ** 2)[:_MOST_PROBES]
-            states, chance = states[worst], chance[worst]
+        usual, rare = distribution.rarer_than(_RARE / days.draws if days.draws else 0.0)
+        chance = np.array([outcome.chance for outcome in rare])
+        if len(rare) > _MOST_PROBES:
+            worst = np.argsort(-chance * _effects(networks, usual, rare) ** 2)[:_MOST_PROBES]
+            rare, chance = [rare[place] for place in worst], chance[worst]
+        states = np.tile(usual, (len(rare), 1))
+        for day, outcome in zip(states, rare, strict=True):
+            day[outcome.links] = outcome.states
         if (strands := np.array([_strands(networks, day) for day in states], bool)).any():
             links = networks.setup.network.links.id[(states[strands] != usual).any(axis=0)]
             warn(f"the margins leave out days on which link {some(list(links))} strands trips.")
@@ -50,7 +54,8 @@ class Sample:
             return cls(days, days, chance, np.zeros((len(days.weight), 0)))
         drawn = [(days.states[:, day != usual] == day[day != usual]).all(axis=1) for day in states]
         weight = np.append(days.weight, np.zeros(1 + len(states)))
-        probed = Days(np.vstack([days.states, usual, states]), weight, days.draws)
+        scale = np.append(days.scale, np.ones(1 + len(states)))
+        probed = Days(np.vstack([days.states, usual, states]), weight, days.draws, scale)
         return cls(days, probed, chance, np.array(drawn, float).T)
 
     def margin(self, values: Floats) -> float:
@@ -88,13 +93,17 @@ def _strands(networks: DailyNetworks, states: Integers) -> bool:
     return not all(mask.all() for mask in reach.reached(networks.plain(is_open)[0]))
 
 
-def _effects(networks: DailyNetworks, usual: Integers, states: Integers) -> Floats:
-    """By day: what it adds to total time, if the flows of the usual day stay as they are."""
+def _effects(networks: DailyNetworks, usual: Integers, rare: list[Outcome]) -> Floats:
+    """By outcome: what it adds to total time, if the flows of the usual day stay as they are."""
     load = DailyEquilibria(networks, Days(usual[None], np.ones(1), 0), 1e-4).solve().load[0]
     slots = networks.setup.states
     time = slots.spread(measure(networks.delays, load[slots.link])[0], 1e9)
-    every = np.arange(len(usual))
-    return np.asarray((time[every, states] - time[every, usual]) @ load)
+    return np.array(
+        [
+            (time[links, states] - time[links, usual[links]]) @ load[links]
+            for links, states, _ in rare
+        ]
+    )
 
 
 def day_variables(days: Days, tolled: Floats, untolled: Floats) -> Variables:

@@ -6,12 +6,14 @@ habit, and then the habit beside the days. The informed undo much of any change 
 rounds are accelerated as in Beck and Teboulle (2009), with restarts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pigou.arrays import Floats, Mask
 from pigou.daily.days import Days
 from pigou.daily.equilibria import ByDay, DailyEquilibria, Terms
-from pigou.daily.networks import DailyNetworks
+from pigou.daily.networks import DailyNetworks, crowded
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
 from pigou.recourse.optimum import charging
@@ -24,16 +26,29 @@ from pigou.runtime.stopping import Run
 _ROUNDS = 500
 
 
+class _Nobody(NamedTuple):
+    """In place of the informed, where all keep their habit."""
+
+    nothing: ByDay
+
+    def on(self, terms: Terms, toll: Floats | None) -> ByDay:
+        return self.nothing
+
+
 class MixedEquilibria:
     def __init__(self, networks: DailyNetworks, knows: Mask, days: Days, gap: float) -> None:
         """`knows` is by class."""
         self.knows, self.days, self.gap = knows, days, gap
-        self.informed = DailyEquilibria(networks.of_classes(knows), days, gap, keep=True)
+        self.informed = (
+            DailyEquilibria(networks.of_classes(knows), days, gap, keep=True)
+            if knows.any()
+            else _Nobody(ByDay.zeros(len(days.weight), 0, days.states.shape[1]))
+        )
         self.setup, problem = networks.of_classes(~knows).plain(networks.always_open)
         self.response = TollResponse(problem, self.setup.ledger.by_value(), gap)
         self.link, self.others = self.setup.states.link, problem.delays[len(self.setup.states) :]
         slot = networks.setup.states.slot[self.link, days.states[:, self.link]]
-        self.delays = networks.delays[slot]  # by day and link
+        self.delays = crowded(networks.delays[slot], days.scale[:, None])  # by day and link
         self.flow = np.zeros((len(self.setup.classes), problem.slots))
 
     def _habit(self) -> Floats:
@@ -43,7 +58,8 @@ class MixedEquilibria:
         """The delays by day and link, beside the informed."""
         delays = self.delays.copy()
         delays[..., delay.BACKGROUND] += load[:, self.link]
-        delays[..., delay.WEIGHT] = self.days.weight[:, None]
+        weight = self.days.weight * self.days.scale  # more of a habit's trips fall on busy days
+        delays[..., delay.WEIGHT] = weight[:, None] / weight.sum()
         return delays
 
     def _costs(self, load: Floats, toll: Floats, social: float) -> Problem:

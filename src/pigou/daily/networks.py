@@ -62,10 +62,11 @@ class DailyNetworks:
             return made
         return self._plain.get(is_open.tobytes()) or self.plain(is_open)
 
-    def day(self, states: Indices) -> tuple[Setup, Problem]:
+    def day(self, states: Indices, demand: float = 1.0) -> tuple[Setup, Problem]:
+        """Its flows are those of the usual trips, each of which stands for `demand` trips."""
         slot = self.setup.states.slot[np.arange(len(states)), states]
         setup, problem = self.plain(slot >= 0)
-        roads = self.delays[slot[slot >= 0]]
+        roads = crowded(self.delays[slot[slot >= 0]], demand)
         return setup, problem._replace(delays=np.vstack([roads, problem.delays[len(roads) :]]))
 
     def certain(self, states: Indices) -> "DailyNetworks":
@@ -101,6 +102,14 @@ class DailyNetworks:
         return setup, problem._replace(
             delays=np.vstack([roads, problem.delays[len(roads) :], self.delays])
         )
+
+
+def crowded(delays: Floats, demand: Floats | float) -> Floats:
+    """The delay functions when each unit of flow stands for `demand` vehicles."""
+    delays = delays.copy()
+    delays[..., delay.SCALE] *= demand
+    delays[..., delay.BACKGROUND] /= demand
+    return delays
 
 
 @contextmanager

@@ -19,11 +19,11 @@ from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
 _LINK = ("link", "link_id", "tmc_code", "tmc")
-_STATE = ("state", "condition")
+STATE = ("state", "condition")
 _SPEED = ("speed",)
 _TIME = ("travel_time", "time")
-_STAMP = ("timestamp", "measurement_tstamp", "datetime", "date_time", "time", "date")
-COLUMNS = (*_LINK, *_STATE, *_SPEED, *_TIME, *_STAMP)
+STAMP = ("timestamp", "measurement_tstamp", "datetime", "date_time", "time", "date")
+COLUMNS = (*_LINK, *STATE, *_SPEED, *_TIME, *STAMP)
 
 _FASTEST = 250.0  # in mph or km/h. Detectors write 255 for no reading.
 
@@ -51,11 +51,11 @@ def read(
         metric, unit = units.column(table, _TIME, units.MINUTES)
     metric = metric or table.need((*_TIME, "speed"))
     table.need(_LINK)
-    value = _numbers(table, metric)
+    value = lenient_numbers(table, metric)
     impossible = (value <= 0) | (is_speed and not upper) & (value > _FASTEST)
     value *= _to_network(network, unit, f"{table.source}: {metric}")
     impossible |= value > (upper or 1e300)
-    state = table.text(table.need(_STATE))
+    state = table.text(table.need(STATE))
     seconds, zone, dated = _stamps(table, metric)
     if hours and seconds is None:
         raise InputError(f"{table.source}: `hours` needs a column 'timestamp'. Add it.")
@@ -112,7 +112,7 @@ def _to_network(network: Network, unit: str | None, what: str) -> float:
     return units.KILOMETRES_AN_HOUR[unit] / units.KILOMETRES_AN_HOUR[network.speed_unit]
 
 
-def _numbers(table: Table, name: str) -> Floats:
+def lenient_numbers(table: Table, name: str) -> Floats:
     """A cell without a digit, such as 'error', is a missing reading."""
     column = table.columns[name]
     if column.dtype == object:
@@ -122,7 +122,7 @@ def _numbers(table: Table, name: str) -> Floats:
 
 def _stamps(table: Table, metric: str) -> tuple[Floats | None, NDArray[np.object_] | None, bool]:
     """The timestamps, their zones, and whether they have dates."""
-    name = table.find([name for name in _STAMP if name != metric])
+    name = table.find([name for name in STAMP if name != metric])
     if not name:
         return None, None, False
     cells = table.columns[name]

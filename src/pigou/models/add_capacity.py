@@ -32,6 +32,7 @@ from pigou.search.history import Search
 # For linear disutility and for others: the designs to try by default, and so few that all are.
 _EVALUATIONS, _FEW = {True: 3000, False: 100}, {True: 300, False: 40}
 _ALL_TRIED = "every design was tried"
+_MANY, _RECENT = 1000, 100  # among more links, it ends once so many designs add little
 
 
 @model
@@ -121,6 +122,8 @@ def add_capacity(
     designs: Designs = quick if linear else replace(built, gap=10 * gap)
     every = widening.all_designs(_FEW[linear]) if method == "gradient" else None
     starts = [ideal.astype(np.int64), nothing]
+    if len(widening.links) > _MANY and method == "gradient":
+        search.levels = _RECENT, response.cost(first)
     with search.until_spent():
         if method == "anneal":
             quick.solve(greedy)

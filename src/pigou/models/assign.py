@@ -8,11 +8,12 @@ import xarray as xr
 
 from pigou.arrays import BY_PAIR, Floats, Indices, Variables
 from pigou.errors import InputError, within
+from pigou.estimation.counts import COLUMNS, Counts
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Ids, doc
+from pigou.options import Ids, OptionalTable, doc, file_of
 from pigou.recourse import reach
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.classes import setup_of
@@ -24,6 +25,7 @@ from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
 from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
+from pigou.tables.reader import read_table
 
 
 @model
@@ -42,6 +44,11 @@ def assign(
     elastic: options.ElasticDemand = None,
     skims: Annotated[bool, doc("Add time, distance, toll and cost between all zones.")] = False,
     select_links: Annotated[Ids | None, doc("Add the flow of each pair on these links.")] = None,
+    counts: Annotated[
+        OptionalTable,
+        file_of(read_table, COLUMNS),
+        doc("Compare flows with a table of link and count, and perhaps screenline."),
+    ] = None,
     stranded: options.StrandedTrips = "error",
     gap: options.Gap = 1e-6,
     method: Annotated[
@@ -91,6 +98,7 @@ def assign(
         unit="time" if system and not value_of_time else "of tolls",
     ).without_idle_memory()
     require_trips(setup)
+    counted = None if counts is None else Counts.of(counts, network)
     with within("select_links"):
         selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
     if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
@@ -125,6 +133,8 @@ def assign(
     if system and not setup.ledger.is_convex:
         variables["objective"] = response.cost(solution)
         problem = response.problem.plus(response.class_tolls(solution))
+    if counted:
+        variables |= counted.variables(variables["flow"][1].sum(axis=1))
     if len(selected):
         variables |= _selected_flows(setup, solution, selected)
     if keep_policy and (policies := solution.start()):

@@ -5,6 +5,8 @@ from typing import Any
 
 MODELS = {
     "assign": "Find where traffic goes: the equilibrium or the optimum with recourse.",
+    "assign_daily": "Find how reliable links and trips are over a year of days.",
+    "rank_links": "Rank links by the harm of closing or narrowing each.",
     "price": "Set tolls for drivers who adapt on the way.",
     "price_daily": "Set tolls for drivers who know the day, or only its odds.",
     "price_by_value": "Set tolls for drivers who differ in their value of time.",

@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Field
 
 from pigou.arrays import BY_STATE, Integers, Variables
 from pigou.errors import InputError, some, suggest, warn, within
-from pigou.estimation import demand, readings
+from pigou.estimation import demand, federal, readings
 from pigou.estimation import signals as timings
 from pigou.estimation.detectors import Detectors, free_speeds
 from pigou.estimation.families import FAMILIES
+from pigou.estimation.probes import SEGMENT, Probes, are_probes, read_observations
 from pigou.estimation.regression import terms_of
 from pigou.models import labels as label
 from pigou.models.declare import model
@@ -31,7 +32,8 @@ from pigou.options import (
     file_of,
     listed,
 )
-from pigou.tables.reader import read_table
+from pigou.tables.reader import as_table, read_table
+from pigou.tables.table import Table
 
 Words = Annotated[list[str], BeforeValidator(listed), Takes("str | Sequence[str]")]
 Hours = Annotated[list[Annotated[Amount, Field(le=24)]], Field(min_length=2, max_length=2)]
@@ -53,8 +55,21 @@ def fit_states(
     *,
     observations: Annotated[
         OptionalTable,
-        file_of(read_table, readings.COLUMNS),
-        doc("A table with link, state, and speed or time; perhaps a timestamp too."),
+        file_of(read_observations),
+        doc("A table with link, state, and speed or time; or an NPMRDS export, zipped or not."),
+    ] = None,
+    segments: Annotated[
+        OptionalTable,
+        file_of(read_table, SEGMENT),
+        doc("The export's table of segments; by default TMC_Identification.csv beside it."),
+    ] = None,
+    segment_links: Annotated[
+        OptionalTable,
+        file_of(read_table, (*SEGMENT, "link")),
+        doc("A table with tmc and link; by default a segment is the link of its id."),
+    ] = None,
+    trucks: Annotated[
+        OptionalTable, file_of(read_observations), doc("The export for trucks, which TTTR needs.")
     ] = None,
     normal: Annotated[
         Id | None, doc("By default 'normal', or else the most frequent state.")
@@ -113,11 +128,22 @@ def fit_states(
     """
     if observations is None and (signals is None or assignment is not None):
         raise InputError("'observations' is missing. Give a table of readings, or of `signals`.")
-    if observations is None:
+    if observations is not None:
+        observations = _read(observations, "the table of observations")
+    probes = observations if isinstance(observations, Probes) else None
+    if not probes:
         idle(
-            "there are no `observations`",
+            "there are no probe times, which have stamps and no `state`",
+            segments=segments is not None,
+            segment_links=observations is None and segment_links is not None,
+            trucks=trucks is not None,
+        )
+    if observations is None or probes:
+        idle(
+            "probe times have no labelled states" if probes else "there are no `observations`",
             normal=normal is not None,
-            hours=hours,
+            hours=not probes and hours,
+            assignment=assignment is not None,
             upper=upper,
             free_speed=free_speed,
             families=families,
@@ -134,7 +160,18 @@ def fit_states(
     links = network.links
     variables: Variables = {}
     table, names = np.full((4, len(links), 1), np.nan), np.array(["normal"], object)
-    if observations is not None:
+    if probes:
+        lorries = None if trucks is None else _read(trucks, "the table of trucks")
+        if isinstance(lorries, Table):
+            raise InputError(f"{lorries.source}: trucks' times need stamps, and no `state`.")
+        variables, by_segment = federal.measures(probes, lorries, segments, hours)
+        ends = federal.segment_links(segment_links, probes.ids, network)
+        table, names = (
+            federal.link_states(by_segment, *ends, len(links)),
+            np.array(federal.STATES, object),
+        )
+    elif observations is not None:
+        observations = federal.by_link(observations, segment_links, network)
         read = readings.read(observations, network, normal, upper, hours)
         with within("predict"):
             wanted = links.chosen(predict) & (predict is not None or links.free_time > 0)
@@ -168,6 +205,13 @@ def fit_states(
         )
     states = {name: (BY_STATE, values) for name, values in zip(_TABLE, table, strict=True)}
     return result.assign(states | {"state_name": ("state", names), "converged": True})
+
+
+def _read(observations: Any, what: str) -> Table | Probes:
+    if isinstance(observations, Probes):
+        return observations
+    table = as_table(observations, what, readings.COLUMNS)
+    return Probes.of([table], table.source) if are_probes(table) else table
 
 
 def _known(families: list[str] | None) -> list[str]:

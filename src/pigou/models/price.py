@@ -11,6 +11,7 @@ from pigou.daily.days import DayDistribution
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks, expected_capacities
 from pigou.design.tolls import search as pricing
+from pigou.design.tolls.facilities import Facility, FacilityTolls
 from pigou.design.tolls.least_revenue import least_revenue
 from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
 from pigou.errors import InputError, warn
@@ -40,6 +41,9 @@ def price(
     tollable: pricing.Tollable = None,
     max_toll: pricing.MaxToll = None,
     coin: pricing.Coin = None,
+    facilities: Annotated[
+        list[Facility] | None, doc("Links that share one toll. Other links then get none.")
+    ] = None,
     value_of_time: options.ValueOfTime = None,
     memory: options.Memory = 0,
     informed: options.Informed = "all",
@@ -86,6 +90,13 @@ def price(
     """
     if method != "gradient" and scheme != "flat":
         raise InputError(f"the method '{method}' is for the scheme 'flat'. Remove it, or set that.")
+    if facilities and (
+        tollable is not None or scheme not in ("responsive", "flat") or method == "h1"
+    ):
+        raise InputError(
+            "facilities name their own links, and go with the schemes 'responsive' and 'flat'. "
+            "Remove `tollable`, the other scheme, or the method 'h1'."
+        )
     search = options.search(max_seconds, max_evaluations)
     asked = setup_of(
         *(network, classes, informed, informed_share, memory, tolls, value_of_time, elastic),
@@ -93,6 +104,7 @@ def price(
     ).without_idle_memory()
     setup = without_stranded_trips(asked, stranded)
     rules, link = TollLimits.of(network, tollable, max_toll, coin, setup.worth), setup.states.link
+    shared = facilities and FacilityTolls.of(setup, facilities, scheme != "flat", max_toll, coin)
     response = TollResponse(setup.problem(), setup.ledger, gap)
     untolled = main_solve(setup, response.costs(), Run(gap), start=start)
     response.start = untolled.start()
@@ -102,8 +114,10 @@ def price(
     limited = scheme == "responsive" and not rules.allow(toll, link)
 
     searched = scheme == "flat" or limited or (not suits and scheme != "expected_capacity")
-    if searched:
-        finder = TollSearch(search, method, starts, seed, network.minute)
+    finder = TollSearch(search, method, starts, seed, network.minute)
+    if shared:
+        toll = shared.charge @ (shared_toll := shared.best(response, finder, toll))
+    elif searched:
         owner, cap, guess = np.arange(len(link)), rules.cap[link], toll
         if scheme == "flat":
             owner, cap = link, rules.cap
@@ -117,14 +131,16 @@ def price(
         toll = least_revenue(response, target, toll, rules.cap[link], search)
     elif scheme == "expected_capacity":
         toll = rules.rounded(np.clip(_conventional(setup, gap), 0, rules.cap))[link]
-    if scheme != "expected_capacity" and (searched or coin):
+    if scheme != "expected_capacity" and (searched or coin) and not shared:
         toll = rules.best_rounding(
             toll, lambda way: response.cost(response.under(way)), response.cost(untolled)
         )
 
     if _split_is_open(setup):
         response.start = None  # so that `assign` finds the same one
-    solution = response.under(toll) if toll.any() else untolled
+    solution = (
+        response.under(toll, gap=min(gap, 1e-10) if shared else gap) if toll.any() else untolled
+    )
     best = min(best, solution, key=response.cost) if not setup.ledger.is_convex else best
     variables = label.flow_variables(setup, response.costs(toll), solution, setup.worth * toll)
     variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes))
@@ -132,6 +148,10 @@ def price(
     for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", best)):
         totals = setup.ledger.totals(response.problem.delays, other.flow)
         variables |= {f"total_time{suffix}": totals.time, f"total_cost{suffix}": totals.cost}
+    if shared:
+        variables |= shared.variables(
+            replace(response, gap=solution.gap), shared_toll, solution.flow
+        )
     near = response.cost(solution) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
     variables |= label.surplus_variables(
         setup, response.problem.delays, untolled.flow, "_untolled"

@@ -1,14 +1,13 @@
 """Tolls when links keep their states for a day (Boyles, Kockelman and Waller 2010)."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
 from pigou.arrays import Floats, Variables
-from pigou.daily.days import USUAL_DAYS, Copula, DayDistribution, Days
+from pigou.daily.days import Correlation, DayCount, DayDistribution, Days, Together
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import DailyEquilibria, Equilibria
 from pigou.daily.estimates import BY_DAY, Sample, day_variables
@@ -25,7 +24,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Count, Ids, Share, doc
+from pigou.options import Amount, Share, doc
 from pigou.paths.distributions import Distribution, ValueOfTime
 from pigou.recourse.setup import MONEY
 
@@ -44,10 +43,7 @@ def price_daily(
     ] = None,
     classes: options.Classes = None,
     responsive: Annotated[bool, doc("Whether tolls can differ from day to day.")] = True,
-    days: Annotated[
-        Literal["all"] | Annotated[Count, Field(ge=2)] | None,
-        doc(f"Days to sample, or 'all'; by default all, or {USUAL_DAYS} if there are more."),
-    ] = None,
+    days: DayCount = None,
     value_of_time: Annotated[
         ValueOfTime | None, doc("Money for each unit of time. If given, tolls are in money.")
     ] = None,
@@ -57,8 +53,8 @@ def price_daily(
     value_of_system_reliability: Annotated[
         Amount | None, doc("What the agency pays to shed a unit of variance in total time.")
     ] = None,
-    together: Annotated[list[Ids] | None, doc("Groups of links that fail together.")] = None,
-    correlation: Annotated[Copula | None, doc("A Gaussian copula between links.")] = None,
+    together: Together = None,
+    correlation: Correlation = None,
     elastic: options.ElasticDemand = None,
     tolls: options.Tolls = None,
     tollable: pricing.Tollable = None,

@@ -4,14 +4,15 @@ from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
-from pigou.arrays import BY_STATE, Floats, Variables
+from pigou.arrays import BY_STATE, PERCENTILES, Floats, Variables
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Id, Positive, doc
+from pigou.options import Amount, Id, Number, Positive, Takes, doc
 from pigou.recourse.classes import informed_nodes
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.solving import trip_ends
@@ -26,16 +27,18 @@ from pigou.reliability.timed import (
 )
 from pigou.reliability.trip import Trip, TripTimes
 
+Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Place = Annotated[Id | Point, Takes("Id | Numbers")]
+
 _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer the link-states
-_PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])
 
 
 @model
 def route(
     network: Network,
     *,
-    origin: Annotated[Id, doc("The node where the trip starts.")],
-    destination: Annotated[Id, doc("The node where the trip ends.")],
+    origin: Annotated[Place, doc("The node where the trip starts, or a point near it.")],
+    destination: Annotated[Place, doc("The node where the trip ends, or a point near it.")],
     disutility: options.DisutilityOption = None,
     informed: options.Informed = "all",
     memory: options.Memory = 0,
@@ -155,7 +158,7 @@ def _figures(
     size = int(min(last / step, LONGEST_TABLE)) + 3
     variables: dict[str, Any] = {
         "arrival_time": (step * np.arange(size)).round(12),
-        "percentile": _PERCENTILES,
+        "percentile": PERCENTILES,
     }
     for prefix, times in drives.items():
         time, chance, mean, variance = times or TripTimes(
@@ -168,7 +171,7 @@ def _figures(
             size,
         )
         reached = np.minimum(
-            np.searchsorted(chance.cumsum(), _PERCENTILES / 100 - 1e-12), len(time) - 1
+            np.searchsorted(chance.cumsum(), PERCENTILES / 100 - 1e-12), len(time) - 1
         )
         figures = {
             "expected_disutility": mean

@@ -17,8 +17,10 @@ _DYNAMIC = _NO_STATES | {
     "value_of_time": "its tolls are in units of time",
     "elastic": "its trips choose when to leave, and not whether",
 }
+_DAILY = {"memory": "a state lasts all day, so nobody circles to wait"}
 WITHOUT: dict[str, dict[str, str]] = {  # by model and option
-    "price_daily": {"memory": "a state lasts all day, so nobody circles to wait"},
+    "price_daily": _DAILY,
+    "assign_daily": _DAILY | {"informed": "`informed_share` says who knows the day"},
     "price_by_value": dict.fromkeys(_NO_STATES, "its links cost their mean time")
     | dict.fromkeys(("classes", "elastic"), "`price_daily` has that with a distribution of values"),
     "route": dict.fromkeys(("classes", "informed_share", "elastic", "stranded"), "it has one trip")

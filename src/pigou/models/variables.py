@@ -135,7 +135,7 @@ VARIABLES = {
     "response": ("1", "what is regressed"),
     "term": ("1", "attribute that it is regressed on"),
     "coefficient": ("1", "coefficient of the regression"),
-    "r_squared": ("1", "share of the variance that the regression explains"),
+    "r_squared": ("1", "squared correlation of fitted and observed values"),
     "out_of_range": ("1", "whether a prediction was impossible, and was replaced"),
     "bin_centre": ("speed unit", "middle of the bin"),
     "histogram": ("1", "share of the readings in the bin"),
@@ -187,7 +187,7 @@ VARIABLES = {
     "worst_cost": ("vehicle {time}", "total cost under `peak` at the worst demand found"),
     "worst_trips": ("trips", "that worst demand"),
     "worst_search": ("1", "how the worst demand was searched for"),
-    "largest_gap": ("1", "largest gap behind any of these costs"),
+    "largest_gap": ("1", "largest gap of any equilibrium behind the result"),
     "equilibria": ("1", "equilibria solved"),
     "evaluation": ("1", "record of the search, from 1"),
     "search_evaluations": ("1", "candidates evaluated so far"),
@@ -195,6 +195,38 @@ VARIABLES = {
     "search_best": ("vehicle {time}", "best value of the search so far"),
     "search_seconds": ("seconds", "time since the search began"),
     "stop_reason": ("1", "why the search ended"),
+    "day_demand": ("1", "the day's trips, over the mean"),
+    "link_percentile_time": ("{time}", "time of the link that so many of all days do not exceed"),
+    "lottr": ("1", "level of travel time reliability: the 80th percentile over the median"),
+    "planning_time_index": ("1", "95th percentile of time over the free-flow time"),
+    "reliable_share": ("1", "part of all distance that is driven on links with a LOTTR below 1.5"),
+    "pair_percentile_time": ("{time}", "time that so many of the pair's trips do not exceed"),
+    "harm": ("vehicle {time}", "rise in the time of the trips that can still arrive"),
+    "harm_error": ("vehicle {time}", "most that the gaps can have moved `harm`"),
+    "cut_off_trips": ("trips", "trips that cannot be sure to arrive without the link"),
+    "link_rank": ("1", "rank from 1, by trips cut off and then by harm"),
+    "sure_ranks": ("1", "how many of the `top` ranks no error can change"),
+    "counted_flow": ("vehicles", "counted flow"),
+    "geh": ("1", "GEH statistic of flow against count"),
+    "counted_links": ("1", "links with a count"),
+    "percent_rmse": ("percent", "root of the mean square error, over the mean count"),
+    "good_geh_share": ("1", "part of the counted links with a GEH below 5"),
+    "volume_group": ("vehicles", "least count in the group"),
+    "screenline": ("1", "name of the screenline"),
+    "facility": ("1", "name of the facility"),
+    "facility_toll": ("{toll}", "toll for an entry or a unit of length, as a mean over states"),
+    "facility_state_toll": ("{toll}", "that toll in each state"),
+    "facility_speed": ("{length} an hour", "the facility's length over its mean time"),
+    "facility_holds": ("1", "whether any `min_speed` holds"),
+    "segment": ("1", "id of the probe segment"),
+    "period": ("1", "period of the federal rule"),
+    "tttr": ("1", "truck travel time reliability: the 95th percentile over the median"),
+    "tttr_from_trucks": ("1", "whether trucks' times were given; if not, all vehicles stand in"),
+    "segment_reliable": ("1", "whether LOTTR is below 1.5 in each period that has readings"),
+    "segment_intervals": ("1", "quarters of an hour behind the segment's states"),
+    "interstate_reliable_share": ("1", "part of person-miles on Interstates that is reliable"),
+    "other_reliable_share": ("1", "the same on the rest of the National Highway System"),
+    "tttr_index": ("1", "mean by length of each Interstate segment's largest TTTR"),
     "policy": ("1", "the routing policies, packed for a warm start"),
     "gap": ("1", "true relative gap of the returned flows"),
     "converged": ("1", "whether the gap that was asked for was met"),
@@ -206,6 +238,22 @@ VARIABLES = {
 }
 for _name in ("expected_disutility", "mean", "variance", "on_time", "arrival", "percentile_time"):
     VARIABLES[f"fixed_{_name}"] = VARIABLES[_name][0], f"`{_name}` of the best fixed route"
+for _name in ("lottr", "planning_time_index"):
+    VARIABLES[f"pair_{_name}"] = "1", f"`{_name}` of the pair's trips"
+for _name in (
+    "lottr",
+    "planning_time_index",
+    "pair_lottr",
+    "pair_planning_time_index",
+    "reliable_share",
+):
+    VARIABLES[f"{_name}_margin"] = "1", f"95% margin of `{_name}`, for sampled days"
+for _part in ("volume_group", "screenline"):
+    for _name in ("counted_links", "percent_rmse", "r_squared", "good_geh_share"):
+        VARIABLES[f"{_part}_{_name}"] = VARIABLES[_name]
+    VARIABLES[f"{_part}_count_sum"] = "vehicles", "sum of the counts"
+    VARIABLES[f"{_part}_flow_sum"] = "vehicles", "sum of the flows on those links"
+    VARIABLES[f"{_part}_geh"] = "1", "GEH statistic of those sums"
 
 
 def describe(result: xr.Dataset, network: Network) -> xr.Dataset:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ import pandas as pd
 from pigou.aliases import Ids, Keys, Numbers, Result, TableLike
 from pigou.errors import InputError, count
 from pigou.fingerprint import IF_SET, UNHASHED
+from pigou.network import units
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
+from pigou.network.incidents import hcm_states
 from pigou.network.joint import Joint, JointRule
 from pigou.network.notebook import as_html
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
@@ -59,6 +61,7 @@ class Network:
         distance_factor: float = 0.0,
         toll_factor: float = 0.0,
         name: str = "network",
+        length_unit: str | None = None,
     ) -> Network:
         """Make a network from DataFrames, mappings of arrays, or files.
 
@@ -77,6 +80,8 @@ class Network:
             The time that a unit of length costs, and a unit of the column `toll`.
         name : str, default 'network'
             The name in summaries and reports.
+        length_unit : str, optional
+            mile, kilometre, metre or foot.
 
         Returns
         -------
@@ -107,6 +112,8 @@ class Network:
         network = replace(
             network, distance_factor=weights.distance_factor, toll_factor=weights.toll_factor
         )
+        if length_unit:
+            network = replace(network, length_unit=units.unit(length_unit, units.KILOMETRES))
         return network if demand is None else network.with_demand(demand, zones=zones)
 
     def with_demand(
@@ -161,6 +168,11 @@ class Network:
         links: Ids | None = None,
         where: Keys | None = None,
         file: TableLike | Result | None = None,
+        preset: Literal["hcm"] | None = None,
+        flow: float | str | None = None,
+        crash_rate: float | None = None,
+        incidents_a_crash: float | None = None,
+        weather: Keys | None = None,
     ) -> Network:
         """Give links random states, in place of those that they had.
 
@@ -178,6 +190,14 @@ class Network:
             Columns of the link table to match, each with a value, a list or a range.
         file : TableLike | Result, optional
             In place of the rest: a row for each link and state, or a result of `fit_states`.
+        preset : {'hcm'}, optional
+            In place of the states: incidents from each link's lanes, length and flow.
+        flow : float | str, optional
+            For a preset: vehicles an hour, or a column of them. By default, the equilibrium.
+        crash_rate, incidents_a_crash : float, optional
+            For a preset: crashes in 100 million vehicle-miles (165.4), and incidents to each (4.9).
+        weather : Keys, optional
+            For a preset: the shares of medium_rain, heavy_rain, light_snow and heavy_snow.
 
         Returns
         -------
@@ -199,6 +219,9 @@ class Network:
         traffic assignment with recourse under supply-side uncertainty.
         """
         rule = StateRule.of({key: value for key, value in locals().items() if key != "self"})
+        if rule.preset:
+            table, basis = hcm_states(self, rule)
+            return replace(self.with_states(file=table), account=(*self.account, ("States", basis)))
         return replace(self, states=self.states.under(rule, self.links, self.period))
 
     def with_joint(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from pigou.network import delay
 from pigou.network.delay import Delay
 from pigou.network.frozen import Frozen
 from pigou.network.parts import LINK, Links
-from pigou.options import Amounts, Ids, Spec, doc, file_of
+from pigou.options import Amount, Amounts, Ids, Spec, doc, file_of
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
@@ -32,6 +32,8 @@ _BLANK = {
     "alpha": np.nan,
     "beta": np.nan,
 }
+_OWN = ("probability", "capacity", "time", "delay")
+_OF_PRESETS = ("flow", "crash_rate", "incidents_a_crash", "weather")
 _SPELLINGS = {name: (name, f"{name}_factor") for name in ("capacity", "time")}
 COLUMNS = ("link", "state", *_BLANK, "capacity_factor", "time_factor")
 
@@ -67,6 +69,21 @@ class StateRule(Spec):
     capacity: Annotated[Amounts | None, doc("Factors on capacity; 0 closes the link.")] = None
     time: Annotated[Amounts | None, doc("Factors on free-flow time.")] = None
     delay: Annotated[list[Delay] | None, doc("A delay function for each state.")] = None
+    preset: Annotated[
+        Literal["hcm"] | None, doc("Incident states from lanes, length and flow, in their place.")
+    ] = None
+    flow: Annotated[
+        Amount | str | None,
+        doc("For a preset: vehicles an hour, or a column of them; by default the equilibrium."),
+    ] = None
+    crash_rate: Annotated[
+        Amount | None, doc("For a preset: crashes in 100 million vehicle-miles; 165.4 by default.")
+    ] = None
+    incidents_a_crash: Annotated[Amount | None, doc("For a preset; 4.9 by default.")] = None
+    weather: Annotated[
+        dict[str, Amount] | None,
+        doc("For a preset: the shares of medium_rain, heavy_rain, light_snow and heavy_snow."),
+    ] = None
     file: Annotated[
         Any,
         file_of(_read),
@@ -79,6 +96,13 @@ class StateRule(Spec):
         if self.file is not None:
             if len(keys) > 1:
                 raise ValueError(f"a rule with a file takes no '{keys[0]}'. Use two rules.")
+            return self
+        others = _OWN if self.preset else _OF_PRESETS
+        if wrong := [key for key in keys if key in others]:
+            raise ValueError(
+                f"a rule with{'out' * (not self.preset)} a preset takes no '{wrong[0]}'."
+            )
+        if self.preset:
             return self
         if self.probability is None:
             raise ValueError("'probability' is missing. Give the chance of each state, or a file.")

@@ -100,3 +100,14 @@ def relative_gap(cost: float, least: float) -> float:
     """How much more the trips cost than they would by the best policies."""
     excess = max(cost - least, 0.0)
     return excess / abs(least) if least else np.inf if excess else 0.0
+
+
+def time_error(gap: float, cost: float, delay: float) -> float:
+    """How far total time may be from that of the exact equilibrium.
+
+    With d the error in flows, the excess cost is at least `sum c' d^2`. Total time moves by at most
+    that excess and `sum x c' d`, and `delay`, which is `sum x^2 c'`, bounds that sum by Cauchy and
+    Schwarz. Rounding hides any gap below 1e-15.
+    """
+    excess = max(gap, 1e-15) * abs(cost)
+    return float(excess + np.sqrt(excess * delay))

@@ -1,5 +1,6 @@
 """Solving a setup for a model: warm starts, checkpoints, and errors in the user's terms."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,13 +13,17 @@ from pigou.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
 from pigou.kernels.layout import COST
 from pigou.network.network import Network
+from pigou.network.places import degrees, metres_apart
 from pigou.recourse import equilibrium, reach, warm
+from pigou.recourse.graph.junctions import strong_parts
 from pigou.recourse.problem import NegativeLoop, Problem, Solution, Start
 from pigou.recourse.setup import Setup
 from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime import checkpoint
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
+
+log = logging.getLogger("pigou")
 
 
 def require_trips(setup: Setup) -> None:
@@ -87,12 +92,36 @@ def main_solve(
     return solution
 
 
-def trip_ends(network: Network, origin: Id, destination: Id) -> Indices:
+def trip_ends(network: Network, origin: Id | list[float], destination: Id | list[float]) -> Indices:
     """The nodes of one trip."""
     ends = []
-    for name, node in (("origin", origin), ("destination", destination)):
+    for name, place in (("origin", origin), ("destination", destination)):
         with within(name):
-            ends.append(positions(network.nodes.id, [node], "node")[0])
+            if isinstance(place, list):
+                ends.append(_nearest(network, place))
+                log.info(f"The {name} is node {network.nodes.id[ends[-1]]}.")
+            else:
+                ends.append(positions(network.nodes.id, [place], "node")[0])
     if ends[0] == ends[1]:
-        raise InputError(f"origin and destination are both {origin}. Give two different nodes.")
+        node = network.nodes.id[ends[0]]
+        raise InputError(f"origin and destination are both {node}. Give two different nodes.")
     return np.array(ends)
+
+
+def _nearest(network: Network, place: list[float]) -> int:
+    """In the main part of the network. Maps give latitude first and files last, so try both."""
+    nodes, links = network.nodes, network.links
+    part = strong_parts(len(nodes), links.tail, links.head)
+    points = np.column_stack([nodes.x, nodes.y])
+    main = np.flatnonzero(np.isfinite(nodes.x) & (part == np.bincount(part).argmax()))
+    if len(main) < 2:
+        raise InputError("no connected nodes have coordinates. Give a node's id, or set `nodes`.")
+    lonlat = degrees(points[main], network.crs) if np.abs(place).max() <= 180 else None
+    if lonlat is None:
+        apart, size = np.hypot(*(points[main] - place).T), np.ptp(points[main], axis=0).max()
+    else:
+        apart = np.fmin(*(metres_apart(lonlat, np.array(at)) for at in (place, place[::-1])))
+        size = max(metres_apart(lonlat.min(axis=0), lonlat.max(axis=0)), 1000)
+    if apart.min() > 0.25 * size:
+        raise InputError(f"{place} lies outside the network. Give a point within it, or a node id.")
+    return int(main[apart.argmin()])

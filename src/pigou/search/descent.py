@@ -11,8 +11,7 @@ from pigou.search.history import Evaluate, Search
 _KIND = "gradient"
 _TRIAL = 0.04  # of the limits
 _FEW, _SHAKE = 16, 0.03
-# Among more tolls than this, a run ends once so many evaluations add less than this to the gain.
-_MANY, _RECENT, _PROGRESS = 300, 10, 0.005
+_MANY, _RECENT = 300, 10  # among more tolls, a run ends once so many evaluations add little
 
 
 def descend(
@@ -41,18 +40,12 @@ def _polish(search: Search, evaluate: Evaluate, cap: Floats, step: float) -> Non
         before = search.value
         _lbfgs(search, evaluate, search.best, cap, step * (1.0, 0.1, 10.0)[misses], np.inf)
         if _has_levelled(search, cap):
-            search.reason = (
-                f"the last {_RECENT} evaluations added under {_PROGRESS:.1%} to the gain"
-            )
             return
         misses = 0 if search.value < before - 1e-8 * abs(before) else misses + 1
 
 
 def _has_levelled(search: Search, cap: Floats) -> bool:
-    best = [value for _, value, _ in search.history]
-    if len(cap) <= _MANY or len(best) <= 2 * _RECENT:
-        return False
-    return best[-_RECENT - 1] - best[-1] <= _PROGRESS * (best[0] - best[-1])
+    return len(cap) > _MANY and search.has_levelled(_RECENT, search.history[0][1])
 
 
 def _lbfgs(

@@ -20,10 +20,15 @@ Candidate = NDArray[Any]
 # For each candidate: its value, or an array of its value and more, such as a gradient.
 Evaluate = Callable[[list[Candidate]], Iterable[Any]]
 
+_PROGRESS = 0.005
 _MOST_RECORDS = 4000  # after which the history keeps only gains
 
 
 class _Spent(Exception):
+    pass
+
+
+class _Levelled(Exception):
     pass
 
 
@@ -38,6 +43,7 @@ class Search:
         self.value = np.inf
         self.history: list[tuple[float, float, int]] = []  # seconds, the best value, and the count
         self.count, self._until = 0, 1.0
+        self.levels: tuple[int, float] | None = None  # if set, it ends once it `has_levelled`
         self._known: dict[str, Floats] = {}
         self._counted: set[str] = set()
         if packed := checkpoint.recall("search"):
@@ -56,6 +62,8 @@ class Search:
         """The block ends early once a limit is reached."""
         try:
             yield
+        except _Levelled:
+            pass
         except _Spent:
             late = self.count < self._until * self.max_evaluations
             self.reason = "max_seconds was reached" if late else "max_evaluations was reached"
@@ -63,6 +71,17 @@ class Search:
     def check(self) -> None:
         if self.value < np.inf and self.spent >= self._until:
             raise _Spent
+        if self.levels and self.has_levelled(*self.levels):
+            raise _Levelled
+
+    def has_levelled(self, recent: int, start: float) -> bool:
+        """Whether some last evaluations added next to nothing to the gain since `start`."""
+        if len(self.history) <= 2 * recent:
+            return False
+        if self.history[-recent - 1][1] - self.value > _PROGRESS * (start - self.value):
+            return False
+        self.reason = f"the last {recent} evaluations added under {_PROGRESS:.1%} to the gain"
+        return True
 
     def restart(self, until: float = 1.0) -> None:
         """Turn to another value, and go on until a part of the limits is used up."""

@@ -124,10 +124,11 @@ def through_nodes(network: Network, layers: Layers, asked: bool | None, account:
     if asked is not None:
         through[is_zone] = asked
         return through
-    if table is None:
+    if table is None and not layers.is_gis:
         return through
     closing = np.zeros(len(nodes), bool)
-    closing[: len(table)] = marked(table)
+    if table is not None:
+        closing[: len(table)] = marked(table)
     if layers.first_through:
         first = locate(nodes.id, [layers.first_through])[0]
         if first >= 0:
@@ -141,11 +142,13 @@ def through_nodes(network: Network, layers: Layers, asked: bool | None, account:
         return through
     through &= ~closing
     passed = _passable(network) & is_zone & through
-    unsure = not (layers.first_through or table.find("through")) and _stand_apart(is_zone)
+    unsure = not (layers.first_through or (table and table.find("through"))) and _stand_apart(
+        is_zone
+    )
     if unsure and passed.any() and not _strands(network, through, passed):
         account.warn(
             "Zones",
-            table.source,
+            (table or layers.links).source,
             f"trips may cut through {count(passed.sum(), 'zone')}, such as "
             f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are "
             "centroids, set `through_zones` to false (--no-through-zones), and otherwise to true.",

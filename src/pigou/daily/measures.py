@@ -1,0 +1,146 @@
+"""The measures of reliability that road agencies report, from times by day.
+
+With T80 the 80th percentile of time, LOTTR is T80 / T50, and a road is reliable if that rounds to
+less than 1.5 (23 CFR 490.511). The planning time index is T95 over the free-flow time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.arrays import Floats, Integers
+from pigou.daily.days import Days
+from pigou.daily.mixed import MixedEquilibria
+from pigou.daily.networks import DailyNetworks
+from pigou.errors import InputError
+from pigou.kernels.layout import COST, Policies
+from pigou.recourse.batch import Batch
+from pigou.recourse.problem import Traffic, measure
+from pigou.recourse.setup import Setup
+
+RELIABLE = 1.495  # the least LOTTR that rounds to 1.5
+_Z = 1.96
+
+
+class Percentiles:
+    """Of each column of some weighted times. Closed is infinite."""
+
+    def __init__(self, times: Floats, weight: Floats, draws: int) -> None:
+        order = np.argsort(times, axis=0, kind="stable")
+        self.times, self.draws = np.take_along_axis(times, order, 0), draws
+        weight = weight[order] if weight.ndim == 1 else np.take_along_axis(weight, order, 0)
+        self.below = weight.cumsum(axis=0) / weight.sum(axis=0)
+
+    def at(self, share: float) -> Floats:
+        rows = (
+            (self.below < np.clip(share, 1e-9, 1) - 1e-12).sum(axis=0).clip(max=len(self.times) - 1)
+        )
+        return np.asarray(self.times[rows, np.arange(len(rows))])
+
+    def ratio(self, share: float, base: Floats | float) -> tuple[Floats, Floats]:
+        """A percentile over another, or over given times; and its 95% margin, by ranks."""
+
+        def near(share: float | Floats) -> list[Floats]:
+            if not isinstance(share, float):
+                return [share] * 3
+            reach = _Z * np.sqrt(share * (1 - share) / self.draws) if self.draws else 0.0
+            return [self.at(share + side * reach) for side in (0, -1, 1)]
+
+        (top, low, high), (bottom, least, most) = near(share), near(base)
+        with np.errstate(all="ignore"):
+            ratio, lower, upper = (
+                np.where(a == b, 1.0, a / b) for a, b in ((top, bottom), (low, most), (high, least))
+            )
+            margin = np.fmax(upper - ratio, ratio - lower)
+        return ratio, np.where(upper == lower, 0.0, margin)
+
+
+def link_times(networks: DailyNetworks, days: Days, load: Floats) -> Floats:
+    """By day and link, from the loads of the usual demand."""
+    slot = networks.setup.states.slot[np.arange(load.shape[1]), days.states]
+    times = [
+        measure(networks.delays[slots], scale * flow)[0]
+        for slots, scale, flow in zip(slot, days.scale, load, strict=True)
+    ]
+    return np.where(slot < 0, np.inf, times)
+
+
+class PairTimes(NamedTuple):
+    time: Floats  # by class and day together, and pair
+    weight: Floats
+    free: Floats  # by pair
+
+
+def pair_times(
+    networks: DailyNetworks,
+    days: Days,
+    times: Floats,
+    toll: Floats,
+    ends: Integers,
+    habits: MixedEquilibria | None,
+) -> PairTimes:
+    """The informed take each day's best route, and the others the routes of their habit."""
+    setup, nodes = networks.setup, len(networks.setup.network.nodes)
+    keys, found, weights = ends[:, 1] * nodes + ends[:, 0], [], []
+    free = np.full(len(ends), np.inf)
+    for number, one in enumerate(setup.classes):
+        listed = one.pairs.destination * nodes + one.pairs.origin
+        has = np.isin(keys, listed)
+        pair, trips = np.searchsorted(listed, keys[has]), np.zeros(len(ends))
+        by_day = np.zeros((len(times), len(ends)))
+        if has.any():
+            trips[has] = one.pairs.trips[pair]
+            empty = np.where(np.isfinite(times).any(axis=0), setup.network.links.free_time, np.inf)
+            free[has] = np.minimum(free[has], _best(networks, number, pair, empty, None))
+            if habits is None or habits.knows[number]:
+                by_day[:, has] = [
+                    _best(networks, number, pair, *day) for day in zip(times, toll, strict=True)
+                ]
+            else:
+                by_day[:, has] = _habitual(habits, int((~habits.knows[:number]).sum()), pair, times)
+        found.append(by_day)
+        weights.append(np.outer(days.weight, trips))
+    if (lacking := ~np.vstack(weights).any(axis=0)).any():
+        origin, end = setup.network.nodes.zone_ids(ends[lacking][0])
+        raise InputError(f"pairs: no trips go from {origin} to {end}. Remove it, or use `route`.")
+    return PairTimes(np.vstack(found), np.vstack(weights), free)
+
+
+def _batch(traffic: Traffic, pair: Integers) -> tuple[Batch, Integers]:
+    """The destinations of some pairs, and where those pairs stand among all of theirs."""
+    batch = Batch(traffic, np.unique(np.searchsorted(traffic.demand.first, pair, "right") - 1))
+    return batch, np.searchsorted(batch.pairs, pair)
+
+
+def _best(
+    networks: DailyNetworks, number: int, pair: Integers, time: Floats, toll: Floats | None
+) -> Floats:
+    """The time of the cheapest route; without a `toll`, of the fastest."""
+    setup, problem = networks.plain(np.isfinite(time))
+    link, traffic = setup.states.link, problem.classes[number]
+    batch, place = _batch(traffic, pair)
+    live, spent = np.zeros((problem.slots, 4)), setup.padded(time[link])
+    paid = (
+        -traffic.fixed if toll is None else setup.padded(toll[link] / setup.classes[number].worth)
+    )
+    live[:, COST] = spent + paid
+    live[len(link) : -1, COST] = 1e12  # these trips are made
+    batch.begin(live, problem.delays, 0.0)
+    batch.optimize(live)
+    return np.asarray(batch.accumulate(spent[None])[0, place])
+
+
+def _habitual(habits: MixedEquilibria, number: int, pair: Integers, times: Floats) -> Floats:
+    setup: Setup = habits.setup
+    assert habits.response.start
+    batch, place = _batch(habits.response.problem.classes[number], pair)
+    batch.policies = Policies(
+        *(rows[batch.chosen] for rows in habits.response.start.policies[number])
+    )
+    measures = np.zeros((len(times) + 1, setup.slots))
+    measures[:-1, : len(habits.link)], measures[-1, len(habits.link) : -1] = (
+        times[:, habits.link],
+        1,
+    )
+    sums = batch.accumulate(measures)[:, place]
+    return np.asarray(sums[:-1] / np.maximum(1 - sums[-1], 1e-12))  # of the trips that are made

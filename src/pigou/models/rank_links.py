@@ -1,0 +1,99 @@
+"""Which links matter most: the harm of closing or narrowing each."""
+
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from pigou.design.ranking import FINEST_GAP, Failures, rank
+from pigou.errors import InputError, count, warn, within
+from pigou.models import labels as label
+from pigou.models import options
+from pigou.models.declare import model
+from pigou.network import delay
+from pigou.network.network import Network
+from pigou.options import Amount, Count, LinkChoice, doc
+from pigou.recourse.classes import setup_of
+from pigou.recourse.solving import main_solve, without_stranded_trips
+from pigou.runtime.stopping import Run
+
+
+@model
+def rank_links(
+    network: Network,
+    *,
+    links: Annotated[
+        LinkChoice | None, doc("Ids, or columns to match; by default all links that take time.")
+    ] = None,
+    capacity: Annotated[Amount, doc("The factor on a link's capacity; 0 closes it.")] = 0.0,
+    top: Annotated[
+        Annotated[Count, Field(le=1000)], doc("How many ranks to make sure of, by smaller gaps.")
+    ] = 10,
+    memory: options.Memory = 0,
+    informed: options.Informed = "all",
+    informed_share: options.InformedShare = None,
+    classes: options.Classes = None,
+    tolls: options.Tolls = None,
+    value_of_time: options.ValueOfTime = None,
+    elastic: options.ElasticDemand = None,
+    stranded: options.StrandedTrips = "error",
+    gap: options.Gap = 1e-6,
+    max_seconds: options.MaxSeconds = None,
+) -> xr.Dataset:
+    """Rank links by what their loss costs, once drivers have found their new equilibrium.
+
+    Returns
+    -------
+    xarray.Dataset
+        `harm`, `harm_error`, `cut_off_trips` and `link_rank` by link, beside the equilibrium of
+        the whole network.
+
+    Examples
+    --------
+    >>> import pigou
+    >>> links = {"tail": [1, 1, 2], "head": [2, 2, 3], "free_time": [10, 15, 1], "alpha": 0}
+    >>> trips = {"origin": [1], "destination": [3], "trips": [100]}
+    >>> ranked = pigou.rank_links(pigou.Network.from_tables(links, trips))
+    >>> ranked.link_rank.values, ranked.harm.values, ranked.cut_off_trips.values
+    (array([2., 3., 1.]), array([500.,   0.,   0.]), array([  0.,   0., 100.]))
+
+    References
+    ----------
+    Scott, Novak, Aultman-Hall and Guo (2006). Network robustness index: a new method for
+    identifying critical links and evaluating the performance of transportation networks.
+    """
+    run, roads = Run(gap, max_seconds), network.links
+    with within("links"):
+        chosen = roads.chosen(links) & roads.is_road & (links is not None or roads.free_time > 0)
+    if not chosen.any():
+        raise InputError("links: none is chosen. Name some, or leave the option out.")
+    flat = ~delay.congests(roads.function, roads.alpha, roads.free_time) | np.isinf(roads.capacity)
+    if capacity == 1 or (capacity and flat[chosen].all()):
+        warn("capacity: this factor changes the time of no chosen link. Give 0 to close them.")
+    asked = setup_of(
+        network, classes, informed, informed_share, memory, tolls, value_of_time, elastic
+    ).without_idle_memory()
+    setup = without_stranded_trips(asked, stranded)
+    # All harms are measured from this one, so it is solved far more closely.
+    close = Run(min(gap, max(1e-6 * gap, FINEST_GAP)), max_iterations=150)
+    base = main_solve(setup, problem := setup.problem(), close)
+    harms = rank(Failures.of(setup, capacity, base), np.flatnonzero(chosen), top, run)
+
+    order, ranks = harms.order(), np.full(len(roads), np.nan)
+    ranks[order] = 1 + np.arange(len(order))
+    if unsolved := chosen.sum() - len(order):
+        warn(f"max_seconds was reached with {count(unsolved, 'link')} left, which have no rank.")
+    variables = label.flow_variables(setup, problem, base)
+    variables |= label.equilibrium_variables(asked, setup, base, gap, bool(classes))
+    worst = max(base.gap, harms.gap[order].max())
+    variables |= {
+        "harm": ("link", harms.harm),
+        "harm_error": ("link", harms.error),
+        "cut_off_trips": ("link", harms.cut_off),
+        "link_rank": ("link", ranks),
+        "sure_ranks": harms.overlapping(top)[1],
+        "largest_gap": worst,
+        "converged": worst <= gap and not unsolved,
+    }
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
