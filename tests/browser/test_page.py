@@ -90,12 +90,31 @@ def test_zoom_pan_selectors_and_sorting(visit, tmp_path):
     assert len(seen) == len(actions) + 1
 
     page.select_option("#view", "all traffic")
+    page.select_option("#colour", "flow")
     flow, first = result.flow.sum("state"), page.locator("#links tbody td").first
     assert first.inner_text() == str(int(flow.idxmax()))
     page.click("#links th >> nth=0")
     assert first.inner_text() == str(result.link.max().item())
     page.click("#links th >> nth=0")
     assert first.inner_text() == "1"
+
+
+def test_a_road_is_found_by_name_and_the_keyboard_moves_the_map(visit, tmp_path):
+    (tmp_path / "link.csv").write_text(
+        "tail,head,name,free_time,capacity,geometry\n"
+        '1,2,<b>Quay</b>,1,900,"LINESTRING (8.51 47.3, 8.52 47.31, 8.53 47.3)"\n'
+        '2,1,Mill Road,1,900,"LINESTRING (8.53 47.3, 8.51 47.3)"\n'
+    )
+    (tmp_path / "demand.csv").write_text("o,d,trips\n1,2,100")
+    page = visit(pigou.assign(pigou.read_network(tmp_path)))
+    assert hover(page).startswith("<b>Quay</b>, link 1")  # it bends above the other
+    seen = {picture(page)}
+    page.fill("#find", "mill")
+    assert page.locator("#found").inner_text().startswith("Mill Road, link 2, from 2 to 1")
+    for key in ("Shift", "ArrowLeft", "+"):
+        page.press("#map", key)
+        seen.add(picture(page))
+    assert len(seen) == 4
 
 
 def test_a_sweep_offers_its_scenarios(visit, tmp_path):

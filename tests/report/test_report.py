@@ -25,6 +25,8 @@ PICTURES = {
     "add_capacity": ["benefit"],
     "assign_dynamic": ["departures", "tolls", "volumes"],
     "price_dynamic": ["designs"],
+    "assign_daily": ["days", "planning"],
+    "rank_links": ["harms"],
     "sweep": ["total_time"],
 }
 
@@ -125,3 +127,21 @@ def test_a_network_shows_itself():
     city = pigou.read_network(DATA / "city").with_states(**samples.BRIDGES)
     assert "(6 uncertain)" in city._repr_html_()
     assert city._repr_html_().count("M") > 500
+
+
+def test_a_report_speaks_in_hours_and_joins_several_answers(command, tmp_path):
+    stores = [samples.store(name, tmp_path) for name in ("assign_daily", "rank_links")]
+    assert command("report", *stores, "--out", "both.html").code == 0
+    page = (tmp_path / "both.html").read_text(encoding="utf-8")
+    opening = page[page.index("<header>") : page.index("</header>")]
+    assert "on reliable roads" in opening and "costs most" in opening
+    assert "vehicle hours" in opening and "vehicle minutes" not in opening
+    assert len(data_of(page)["maps"]) == 2 and "length in kilometres, by config" in page
+
+
+def test_a_comparison_says_when_a_difference_is_noise(command, networks):
+    for name, gap in (("a", 1e-3), ("b", 1e-9)):
+        command("assign", networks / "SiouxFalls", "--gap", gap, "--out", f"{name}.zarr")
+    command("assign", networks / "SiouxFalls", "--demand-scale", 1.01, "--out", "c.zarr")
+    assert "within what the gaps allow" in command("compare", "a.zarr", "b.zarr").out
+    assert "within what the gaps allow" not in command("compare", "b.zarr", "c.zarr").out

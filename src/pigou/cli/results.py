@@ -105,6 +105,7 @@ def export(parser: flags.Parser) -> Action:
 
 def report(parser: flags.Parser) -> Action:
     _add_store(parser)
+    parser.add_argument("others", type=Path, nargs="*", metavar="STORE", help="More for the page.")
     parser.add_argument(
         "--out", type=Path, metavar="PAGE", help="By default the store's name, with .html."
     )
@@ -113,7 +114,9 @@ def report(parser: flags.Parser) -> Action:
         from pigou.report.page import write_report  # matplotlib is slow to load
 
         out = options.out or Path(f"{options.store.resolve().stem}.html")
-        write_report(_selected(options.store, options.select), out)
+        write_report(
+            _selected(options.store, options.select), out, *map(open_store, options.others)
+        )
         print(printable(f"Wrote {out}."))
         return True
 

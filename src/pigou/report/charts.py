@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
+from pigou.report import agency_charts
 from pigou.report.answers.parts import options_of
 from pigou.report.figures import COLOURS, dots, legend, literal, style, titled
 from pigou.report.words import units
@@ -72,6 +73,7 @@ def _spread(
 def _days(axes: Axes, result: xr.Dataset) -> None:
     days = result["day_probability"].values > 0
     names = {"with tolls": "day_total_time", "without": "day_total_time_untolled"}
+    names = names if "day_total_time_untolled" in result else {"days": "day_total_time"}
     _spread(
         axes,
         {
@@ -285,6 +287,11 @@ def _convergence(axes: Axes, result: xr.Dataset) -> None:
 
 
 CHARTS = {
+    "counts": Chart("Flows against counts", "counted_flow", agency_charts.counts),
+    "harms": Chart("The links whose loss costs most", "harm", agency_charts.harms),
+    "planning": Chart("How reliable travel is", "planning_time_index", agency_charts.planning),
+    "segments": Chart("How reliable the segments are", "segment_intervals", agency_charts.segments),
+    "facilities": Chart("Tolls by facility", "facility_toll", agency_charts.facilities),
     "schemes": Chart("Total time by toll scheme", "total_time_optimum", _schemes),
     "days": Chart("The spread over days", "day_total_time", _days),
     "gains": Chart("Who gains, before any refund", "value_of_time", _gains),

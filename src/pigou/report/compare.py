@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pigou.errors import InputError, count
+from pigou.recourse.problem import time_error
 from pigou.report.answers.parts import options_of, top_links
 from pigou.report.layers import Layer, Sheet
 from pigou.report.links import link_table
@@ -31,6 +32,8 @@ def compare(
             f"{names[0]} and {names[1]} share no link. Compare results of one network."
         )
     both["change"] = both["flow_b"].fillna(0) - both["flow_a"].fillna(0)
+    if "link_name_a" in both:
+        both["link_name"] = both["link_name_b"].fillna(both["link_name_a"])
     unit = units(b["flow"]) or "uses a trip"
     layers = {
         "size of change": Layer(both["change"].abs().to_numpy(), unit),
@@ -55,6 +58,14 @@ def compare(
     )
     nodes = nodes.groupby(level=0, sort=False).first()
     places = {key: ("link", both[key].to_numpy(object)) for key in _ENDS}
+    for key in ("link_name", "link_shape"):
+        if key in a.coords and key in b.coords:
+            texts = [
+                pd.Series(r[key].values.astype(object), t["link"])
+                for r, t in zip((a, b), tables, strict=True)
+            ]
+            known = texts[1].combine_first(texts[0])
+            places[key] = "link", known.reindex(both["link"]).to_numpy(object)
     places |= {
         "node": ("node", nodes.index.to_numpy(object)),
         **{key: ("node", nodes[key].to_numpy()) for key in "xy"},
@@ -64,6 +75,19 @@ def compare(
         xr.Dataset(coords=places),
         Sheet({"B less A": layers}, "change in flow"),
     )
+
+
+def _time_error(result: xr.Dataset) -> float:
+    """Without marginal tolls, delay is taken to rise with the fourth power of flow."""
+    if "gap" not in result or "total_time" not in result:
+        return np.nan
+    total = float(result["total_time"])
+    delay = (
+        float((result["flow"] * result["marginal_toll"]).sum())
+        if "marginal_toll" in result
+        else 4 * total
+    )
+    return time_error(float(result["gap"]), max(total, float(result.get("objective", 0))), delay)
 
 
 def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.DataFrame) -> Summary:
@@ -80,6 +104,8 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
     totals = {
         name: (float(a[name]), float(b[name])) for name in shared if a[name] != 0 or b[name] != 0
     }
+    error = _time_error(a) + _time_error(b)
+    errors = {"total_time": number(error, 2)} if np.isfinite(error) else {}
     rows = [
         [
             name.replace("_", " "),
@@ -87,6 +113,7 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
             number(pair, 6),
             number(other, 6),
             other - pair,
+            errors.get(name, ""),
             percent(other - pair, pair) if pair else "",
         ]
         for name, (pair, other) in totals.items()
@@ -99,6 +126,8 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         answer = (
             f"In B, {name.replace('_', ' ')} is {size if other != pair else 'the same'}. {answer}"
         )
+        if name in errors and 0 < abs(other - pair) <= error:
+            answer += " That change in total time is within what the gaps allow. Use a smaller gap."
     figures = [
         (side, f"{name} ({result.attrs['model']})")
         for side, name, result in zip("AB", names, (a, b), strict=True)
@@ -109,7 +138,9 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         for key in first
         if key in second and first[key] != second[key]
     ]
-    listings = [Listing("Totals", ["", "unit", "A", "B", "B less A", "change"], rows)] * bool(rows)
+    listings = [
+        Listing("Totals", ["", "unit", "A", "B", "B less A", "± by the gaps", "change"], rows)
+    ] * bool(rows)
     listings += top_links(
         links,
         "Links whose flow changes most",
@@ -121,6 +152,8 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         for name, result in zip(names, (a, b), strict=True)
         if not result["converged"]
     ]
+    if a.get("dropped_trips", 0) != b.get("dropped_trips", 0):
+        alerts.append("A and B drop different trips, so their totals do not compare.")
     if alone := int((links["_merge"] != "both").sum()):
         alerts.append(
             f"{count(alone, 'link')} of one result, by id and ends, the other does not have."

@@ -11,6 +11,12 @@ from pigou.report.links import link_table, ratio
 from pigou.report.words import number, units
 
 _MOST_STATES, _MOST_TIMES = 12, 16
+_ANSWERS = {  # what some models are run for
+    "misfit": "flow above the count",
+    "harm": "harm of its loss",
+    "planning_time_index": "planning time index",
+    "lottr": "LOTTR",
+}
 
 # Both run evenly in lightness, and neither sets red against green.
 RISING = ("#b4c5d3", "#7fb3c9", "#4f94bf", "#4a6fb3", "#5e479c", "#6b1f72", "#450a3a")
@@ -68,8 +74,13 @@ def sheet_of(result: xr.Dataset, brief: bool = False) -> Sheet:
     views = {"all traffic": whole}
     if not brief:
         views |= _by_state(result, whole) | _by_class(result, whole) | _by_time(result)
-    first = next(name for name in ("change in flow", "congestion", "time") if name in whole)
-    sheet = Sheet(views, "toll" if "toll" in whole else first)
+    first: str = next(
+        name for name in ("change in flow", "congestion", "time", "flow") if name in whole
+    )
+    first = next((name for name in (*_ANSWERS.values(), "toll") if name in whole), first)
+    sheet = Sheet(views, first)
+    if "cut_off_trips" in result:
+        sheet.marked = "cuts off trips", result["cut_off_trips"].values > 0
     if "sign" in result:
         sheet.signs = {
             "new sign": result["sign"].values,
@@ -103,6 +114,13 @@ def _whole(result: xr.Dataset) -> dict[str, Layer]:
         layers["toll"] = Layer(
             table["toll"].to_numpy(), units(result["toll"]), (table["toll"] < 0).any()
         )
+    if "geh" in table:
+        table["misfit"] = table["geh"] * np.sign(table["flow"] - table["counted_flow"])
+        layers["count"] = Layer(table["counted_flow"].to_numpy(), flow)
+    for name, words in _ANSWERS.items():
+        if name in table:
+            unit = "GEH" if name == "misfit" else units(result[name]) or "ratio"
+            layers[words] = Layer(table[name].to_numpy(), unit, name in ("misfit", "harm"))
     if "added" in table:
         layers["added capacity"] = Layer(table["added"].to_numpy(), units(result["added"]))
     if (before := _before(result)) is not None:
@@ -145,7 +163,7 @@ def _by_state(result: xr.Dataset, whole: dict[str, Layer]) -> dict[str, dict[str
 def _by_class(result: xr.Dataset, whole: dict[str, Layer]) -> dict[str, dict[str, Layer]]:
     views = {}
     for place in range(result.sizes["user_class"] if result.sizes.get("user_class", 0) > 1 else 0):
-        flow = np.nansum(result["class_flow"].values[place], axis=-1)
+        flow = np.nansum(result["class_flow"].values[place].reshape(result.sizes["link"], -1), 1)
         views[f"class {result['user_class'].values[place]}"] = whole | {
             "flow": whole["flow"]._replace(values=flow),
             "share of flow": Layer(100 * ratio(flow, whole["flow"].values), "percent"),
@@ -189,6 +207,5 @@ def _of_states(result: xr.Dataset) -> Sheet:
     detectors = np.isin(
         result["link"].values, result["detector"].values if "detector" in result else []
     )
-    return Sheet(
-        views, "capacity" if detectors.any() else "signal delay", marked=("detector", detectors)
-    )
+    first = "capacity" if detectors.any() else "free time" if "lottr" in result else "signal delay"
+    return Sheet(views, first, marked=("detector", detectors))

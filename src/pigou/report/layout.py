@@ -9,8 +9,11 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from pigou.arrays import Floats, Indices
+from pigou.network.units import KILOMETRES, SPEED_WITH
+from pigou.report.lines import lines_of
 from pigou.tables.labels import Labels, labels, locate
 
+_A_DEGREE = 111.2  # kilometres, of latitude
 _PIVOTS = 40
 _RELAXED = 1200  # nodes, up to which a schematic layout is refined
 
@@ -23,6 +26,9 @@ class Layout:
     tail: Indices
     head: Indices
     schematic: bool
+    course: Floats  # the points of each link, one link after another
+    starts: Indices  # by link, and one more: its first place in `course`
+    scale: tuple[float, str] | None  # the length of the longer side, and its unit
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Layout":
@@ -34,31 +40,70 @@ class Layout:
         joined = sparse.csr_array((np.ones(len(tail)), (tail, head)), (len(nodes),) * 2)
         joined = ((joined + joined.T) > 0).astype(float)
         if schematic := known.sum() < 0.5 * linked.sum() or not np.ptp(points[known], axis=0).any():
-            points = _schematic(joined, linked)
+            points, stretch = _schematic(joined, linked), None
         else:
-            points = _completed(joined, _projected(points, known), known)
-        low, size = points[linked].min(axis=0), np.ptp(points[linked], axis=0).max() or 1.0
-        points = np.where(linked[:, None], (points - low) / size, 0.0)
-        return cls(nodes, points, labels(result["link"].values), tail, head, bool(schematic))
+            stretch = _stretch(points, known)
+            points = _completed(joined, points, known)
+        course, starts = _courses(result, points, tail, head, stretch is not None)
+        points, course = (part * (stretch or 1.0, 1.0) for part in (points, course))
+        low, size = course.min(axis=0), np.ptp(course, axis=0).max() or 1.0
+        points, course = (
+            np.where(linked[:, None], (points - low) / size, 0.0),
+            (course - low) / size,
+        )
+        scale = None if schematic else _scale(result, course, starts, size, stretch != 1)
+        links = labels(result["link"].values)
+        return cls(nodes, points, links, tail, head, bool(schematic), course, starts, scale)
 
 
-def _projected(points: Floats, known: Indices) -> Floats:
-    """Degrees become distances. Small plain coordinates lie near 0, where that changes nothing."""
+def _stretch(points: Floats, known: Indices) -> float:
+    """Of the east axis, so that degrees become distances. Near 0 that changes nothing."""
     middle, size = np.median(points[known], axis=0), np.ptp(points[known], axis=0).max()
     degrees = (np.abs(points[known]) <= (180, 90)).all() and size < 8
-    return points * (np.cos(np.radians(middle[1])) if degrees else 1.0, 1.0)
+    return float(np.cos(np.radians(middle[1]))) if degrees else 1.0
+
+
+def _courses(
+    result: xr.Dataset, points: Floats, tail: Indices, head: Indices, shaped: bool
+) -> tuple[Floats, Indices]:
+    if not shaped or "link_shape" not in result.coords:
+        return np.stack([points[tail], points[head]], 1).reshape(-1, 2), 2 * np.arange(
+            len(tail) + 1
+        )
+    import shapely
+
+    finest = 2e-5 * np.ptp(points[tail], axis=0).max()
+    lines = shapely.simplify(lines_of(result, points), finest)
+    return shapely.get_coordinates(lines), np.append(0, shapely.get_num_coordinates(lines).cumsum())
+
+
+def _scale(
+    result: xr.Dataset, course: Floats, starts: Indices, size: float, in_degrees: bool
+) -> tuple[float, str] | None:
+    """By the links' own lengths, where those agree with the drawing; else by the globe."""
+    unit = result["length"].attrs.get("units") if "length" in result else None
+    large = "mile" if SPEED_WITH.get(unit or "") == "mph" else "kilometre"
+    along = np.append(0, np.hypot(*np.diff(course, axis=0).T).cumsum())
+    drawn = along[starts[1:] - 1] - along[starts[:-1]]
+    length = result["length"].values if unit else 0 * drawn
+    if unit in KILOMETRES and (both := (drawn > 0) & (length > 0)).any():
+        low, middle, high = np.percentile(length[both] / drawn[both], [25, 50, 75])
+        if high < 1.5 * low:
+            return float(middle * KILOMETRES[unit] / KILOMETRES[large]), large
+    return (size * _A_DEGREE / KILOMETRES[large], large) if in_degrees and size < 3 else None
 
 
 def _completed(joined: sparse.csr_array, points: Floats, known: Indices) -> Floats:
     """A node without a place lies amid its neighbours."""
     if known.all():
         return points
-    points = points - np.median(points[known], axis=0)
+    middle = np.median(points[known], axis=0)
+    points = points - middle
     system = (sparse.diags_array(joined.sum(axis=1) + 1e-9) - joined)[~known][:, ~known]
     points[~known] = spsolve(system.tocsc(), joined[~known][:, known] @ points[known]).reshape(
         -1, 2
     )
-    return points
+    return np.asarray(points + middle)
 
 
 def _schematic(joined: sparse.csr_array, linked: Indices) -> Floats:

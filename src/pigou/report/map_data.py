@@ -34,13 +34,17 @@ class MapData:
         key = fingerprint([places[place].values for place in _PLACES])
         if key not in self.layouts:
             layout = Layout.of(places)
-            self.size += 5 * len(layout.links)
+            self.size += 3 * len(layout.links) + layout.course.size
             self.layouts[key] = {
                 "nodes": layout.nodes.astype(str).tolist(),
                 "links": layout.links.astype(str).tolist(),
                 "points": _packed(layout.points),
                 "ends": _packed(np.column_stack([layout.tail, layout.head]), "<u4"),
                 "schematic": layout.schematic,
+                "course": _packed(layout.course),
+                "starts": _packed(layout.starts, "<u4"),
+                "scale": layout.scale,
+                "names": places["link_name"].values.tolist() if "link_name" in places else None,
             }
         views: list[dict[str, Any]] = []
         for view, layers in sheet.views.items():

@@ -3,9 +3,10 @@
 import base64
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -15,55 +16,82 @@ from pigou import __version__
 from pigou.errors import InputError
 from pigou.files import replacing
 from pigou.report.answers.parts import options_of
-from pigou.report.charts import Chart, charts_of
+from pigou.report.charts import CHARTS, Chart, charts_of
 from pigou.report.curves import curves_of
 from pigou.report.layers import has_map, sheet_of
 from pigou.report.map_data import MOST_VALUES, MapData
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import scenario_listing, summarize, sweep_of
-from pigou.report.words import Summary, number
+from pigou.report.words import Summary, number, rounded
 
 _MOST_MAPS = 100
+_WORKINGS = CHARTS["search"].title, CHARTS["convergence"].title
 
 
 def _asset(name: str) -> str:
     return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
-def write_report(result: xr.Dataset, path: Path) -> None:
-    summary, map_data, pictures, note = summarize(result), MapData(), [], ""
-    if sweep_of(result):
-        summary.listings = [scenario_listing(result)]
-        pictures = _pictures(curves_of(result).values(), result)
-        first, note = _sweep_maps(result, map_data)
-        if first is not None:
-            pictures += _pictures(
-                charts_of(first).values(), first, f", with {map_data.maps[0]['name']}"
-            )
-    elif result.get("finished", True):
-        result = one_scenario(result)
-        if has_map(result):
-            map_data.add("", "", result, sheet_of(result))
-        pictures = _pictures(charts_of(result).values(), result)
+class _Section(NamedTuple):
+    summary: Summary
+    pictures: list[tuple[str, str]]
+    note: str  # on the maps
+
+
+def write_report(result: xr.Dataset, path: Path, *others: xr.Dataset) -> None:
+    """`others` are further answers about the same network, which join the page."""
+    results, map_data = (result, *others), MapData()
+    sections = [_section(one, map_data, named=bool(others)) for one in results]
+    summary = sections[0].summary
+    for other in (section.summary for section in sections[1:]):
+        summary.answer += f" {other.answer}"
+        for part in ("figures", "listings", "alerts", "evidence"):
+            own = getattr(summary, part)
+            own += [item for item in getattr(other, part) if item not in own]
+    if others:
+        summary.title = summary.title.rpartition(": ")[0]
+    pictures = [picture for section in sections for picture in section.pictures]
     write_page(
         path,
         summary,
         map_data,
-        pictures=pictures,
-        inputs=_inputs(result),
-        maps_note=note,
-        status=_status(result),
+        pictures=[picture for picture in pictures if not picture[0].startswith(_WORKINGS)],
+        workings=[picture for picture in pictures if picture[0].startswith(_WORKINGS)],
+        inputs=_inputs(results),
+        maps_note=" ".join(section.note for section in sections),
+        status=" ".join(f"{one.attrs['model']}: " * bool(others) + _status(one) for one in results),
     )
+
+
+def _section(result: xr.Dataset, map_data: MapData, named: bool) -> _Section:
+    with rounded():
+        summary = summarize(result)
+    pictures, note = [], ""
+    if sweep_of(result):
+        summary.listings = [scenario_listing(result)]
+        pictures, maps = _pictures(curves_of(result).values(), result), len(map_data.maps)
+        first, note = _sweep_maps(result, map_data)
+        if first is not None:
+            suffix = f", with {map_data.maps[maps]['name']}"
+            pictures += _pictures(charts_of(first).values(), first, suffix)
+    elif result.get("finished", True):
+        result = one_scenario(result)
+        if has_map(result):
+            map_data.add(summary.title * named, "", result, sheet_of(result))
+        pictures = _pictures(charts_of(result).values(), result)
+    return _Section(summary, pictures, note)
 
 
 def write_page(path: Path, summary: Summary, map_data: MapData, **parts: Any) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is an HTML page. Give a name that ends in .html.")
+    cautions = [text for text in summary.alerts if text.startswith("Warning: ")]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = number
     page = environment.from_string(_asset("page.html")).render(
-        summary=summary,
+        summary=replace(summary, alerts=[text for text in summary.alerts if text not in cautions]),
+        cautions=cautions,
         data=map_data.data(),
         version=__version__,
         css=_asset("page.css"),
@@ -97,7 +125,8 @@ def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | Non
     first, brief = None, 15 * len(chosen) * result.sizes["link"] > MOST_VALUES
     for point in chosen:
         scenario = _scenario_at(result, point)
-        first, scenario_summary = scenario if first is None else first, summarize(scenario)
+        with rounded():
+            first, scenario_summary = scenario if first is None else first, summarize(scenario)
         name = ", ".join(f"{dim} = {scenario[dim].item()}" for dim in dims)
         map_data.add(
             name,
@@ -125,10 +154,22 @@ def _status(result: xr.Dataset) -> str:
     verdict = "It converged" if result["converged"] else "It did not converge"
     wanted = options_of(result).get("gap") if result.get("finished", True) else None
     asked = f", against the {wanted:g} that was asked for" if wanted is not None else ""
-    return f"{verdict}: the true relative gap of these flows is {float(result['gap']):.1e}{asked}."
+    return (
+        f"{verdict}: the true relative gap of these flows is {float(result['gap']):.1e}{asked}. "
+        "That is the part of their cost that drivers could still save by other routes."
+    )
 
 
-def _inputs(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
+def _inputs(results: tuple[xr.Dataset, ...]) -> dict[str, list[tuple[str, str]]]:
+    tables = _inputs_of(results[0])
+    for result in results[1:]:
+        for caption, rows in _inputs_of(result).items():
+            if rows not in tables.values():
+                tables[f"{caption} of {result.attrs['model']}"] = rows
+    return tables
+
+
+def _inputs_of(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
     def listed(table: dict[str, Any]) -> list[tuple[str, str]]:
         return [
             (
@@ -153,7 +194,9 @@ def _inputs(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
         "inputs_hash",
         "pigou_version",
     )
+    read = [line.partition(": ") for line in result.attrs.get("inputs", "").splitlines()]
     return {
+        "What was read": [(topic, text) for topic, _, text in read],
         "Options": listed(model_options),
         "Inputs": listed(
             {key: value for key, value in study.items() if key not in (model, "title")}

@@ -102,10 +102,15 @@ def _map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None) -> 
         np.clip(90 / len(layout.links) ** 0.5, 2.5, 8),
     )
     width = 0.3 + widest * np.nan_to_num(size.values) / most
-    ends = layout.points[np.column_stack([layout.tail, layout.head])]
-    along = ends[:, 1] - ends[:, 0]
+    link = np.repeat(np.arange(len(layout.links)), np.diff(layout.starts))
+    place = np.arange(len(link))
+    before, after = (
+        np.clip(place + step, layout.starts[link], layout.starts[link + 1] - 1) for step in (-1, 1)
+    )
+    along = layout.course[after] - layout.course[before]
     right = along[:, ::-1] * (1, -1) / (np.hypot(*along.T)[:, None] + 1e-300)
-    ends = ends + (right * (width[:, None] / 2 + 0.25) / (66 * _SIDE))[:, None]
+    shifted = layout.course + right * (width[link, None] / 2 + 0.25) / (66 * _SIDE)
+    lines = np.split(shifted, layout.starts[1:-1])
 
     axes = new_axes((_SIDE + 1, _SIDE * np.clip(layout.points[:, 1].max(), 0.4, 1) + 0.6))
     top = top_of([shown.values])
@@ -126,14 +131,17 @@ def _map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None) -> 
         words, mask = sheet.marked
         axes.add_collection(
             LineCollection(
-                list(ends[mask]), linewidths=width[mask] + 5, colors=_MARK, capstyle="round"
+                [lines[link] for link in np.flatnonzero(mask)],
+                linewidths=width[mask] + 5,
+                colors=_MARK,
+                capstyle="round",
             )
         )
         keys.append(Line2D([], [], color=_MARK, linewidth=6, label=words))
     order = np.argsort(width)
     axes.add_collection(
         LineCollection(
-            list(ends[order]),
+            [lines[link] for link in order],
             linewidths=width[order],
             colors=scale.to_rgba(np.ma.masked_invalid(shown.values[order])),
         )

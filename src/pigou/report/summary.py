@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pigou.arrays import Integers
 from pigou.errors import count, duration
 from pigou.report.answers.catalog import answer
-from pigou.report.words import Listing, Summary, number, units
+from pigou.report.words import Listing, Summary, number, quantity
 
 # What a sweep lists for each scenario: the first few of these that its model has.
 TOTALS = ["total_time", "total_cost", "worst_cost", "expected_disutility", "mean", "variance"]
@@ -46,13 +46,13 @@ def _of_one(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
     summary = answer(result)
-    if "proven" in result and "keep" not in result.attrs:
+    if "proven" in result and "keep" not in result.attrs and "facility" not in result.dims:
         summary.answer += f" This is {'' if result['proven'] else 'not '}proven best."
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
     state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"
     if "solve_seconds" in result:
-        summary.figures.append((state, gap + duration(float(result["solve_seconds"]))))
+        summary.evidence.append((state, gap + duration(float(result["solve_seconds"]))))
     if not result["converged"]:
         summary.alerts.append(
             "NOT CONVERGED: the run stopped short of its gap. "
@@ -90,9 +90,14 @@ def _of_sweep(result: xr.Dataset) -> Summary:
     if (names := totals_of(result)) and np.isfinite(
         first := result[names[0]].where(result["finished"])
     ).any():
-        ends = f"{number(float(first.min()), 6)} to {number(float(first.max()), 6)}"
+        ends = (quantity(float(end), result[names[0]], 6) for end in (first.min(), first.max()))
         name = names[0].replace("_", " ").capitalize()
-        summary.answer += f" {name} runs from {ends} {units(result[names[0]])}".rstrip() + "."
+        summary.answer += f" {name} runs from {' to '.join(ends)}."
+    if "dropped_trips" in result and result["dropped_trips"].max() > result["dropped_trips"].min():
+        summary.alerts.append(
+            "The scenarios drop different trips, so their totals do not compare. To judge "
+            "closures, use rank_links."
+        )
     summary.listings.append(scenario_listing(result, _MOST_ROWS))
     return summary
 

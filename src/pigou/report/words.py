@@ -1,6 +1,9 @@
 """The parts of a summary, and numbers as people read them."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +27,20 @@ class Summary:
     listings: list[Listing] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     title: str = ""
+    evidence: list[tuple[str, str]] = field(default_factory=list)  # of how sure it is
+
+
+_for_laypeople = ContextVar("for_laypeople", default=False)
+
+
+@contextmanager
+def rounded() -> Iterator[None]:
+    """For a board: three digits, and hours in place of many minutes."""
+    token = _for_laypeople.set(True)
+    try:
+        yield
+    finally:
+        _for_laypeople.reset(token)
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -34,6 +51,10 @@ def number(value: Any, digits: int = 4) -> str:
         return "0"
     if not 1e-3 <= abs(value) < 1e15:
         return f"{value:.1e}"
+    if _for_laypeople.get():
+        value, digits = float(f"{value:.3g}"), min(digits, 3)
+        if abs(value) >= 1e6:
+            return f"{number(value / 1e6)} million"
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
@@ -56,7 +77,19 @@ def units(variable: xr.DataArray) -> str:
 
 def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
     """A single number of a result, with its unit."""
-    return f"{number(float(result[name]), digits)} {units(result[name])}".strip()
+    return quantity(float(result[name]), result[name], digits)
+
+
+def quantity(value: float, like: xr.DataArray, digits: int = 4) -> str:
+    """A number with the unit of a variable."""
+    unit = units(like)
+    if _for_laypeople.get():
+        value, unit = {
+            "vehicle minutes": (value / 60, "vehicle hours"),
+            "vehicle feet": (value / 5280, "vehicle miles"),
+            "vehicle metres": (value / 1000, "vehicle kilometres"),
+        }.get(unit, (value, unit))
+    return f"{number(value, digits)} {unit}".strip()
 
 
 def percent(part: float, whole: float) -> str:
@@ -70,9 +103,9 @@ def printable(text: str) -> str:
 
 def as_text(summary: Summary) -> str:
     lines = [summary.title, *(f"! {alert}" for alert in summary.alerts), summary.answer]
-    width = max((len(label) for label, _ in summary.figures), default=0)
-    lines += [""] * bool(summary.figures)
-    lines += [f"  {label:<{width}}  {value}" for label, value in summary.figures]
+    figures = summary.figures + summary.evidence
+    width = max((len(label) for label, _ in figures), default=0)
+    lines += [""] * bool(figures) + [f"  {label:<{width}}  {value}" for label, value in figures]
     for listing in summary.listings:
         rows = [listing.header, *([number(cell) for cell in row] for row in listing.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -11,13 +11,13 @@ from pigou.report.answers.parts import (
     top_links,
 )
 from pigou.report.links import link_table
-from pigou.report.words import Listing, Summary, amount, number, percent, units
+from pigou.report.words import Listing, Summary, amount, number, percent, quantity
 
 
 def _before_and_after(result: xr.Dataset) -> tuple[str, list[tuple[str, str]]]:
     before, after = float(result["total_time_before"]), float(result["total_time"])
     saving = (
-        f"{number(before - after)} {units(result['total_time'])}, "
+        f"{quantity(before - after, result['total_time'])}, "
         f"{percent(before - after, before)} of all travel time"
     )
     figures = [

@@ -1,6 +1,7 @@
 """What the answers of several models share."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pigou.errors import count
-from pigou.report.words import Listing, amount, number, percent, units
+from pigou.report.words import Listing, amount, number, percent, quantity
 
 ROWS = 5
 
@@ -26,10 +27,32 @@ def top_links(
     """The links with the most of something."""
     by = np.nan_to_num(np.asarray(by, float))
     top = [row for row in np.argsort(-by, kind="stable")[:ROWS] if by[row] > 0]
-    columns = ["link", "from_node", "to_node", *(name for name in columns if name in table)]
+    where = ["link_name"] if "link_name" in table else []
+    columns = ["link", *where, "from_node", "to_node", *(name for name in columns if name in table)]
     rows = [list(row) for row in table[columns].iloc[top].itertuples(index=False)]
-    header = [{"load": "flow/capacity"}.get(name, name.removesuffix("_node")) for name in columns]
+    header = [
+        {"load": "flow/capacity", "link_name": "road"}.get(name, name.removesuffix("_node"))
+        for name in columns
+    ]
     return [Listing(caption, header, rows, of_links=True)] if rows else []
+
+
+def road(table: pd.DataFrame, row: int) -> str:
+    """A link in a sentence: by its road's name, if it has one."""
+    name = table["link_name"].iloc[row] if "link_name" in table else ""
+    link = f"link {table['link'].iloc[row]}"
+    return f"{name} ({link})" if name else link
+
+
+def estimate(result: xr.Dataset, name: str) -> str:
+    margin = float(result[f"{name}_margin"])
+    return amount(result, name) + f" ± {quantity(margin, result[name], 2)} (95%)" * (margin > 0)
+
+
+def rows_of(result: xr.Dataset, names: Iterable[str]) -> list[list[Any]]:
+    return [
+        list(row) for row in zip(*(result[name].values.tolist() for name in names), strict=True)
+    ]
 
 
 def traffic_figures(result: xr.Dataset) -> list[tuple[str, str]]:
@@ -50,7 +73,7 @@ def traffic_figures(result: xr.Dataset) -> list[tuple[str, str]]:
 
 def toll_saving(result: xr.Dataset, name: str = "total_time", what: str = "travel time") -> str:
     before, after = float(result[f"{name}_untolled"]), float(result[name])
-    size = f"{number(abs(before - after))} {units(result[name])}"
+    size = quantity(abs(before - after), result[name])
     verb = "save" if after <= before else "do harm: they add"
     return f"The tolls {verb} {size}, {percent(abs(before - after), before)} of all {what}."
 

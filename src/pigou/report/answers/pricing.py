@@ -3,16 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from pigou.errors import count
+from pigou.errors import count, some
 from pigou.report.answers.parts import (
+    estimate,
     options_of,
+    rows_of,
     search_figures,
     toll_saving,
     top_links,
     traffic_figures,
 )
 from pigou.report.links import link_table
-from pigou.report.words import Listing, Summary, amount, number, percent, units
+from pigou.report.words import Listing, Summary, amount, percent, quantity, units
 
 
 def _tolled(result: xr.Dataset) -> list[Listing]:
@@ -32,14 +34,18 @@ def price(result: xr.Dataset) -> Summary:
     figures = [("Scheme", options_of(result)["scheme"].replace("_", " ")), *traffic_figures(result)]
     figures += [("Without tolls", amount(result, "total_time_untolled"))]
     figures += [("At the optimum", amount(result, "total_time_optimum"))]
-    return Summary(answer, figures + search_figures(result), _tolled(result))
+    listings = _tolled(result)
+    if "facility" in result.dims:
+        names = ["facility", "facility_toll", "facility_speed", "facility_holds"]
+        header = ["facility", f"toll ({units(result['toll'])})", "speed", "any least speed holds"]
+        rows = rows_of(result, names)
+        listings.insert(0, Listing("Facilities", header, rows))
+        tolls = [f"{name} charges {quantity(toll, result['toll'])}" for name, toll, *_ in rows]
+        answer = f"On average, {some(tolls, most=3)}. {answer}"
+    return Summary(answer, figures, listings, evidence=search_figures(result))
 
 
 def price_daily(result: xr.Dataset) -> Summary:
-    def estimate(name: str) -> str:
-        margin = float(result[f"{name}_margin"])
-        return amount(result, name) + f" ± {number(margin, 2)} (95%)" * (margin > 0)
-
     options, sampled = options_of(result), int(result["sampled_days"])
     drivers = "know the day" if "day_toll" in result else "know only the odds"
     if 0 < (share := options.get("informed_share", float(options["informed"]))) < 1:
@@ -49,16 +55,17 @@ def price_daily(result: xr.Dataset) -> Summary:
     figures = [
         ("Case", f"drivers {drivers}; tolls {'follow the day' if vary else 'stay the same'}"),
         ("Days", f"{sampled:,} sampled" if sampled else f"all {listed}"),
-        ("Total time", estimate("total_time")),
-        ("Without tolls", estimate("total_time_untolled")),
-        ("Saving", estimate("saving")),
+        ("Total time", estimate(result, "total_time")),
+        ("Without tolls", estimate(result, "total_time_untolled")),
+        ("Saving", estimate(result, "saving")),
         ("Spread over days", f"standard deviation {amount(result, 'total_time_sd', 4)}"),
-        ("Revenue", estimate("revenue")),
+        ("Revenue", estimate(result, "revenue")),
     ]
     return Summary(
         f"On a mean day, t{toll_saving(result)[1:]}",
-        figures + search_figures(result),
+        figures,
         _tolled(result),
+        evidence=search_figures(result),
     )
 
 

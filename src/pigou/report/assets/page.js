@@ -14,18 +14,34 @@
   }
   for (const layout of Object.values(data.layouts)) {
     layout.points = new Float32Array(bytes(layout.points));
+    layout.course = new Float32Array(bytes(layout.course));
+    layout.starts = new Uint32Array(bytes(layout.starts));
     layout.ends = new Uint32Array(bytes(layout.ends));
   }
   const titled = (layer) => `${layer.name} (${layer.units})`;
   let layout, layers;
 
+  function described(link) {
+    const [from, to] = [0, 1].map((end) => layout.nodes[layout.ends[2 * link + end]]), name = layout.names?.[link];
+    const lines = layers.map((layer) => `${layer.name}: ${figure(valuesOf(layer)[link])} ${layer.units}`);
+    return [`${name ? `${name}, link` : "Link"} ${layout.links[link]}, from ${from} to ${to}`, ...lines];
+  }
+
+  // A whole id, or else any part of a road's name.
+  function find() {
+    const text = byId("find").value.trim().toLowerCase(), every = text ? [...layout.links.keys()] : [];
+    const exact = every.filter((link) => layout.links[link].toLowerCase() === text);
+    const links = exact.length ? exact : every.filter((link) => layout.names?.[link].toLowerCase().includes(text));
+    map.find(links);
+    const many = links.length ? `${links.length} links match.` : "No link has that id or name.";
+    byId("found").textContent = links.length === 1 ? described(links[0]).join("; ") : text && many;
+  }
+
   const map = new NetworkMap(byId("map"), (link, x, y) => {
     const tip = byId("tip"), canvas = byId("map");
     tip.hidden = link < 0;
     if (link < 0) return;
-    const [from, to] = [0, 1].map((end) => layout.nodes[layout.ends[2 * link + end]]);
-    const lines = layers.map((layer) => `${layer.name}: ${figure(valuesOf(layer)[link])} ${layer.units}`);
-    tip.textContent = [`Link ${layout.links[link]}, from ${from} to ${to}`, ...lines].join("\n");
+    tip.textContent = described(link).join("\n");
     tip.style.left = "0";
     const beside = (at, size, room) => `${Math.max(at + 14 + size > room ? at - 14 - size : at + 14, 0)}px`;
     tip.style.top = beside(y, tip.offsetHeight, canvas.clientHeight);
@@ -86,12 +102,14 @@
     showLegend(sheet, colour, palette, widest);
     const ends = ["from", "to"].map((name, end) => ({ name, values: layout.links.map((_, link) => layout.nodes[layout.ends[2 * link + end]]) }));
     const columns = layers.map((layer) => ({ name: titled(layer), values: valuesOf(layer) }));
-    showTop(byId("links"), [{ name: "link", values: layout.links }, ...ends, ...columns], 3, 20);
+    const names = [{ name: "link", values: layout.links }, ...(layout.names ? [{ name: "road", values: layout.names }] : []), ...ends];
+    showTop(byId("links"), [...names, ...columns], names.length + layers.indexOf(colour), 20);
   }
 
   for (const select of document.querySelectorAll("select")) {
     select.onchange = () => { select.dataset.chosen = select.value; update(); };
   }
+  byId("find").oninput = find;
   byId("zoom-in").onclick = () => map.zoom(1.6);
   byId("zoom-out").onclick = () => map.zoom(1 / 1.6);
   byId("zoom-all").onclick = () => map.fit();
