@@ -21,7 +21,7 @@ from pigou.study.study import Study
 Action = Callable[[Namespace], bool]  # runs a command, and says whether all went well
 
 
-def add_network(parser: flags.Parser) -> None:
+def add_network(parser: flags.Parser, model_has_links: bool = False) -> None:
     parser.add_argument("path", metavar="NETWORK", help=Source.model_fields["path"].description)
     group = flags.add_flags(parser, "network", "network", Source, skip=["path"])
     group.add_argument(
@@ -31,7 +31,10 @@ def add_network(parser: flags.Parser) -> None:
         "times C and free-flow time times T.",
     )
     group.add_argument("--states", metavar="PATH", help="A table of states by link.")
-    group.add_argument("--links", metavar="PATH", help="A table of new values for links.")
+    names = ["--links"] * (not model_has_links) + ["--link-values"]
+    group.add_argument(
+        *names, dest="links", metavar="PATH", help="A table of new values for links."
+    )
 
 
 def network_tables(options: Namespace) -> dict[str, Any]:

@@ -67,8 +67,8 @@ def _solve(study: Study, out: Path | None, options: Namespace) -> xr.Dataset:
 
 
 def model(parser: flags.Parser, name: str) -> Action:
-    flags.add_flags(parser, "model", name, catalog.load(name).spec)
-    add_network(parser)
+    flags.add_flags(parser, "model", name, spec := catalog.load(name).spec)
+    add_network(parser, "links" in spec.model_fields)
     _add_running(parser, "Save the result as a Zarr store.")
 
     def action(options: Namespace) -> bool:
