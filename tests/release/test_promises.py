@@ -35,14 +35,22 @@ def test_variables_keep_their_dimensions_and_units(case):
     assert not pinned - set(variables(case)), "these were released, and must stay as they are"
 
 
-@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def released(*without):
+    """Each format, with each study that its release had."""
+    since = {"assign_daily": 2, "rank_links": 2}
+    formats, names = range(1, FORMAT_VERSION + 1), [n for n in samples.STUDIES if n not in without]
+    cases = [(number, name) for number in formats for name in names if number >= since.get(name, 1)]
+    return pytest.mark.parametrize(("stores", "name"), cases, indirect=["stores"])
+
+
+@pytest.fixture(scope="module")
 def stores(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stores")
     shutil.unpack_archive(HERE / f"format-{request.param}.tar.xz", folder, filter="data")
     return folder
 
 
-@pytest.mark.parametrize("name", samples.STUDIES)
+@released()
 def test_a_released_store_opens_whole(stores, name, command):
     path = stores / f"{name}.zarr"
     contents = json.loads((stores / "contents.json").read_text(encoding="utf-8"))[name]
@@ -52,6 +60,7 @@ def test_a_released_store_opens_whole(stores, name, command):
     assert [command(word, path).code for word in ("show", "export", "report")] == [0, 0, 0]
 
 
+@pytest.mark.parametrize("stores", range(1, FORMAT_VERSION + 1), indirect=True)
 def test_a_released_sweep_is_taken_up(stores, tmp_path):
     before = open_store(shutil.copytree(stores / "sweep.zarr", tmp_path / "sweep.zarr")).load()
     after = open_store(
@@ -60,7 +69,7 @@ def test_a_released_sweep_is_taken_up(stores, tmp_path):
     assert (after.solve_seconds[:3].values == before.solve_seconds.values).all()
 
 
-@pytest.mark.parametrize("name", [name for name in samples.STUDIES if name != "sweep"])
+@released("sweep")
 def test_a_released_study_keeps_its_hash(stores, name):
     stored = open_store(stores / f"{name}.zarr").attrs
     with contextlib.chdir(DATA):

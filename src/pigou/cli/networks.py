@@ -17,6 +17,7 @@ from pigou.recourse.reach import overload_findings, stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
 from pigou.study.study import Study
+from pigou.tables.account import WARNING
 
 Action = Callable[[Namespace], bool]  # runs a command, and says whether all went well
 
@@ -88,7 +89,7 @@ def check(parser: flags.Parser) -> Action:
 
 
 def _account(network: Network) -> list[tuple[str, str]]:
-    lines = network.account
+    lines = [line for line in network.account if line[0] != WARNING]
     before = ["", *(topic for topic, _ in lines)]
     return [
         (topic * (topic != last), text) for (topic, text), last in zip(lines, before, strict=False)

@@ -1,6 +1,7 @@
 """From a folder or file to a `Network`: which files belong together, and who reads each."""
 
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from pigou.aliases import PathLike
-from pigou.errors import InputError, count, warn, within
+from pigou.errors import InputError, count, recorded, warn, within
 from pigou.io import geojson, tntp, trips
 from pigou.io.folder import TABLE, Folder, unpacked
 from pigou.io.networks import aequilibrae, gis, gmns, osm
@@ -23,7 +24,7 @@ from pigou.network.parts import HEAD, LINK, NODE, TAIL, X, Y
 from pigou.options import Amount, Files, OptionalTable, Spec, Takes, doc
 from pigou.signatures import documented
 from pigou.tables import binary
-from pigou.tables.account import TOPICS
+from pigou.tables.account import TOPICS, WARNING
 from pigou.tables.periods import without_period
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
@@ -171,10 +172,11 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
 
 def _read(path: Path, source: Source) -> Network:
     path = existing(path)
-    if path.suffix.lower() != ".zip" or path.is_dir():
-        return _read_folder(path, path, source)
-    with unpacked(path) as top:
-        return _read_folder(top, path, source)
+    is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
+    with recorded() as said, unpacked(path) if is_zip else nullcontext(path) as top:
+        network = _read_folder(top, path, source)
+    lines = (*network.account, *((WARNING, text) for text in said))
+    return replace(network, account=tuple(dict.fromkeys(lines)))
 
 
 def _read_folder(path: Path, shown: Path, source: Source) -> Network:
@@ -294,7 +296,7 @@ def _trips(folder: Folder, stem: str, source: Source) -> Trips | None:
             text = (
                 f"these trips are named for {other[1]}, and not for {source.period}. Set `demand`."
             )
-            folder.account.warn("Period", found.source, text)
+            warn(f"{found.source}: {text}")
     return found and found.of_period(source.period)
 
 
@@ -316,10 +318,8 @@ def _account(network: Network, folder: Folder, source: Source) -> tuple[tuple[st
         closed = (~network.nodes.through[zones]).sum()
         account.note("Zones", f"{count(len(zones), 'zone')}, {closed:,} closed to through trips")
     if source.period and not any(topic == "Period" for topic, _ in account.lines):
-        account.warn(
-            "Period",
-            folder.shown,
-            f"neither links nor trips have a period {source.period}. It picks only the rows of "
-            "other tables.",
+        warn(
+            f"{folder.shown}: neither links nor trips have a period {source.period}. It picks "
+            "only the rows of other tables."
         )
     return tuple(sorted(account.lines, key=lambda line: TOPICS.index(line[0])))

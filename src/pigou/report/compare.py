@@ -136,7 +136,7 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
     figures += [
         (key, f"{first[key]} in A, {second[key]} in B"[:120])
         for key in first
-        if key in second and first[key] != second[key]
+        if key in second and first[key] != second[key] and key != "method"
     ]
     listings = [
         Listing("Totals", ["", "unit", "A", "B", "B less A", "± by the gaps", "change"], rows)

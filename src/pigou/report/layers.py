@@ -14,8 +14,8 @@ _MOST_STATES, _MOST_TIMES = 12, 16
 _ANSWERS = {  # what some models are run for
     "misfit": "flow above the count",
     "harm": "harm of its loss",
-    "planning_time_index": "planning time index",
-    "lottr": "LOTTR",
+    "planning_time_index": "95th percentile over free flow",
+    "lottr": "80th percentile over the median",
 }
 
 # Both run evenly in lightness, and neither sets red against green.
@@ -119,8 +119,14 @@ def _whole(result: xr.Dataset) -> dict[str, Layer]:
         layers["count"] = Layer(table["counted_flow"].to_numpy(), flow)
     for name, words in _ANSWERS.items():
         if name in table:
-            unit = "GEH" if name == "misfit" else units(result[name]) or "ratio"
-            layers[words] = Layer(table[name].to_numpy(), unit, name in ("misfit", "harm"))
+            values, unit = (
+                table[name].to_numpy(),
+                "GEH" if name == "misfit" else units(result[name]),
+            )
+            is_ratio = not unit  # which starts at 1, and a scale of colours at 0
+            layers[words] = Layer(
+                100 * (values - 1) if is_ratio else values, unit or "percent", not is_ratio
+            )
     if "added" in table:
         layers["added capacity"] = Layer(table["added"].to_numpy(), units(result["added"]))
     if (before := _before(result)) is not None:

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from pigou.arrays import Floats, Indices
+from pigou.network.places import degrees
 from pigou.network.units import KILOMETRES, SPEED_WITH
 from pigou.report.lines import lines_of
 from pigou.tables.labels import Labels, labels, locate
@@ -39,6 +40,7 @@ class Layout:
         known = np.isfinite(points).all(axis=1) & linked
         joined = sparse.csr_array((np.ones(len(tail)), (tail, head)), (len(nodes),) * 2)
         joined = ((joined + joined.T) > 0).astype(float)
+        in_degrees = degrees(points[known], None) is not None
         if schematic := known.sum() < 0.5 * linked.sum() or not np.ptp(points[known], axis=0).any():
             points, stretch = _schematic(joined, linked), None
         else:
@@ -51,7 +53,7 @@ class Layout:
             np.where(linked[:, None], (points - low) / size, 0.0),
             (course - low) / size,
         )
-        scale = None if schematic else _scale(result, course, starts, size, stretch != 1)
+        scale = None if schematic else _scale(result, course, starts, size, in_degrees)
         links = labels(result["link"].values)
         return cls(nodes, points, links, tail, head, bool(schematic), course, starts, scale)
 
@@ -59,8 +61,8 @@ class Layout:
 def _stretch(points: Floats, known: Indices) -> float:
     """Of the east axis, so that degrees become distances. Near 0 that changes nothing."""
     middle, size = np.median(points[known], axis=0), np.ptp(points[known], axis=0).max()
-    degrees = (np.abs(points[known]) <= (180, 90)).all() and size < 8
-    return float(np.cos(np.radians(middle[1]))) if degrees else 1.0
+    are_degrees = (np.abs(points[known]) <= (180, 90)).all() and size < 8
+    return float(np.cos(np.radians(middle[1]))) if are_degrees else 1.0
 
 
 def _courses(

@@ -23,7 +23,8 @@ from pigou.report.map_data import MOST_VALUES, MapData
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import scenario_listing, summarize, sweep_of
-from pigou.report.words import Summary, number, rounded
+from pigou.report.words import Summary, in_hours, number, rounded
+from pigou.tables.account import WARNING
 
 _MOST_MAPS = 100
 _WORKINGS = CHARTS["search"].title, CHARTS["convergence"].title
@@ -66,17 +67,19 @@ def write_report(result: xr.Dataset, path: Path, *others: xr.Dataset) -> None:
 
 def _section(result: xr.Dataset, map_data: MapData, named: bool) -> _Section:
     with rounded():
-        summary = summarize(result)
+        summary, shown = summarize(result), in_hours(result)
+    read = (line.partition(": ") for line in result.attrs.get("inputs", "").splitlines())
+    summary.alerts += [f"Warning: {text}" for topic, _, text in read if topic == WARNING]
     pictures, note = [], ""
     if sweep_of(result):
-        summary.listings = [scenario_listing(result)]
-        pictures, maps = _pictures(curves_of(result).values(), result), len(map_data.maps)
+        summary.listings = [scenario_listing(shown)]
+        pictures, maps = _pictures(curves_of(shown).values(), shown), len(map_data.maps)
         first, note = _sweep_maps(result, map_data)
         if first is not None:
             suffix = f", with {map_data.maps[maps]['name']}"
             pictures += _pictures(charts_of(first).values(), first, suffix)
     elif result.get("finished", True):
-        result = one_scenario(result)
+        result = one_scenario(shown)
         if has_map(result):
             map_data.add(summary.title * named, "", result, sheet_of(result))
         pictures = _pictures(charts_of(result).values(), result)
@@ -196,7 +199,7 @@ def _inputs_of(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
     )
     read = [line.partition(": ") for line in result.attrs.get("inputs", "").splitlines()]
     return {
-        "What was read": [(topic, text) for topic, _, text in read],
+        "What was read": [(topic, text) for topic, _, text in read if topic != WARNING],
         "Options": listed(model_options),
         "Inputs": listed(
             {key: value for key, value in study.items() if key not in (model, "title")}

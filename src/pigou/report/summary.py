@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from pigou.arrays import Integers
 from pigou.errors import count, duration
 from pigou.report.answers.catalog import answer
+from pigou.report.answers.parts import options_of
 from pigou.report.words import Listing, Summary, number, quantity
 
 # What a sweep lists for each scenario: the first few of these that its model has.
 TOTALS = ["total_time", "total_cost", "worst_cost", "expected_disutility", "mean", "variance"]
 TOTALS += ["total_time_untolled", "total_time_before", "benefit", "revenue", "gap"]
+_EVIDENCE = ("Search", "Starts", "Step", "Lower bound", "Worst case", "Largest gap")
 _MOST_ROWS = 24
 
 
@@ -46,7 +48,10 @@ def _of_one(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
     summary = answer(result)
-    if "proven" in result and "keep" not in result.attrs and "facility" not in result.dims:
+    summary.evidence += [figure for figure in summary.figures if figure[0] in _EVIDENCE]
+    summary.figures = [figure for figure in summary.figures if figure[0] not in _EVIDENCE]
+    optimizes = options_of(result).get("objective") != "user" and "facility" not in result.dims
+    if "proven" in result and "keep" not in result.attrs and optimizes:
         summary.answer += f" This is {'' if result['proven'] else 'not '}proven best."
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
     gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""

@@ -59,6 +59,11 @@ def number(value: Any, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+_LARGER = {
+    "vehicle minutes": (60, "vehicle hours"),
+    "vehicle feet": (5280, "vehicle miles"),
+    "vehicle metres": (1000, "vehicle kilometres"),
+}
 _PLURALS = {"1": "", "money": "money units", "money / minutes": "money / minute"}
 for _one, _many in (
     ("mile", "miles"),
@@ -75,6 +80,15 @@ def units(variable: xr.DataArray) -> str:
     return _PLURALS.get(unit, unit)
 
 
+def in_hours(result: xr.Dataset) -> xr.Dataset:
+    """For pictures and maps: totals of many vehicle minutes, as hours."""
+    names = [name for name in result if units(result[name]) == "vehicle minutes"]
+    if not _for_laypeople.get() or not any((result[name] >= 600).any() for name in names):
+        return result
+    hours = {name: (result[name] / 60).assign_attrs(units="vehicle hours") for name in names}
+    return result.assign(hours)
+
+
 def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
     """A single number of a result, with its unit."""
     return quantity(float(result[name]), result[name], digits)
@@ -83,12 +97,9 @@ def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
 def quantity(value: float, like: xr.DataArray, digits: int = 4) -> str:
     """A number with the unit of a variable."""
     unit = units(like)
-    if _for_laypeople.get():
-        value, unit = {
-            "vehicle minutes": (value / 60, "vehicle hours"),
-            "vehicle feet": (value / 5280, "vehicle miles"),
-            "vehicle metres": (value / 1000, "vehicle kilometres"),
-        }.get(unit, (value, unit))
+    size, larger = _LARGER.get(unit, (1, unit))
+    if _for_laypeople.get() and abs(value) >= size:
+        value, unit = value / size, larger
     return f"{number(value, digits)} {unit}".strip()
 
 

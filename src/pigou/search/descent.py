@@ -39,13 +39,15 @@ def _polish(search: Search, evaluate: Evaluate, cap: Floats, step: float) -> Non
     while misses < 3:
         before = search.value
         _lbfgs(search, evaluate, search.best, cap, step * (1.0, 0.1, 10.0)[misses], np.inf)
-        if _has_levelled(search, cap):
+        if _has_levelled(search, evaluate, cap):
             return
         misses = 0 if search.value < before - 1e-8 * abs(before) else misses + 1
 
 
-def _has_levelled(search: Search, cap: Floats) -> bool:
-    return len(cap) > _MANY and search.has_levelled(_RECENT, search.history[0][1])
+def _has_levelled(search: Search, evaluate: Evaluate, cap: Floats) -> bool:
+    return len(cap) > _MANY and search.has_levelled(
+        _RECENT, search.one(evaluate, 0 * cap, _KIND)[0]
+    )
 
 
 def _lbfgs(
@@ -67,7 +69,7 @@ def _lbfgs(
         if (
             search.spent >= until
             or is_trial
-            or (search.count >= began + _RECENT and _has_levelled(search, cap))
+            or (search.count >= began + _RECENT and _has_levelled(search, evaluate, cap))
         ):
             raise StopIteration
 

@@ -20,7 +20,7 @@ Candidate = NDArray[Any]
 # For each candidate: its value, or an array of its value and more, such as a gradient.
 Evaluate = Callable[[list[Candidate]], Iterable[Any]]
 
-_PROGRESS = 0.005
+_PROGRESS = 0.0025
 _MOST_RECORDS = 4000  # after which the history keeps only gains
 
 
@@ -80,7 +80,7 @@ class Search:
             return False
         if self.history[-recent - 1][1] - self.value > _PROGRESS * (start - self.value):
             return False
-        self.reason = f"the last {recent} evaluations added under {_PROGRESS:.1%} to the gain"
+        self.reason = f"the last {recent} evaluations added under {_PROGRESS:.2%} to the gain"
         return True
 
     def restart(self, until: float = 1.0) -> None:

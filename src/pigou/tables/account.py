@@ -5,6 +5,7 @@ import re
 from pigou.errors import some, warn
 from pigou.tables.table import Table
 
+WARNING = "Warning"  # the topic of what may change the answer, and so warns in a run
 TOPICS = [
     "Format",
     "Files",
@@ -39,11 +40,6 @@ class Account:
     def note(self, topic: str, text: str) -> None:
         if (topic, text) not in self.lines:
             self.lines.append((topic, text))
-
-    def warn(self, topic: str, source: object, text: str) -> None:
-        """For what may change the answer."""
-        self.note(topic, text)
-        warn(f"{source}: {text}")
 
     def unused_columns(self, table: Table, name: str, quiet: bool = False) -> None:
         """Name those that hold something, and warn of those that may matter."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pigou.errors import warn
 from pigou.io.folder import Folder
 from pigou.io.networks import gis
 from pigou.io.networks.layers import Layers, Stated
@@ -28,7 +29,7 @@ def layers_of(folder: Folder) -> Layers:
         turns = "turn_restrictions" in tables
         if turns and database.execute("select count(*) from turn_restrictions").fetchone()[0]:
             text = "the table turn_restrictions is unused. Give its turns as `turns`."
-            folder.account.warn("Unused", shown, text)
+            warn(f"{shown}: {text}")
     if others:
         folder.account.note("Unused", f"layers of the project: {', '.join(others)}")
     nodes.used.update(("modes", "link_types"))  # summaries of the links

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pigou import limits
 from pigou.arrays import Mask
-from pigou.errors import InputError, count, some
+from pigou.errors import InputError, count, some, warn
 from pigou.io.folder import Folder
 from pigou.io.networks import delays, movements, periods, uses, zones
 from pigou.io.networks.defaults import CLASS, Defaults, are_paths
@@ -126,7 +126,7 @@ def _with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) ->
         account.note("Defaults", text)
         if has_trips:
             text += ", and the trips name those numbers. Give a layer of nodes with their zone_id."
-            account.warn("Zones", table.source, text)
+            warn(f"{table.source}: {text}")
     return table.having(tail=node[: len(table)], head=node[len(table) :])
 
 
@@ -191,11 +191,9 @@ def _for_traffic(
     if (kept & ~is_open).any():
         account.note("Period", f"closed in it: link {some(list(ids[kept & ~is_open]))}")
     if (reserved := is_open & ~uses.admitting(now, layers)[0]).any():
-        account.warn(
-            "Reserved",
-            table.source,
-            f"link {some(list(ids[reserved]))} is closed to cars, as its allowed_uses are "
-            f"{now.text(USES)[reserved][0]}. A class may use it if it has such a name, or lists "
-            "the link in `allowed`.",
+        warn(
+            f"{table.source}: link {some(list(ids[reserved]))} is closed to cars, as its "
+            f"allowed_uses are {now.text(USES)[reserved][0]}. A class may use it if it has such "
+            "a name, or lists the link in `allowed`."
         )
     return now.having(_closed=~is_open).take(kept), ids[~kept]

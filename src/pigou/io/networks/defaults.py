@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pigou.arrays import Floats, Mask
-from pigou.errors import InputError, count, some, suggest
+from pigou.errors import InputError, count, some, suggest, warn
 from pigou.options import Positive, Spec, doc
 from pigou.tables.account import Account
 from pigou.tables.labels import as_text, labels
@@ -111,10 +111,8 @@ class Defaults:
             parts.append(f"no {key} on {count(rows.sum(), 'link')} ({where})")
         endless = (unlimited & self.filled.get("capacity", False) & (self.name == "")).any()
         if parts:
-            self.account.warn(
-                "Defaults",
-                table.source,
-                f"{'; '.join(parts)}, so they get the defaults of their road class."
+            warn(
+                f"{table.source}: {'; '.join(parts)}, so they get the defaults of their road class."
                 + " Without a class or a capacity, a link never congests." * bool(endless)
-                + " Fill them in, or set `defaults`.",
+                + " Fill them in, or set `defaults`."
             )

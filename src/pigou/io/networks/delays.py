@@ -3,7 +3,7 @@
 import numpy as np
 
 from pigou.arrays import Floats, Mask
-from pigou.errors import count, some
+from pigou.errors import count, some, warn
 from pigou.io.networks.defaults import Defaults
 from pigou.io.networks.layers import Layers
 from pigou.tables.account import Account
@@ -85,17 +85,14 @@ def _functions(table: Table, account: Account) -> dict[str, np.ndarray]:
     if {"b", "power"} <= set(table.columns):  # as in TNTP
         b, power = table.numbers("b", np.nan), table.numbers("power", np.nan)
         if (np.abs(b - alpha) > 0).any() or (np.abs(power - beta) > 0).any():
-            account.warn(
-                "Unused", table.source, "b and power differ from alpha and beta, which win."
-            )
+            warn(f"{table.source}: b and power differ from alpha and beta, which win.")
         alpha, beta = np.where(np.isnan(alpha), b, alpha), np.where(np.isnan(beta), power, beta)
     kind = table.numbers("vdf_type", 0.0)
     if (other := kind > 1).any():
-        account.warn(
-            "Unused",
-            table.source,
-            f"{table.unit} {some(list(table.lines[other]))}: pigou has no function for vdf_type "
-            f"{kind[other][0]:g}, so BPR stands in. Give those links another with [[links]].",
+        warn(
+            f"{table.source}: {table.unit} {some(list(table.lines[other]))}: pigou has no "
+            f"function for vdf_type {kind[other][0]:g}, so BPR stands in. Give those links "
+            "another with [[links]]."
         )
     if not (conical := kind == 1).any():
         return {"alpha": alpha, "beta": beta}
@@ -106,11 +103,9 @@ def _functions(table: Table, account: Account) -> dict[str, np.ndarray]:
             np.abs(np.where(b > 0, b, beta) - (2 * alpha - 1) / (2 * alpha - 2)) > 0.01
         )
     if odd.any():
-        account.warn(
-            "Unused",
-            table.source,
-            f"on {count(odd.sum(), 'conical link')}, beta is not (2 alpha - 1) / (2 alpha - 2). "
-            "pigou uses that value, which keeps the time of an empty link.",
+        warn(
+            f"{table.source}: on {count(odd.sum(), 'conical link')}, beta is not (2 alpha - 1) / "
+            "(2 alpha - 2). pigou uses that value, which keeps the time of an empty link."
         )
     function = np.where(conical, "conical", table.text("function"))
     return {"alpha": alpha, "beta": beta, "function": function}

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pigou.arrays import Integers
-from pigou.errors import count
+from pigou.errors import count, warn
 from pigou.io.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL
 from pigou.network.turns import BACK
@@ -104,7 +104,7 @@ def _direction(layers: Layers, sided: dict[str, tuple[str, str]], account: Accou
         return np.where(back, np.where(forth, _BOTH, _BA), _AB)
     if layers.is_gis and not _have_ways_back(table, np.ones(len(table), bool)):
         text = "no column gives a direction, so every link is one-way. Add `direction`: 0 is both."
-        account.warn("Directions", table.source, text)
+        warn(f"{table.source}: {text}")
     return np.full(len(table), _AB)
 
 

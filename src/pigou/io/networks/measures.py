@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.arrays import Floats
-from pigou.errors import InputError, count, some, within
+from pigou.errors import InputError, count, some, warn, within
 from pigou.io.networks.defaults import Defaults
 from pigou.io.networks.layers import Layers, Stated
 from pigou.network import units
@@ -79,10 +79,10 @@ def measured(
         speed_unit = Stated(usual or units.SPEED_WITH[unit.unit], "default")
         if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
             text = f"lengths are in {unit.unit}s, but speeds are read as mph. Set `speed_unit`."
-            account.warn("Units", table.source, text)
+            warn(f"{table.source}: {text}")
         if np.isnan(length).all() and (speed[needed] > 0).any():
             text = f"nothing states the unit of {speed_name}, so it is {speed_unit.unit}."
-            account.warn("Units", table.source, f"{text} Set `speed_unit`.")
+            warn(f"{table.source}: {text} Set `speed_unit`.")
     account.note("Units", f"length in {unit.unit}s, by {unit.by}".replace("foots", "feet"))
     account.note("Units", f"speed in {speed_unit.unit}, by {speed_unit.by}")
 
@@ -178,29 +178,24 @@ def _checked(
             return Stated(fits[0], "the coordinates")
         if far and unit.by != "the option":
             text = f"lengths cannot be in {unit.unit}s, as {unit.by} has it. By the coordinates"
-            account.warn(
-                "Units",
-                source,
-                f"{text} the unit is the {fits[0]}, so it is used. Set length_unit "
-                f"(--length-unit {fits[0]}) to confirm.".replace("foots", "feet"),
+            warn(
+                f"{source}: {text} the unit is the {fits[0]}, so it is used. Set length_unit "
+                f"(--length-unit {fits[0]}) to confirm.".replace("foots", "feet")
             )
             return Stated(fits[0], "the coordinates")
-        account.warn(
-            "Units",
-            source,
-            f"{said}, but the coordinates show the {fits[0]}. Set length_unit and speed_unit.",
+        warn(
+            f"{source}: {said}, but the coordinates show the {fits[0]}. Set length_unit and "
+            "speed_unit."
         )
     elif unit.by == "osm2gmns" and np.nanmax(length) < 20:
         text = "osm2gmns writes metres, but these lengths are read in miles. Set length_unit."
-        account.warn("Units", source, text)
+        warn(f"{source}: {text}")
         return Stated("mile", "the coordinates")
     elif absurd and median > 1:
-        account.warn(
-            "Units",
-            source,
-            f"the median link is {count(median, unit.unit)} long, so lengths look like feet or "
-            "metres. If so, set length_unit (--length-unit foot), or for metres and km/h, "
-            "--length-unit metre --speed-unit km/h.",
+        warn(
+            f"{source}: the median link is {count(median, unit.unit)} long, so lengths look like "
+            "feet or metres. If so, set length_unit (--length-unit foot), or for metres and km/h, "
+            "--length-unit metre --speed-unit km/h."
         )
     return unit
 
@@ -219,9 +214,7 @@ def _from_ground(
     text = f"the length of {count(lacking.sum(), 'link')} is measured from the coordinates"
     if (straight := lacking & ~ground.is_shape).any():
         lines = some(list(table.lines[straight]))
-        account.warn(
-            "Defaults", table.source, f"{text}, in a straight line for {table.unit} {lines}."
-        )
+        warn(f"{table.source}: {text}, in a straight line for {table.unit} {lines}.")
     else:
         account.note("Defaults", text)
     return np.where(lacking, scale * ground.length, length)

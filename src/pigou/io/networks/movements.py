@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pigou.errors import count, some
+from pigou.errors import count, some, warn
 from pigou.io.networks import uses
 from pigou.io.networks.layers import Layers
 from pigou.network.network import Network
@@ -22,7 +22,7 @@ def turns_of(
     """
     links, source = network.links, table.source
     if not (table.find(FROM_LINK) and table.find(TO_LINK)):
-        account.warn("Turns", source, "it has no ib_link_id and ob_link_id, so it is unused.")
+        warn(f"{source}: it has no ib_link_id and ob_link_id, so it is unused.")
         return None
     table = table.take(~table.empty(FROM_LINK) & ~table.empty(TO_LINK))
     gone = [locate(left_out, table.ids(names)) >= 0 for names in (FROM_LINK, TO_LINK)]
@@ -31,10 +31,9 @@ def turns_of(
     row, into, out = meeting(table, links, node)
     if (apart := np.bincount(row, minlength=len(table)) == 0).any():
         lines = f"{table.unit} {some(list(table.lines[apart]))}"
-        account.warn(
-            "Turns",
-            source,
-            f"{lines}: a movement's links are unknown or do not meet, so no driver makes it.",
+        warn(
+            f"{source}: {lines}: a movement's links are unknown or do not meet, so no driver "
+            "makes it."
         )
     penalty, for_cars = (
         table.numbers("penalty", 0.0, infinite=True),
@@ -42,11 +41,9 @@ def turns_of(
     )
     if layers.ban_from:
         if (small := (penalty > 0) & (penalty < layers.ban_from)).any():
-            account.warn(
-                "Turns",
-                source,
-                f"{count(small.sum(), 'movement')} with a penalty below {layers.ban_from:g} have "
-                "no effect, as in TAPLite. Give them as `turns`.",
+            warn(
+                f"{source}: {count(small.sum(), 'movement')} with a penalty below "
+                f"{layers.ban_from:g} have no effect, as in TAPLite. Give them as `turns`."
             )
         penalty = np.where(penalty >= layers.ban_from, np.inf, 0.0)
     penalty = np.where(for_cars, penalty / 60, np.inf)[row]
@@ -58,7 +55,7 @@ def turns_of(
         text = (
             "without the column `type`, these movements are taken as penalties, and ban no others."
         )
-        account.warn("Turns", source, text)
+        warn(f"{source}: {text}")
     least = pd.Series(penalty).groupby([into, out]).min()  # a turn may have a row for each lane
     ends = (least.index.get_level_values(level).to_numpy(np.int64) for level in (0, 1))
     table.used.update(name for name in table.columns if "lane" in name)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pigou import limits
-from pigou.errors import InputError, count, extra, some
+from pigou.errors import InputError, count, extra, some, warn
 from pigou.io.folder import Folder
 from pigou.io.networks.layers import Layers, Stated
 from pigou.network import units
@@ -64,7 +64,7 @@ def layers_of(folder: Folder, name: str) -> Layers:
     for reason, number in left_out.most_common():
         account.note("Left out", f"{number:,} {reason}")
     if lost := [f"{number:,} {why}" for why, number in left_out.items() if "restrictions" in why]:
-        account.warn("Turns", shown, f"{some(lost)} are not heeded. Give `turns` or tolls.")
+        warn(f"{shown}: {some(lost)} are not heeded. Give `turns` or tolls.")
     account.note("Credit", f"{count(len(ways), 'way')} © OpenStreetMap contributors, ODbL")
     table = Table.of(links, str(shown))
     table = replace(table, lines=links["osm_way_id"].to_numpy(), unit="way", used={"osm_way_id"})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pigou.arrays import Mask
-from pigou.errors import count, some
+from pigou.errors import count, some, warn
 from pigou.io.columns import overriding
 from pigou.io.folder import Folder
 from pigou.network.parts import LINK
@@ -78,7 +78,7 @@ def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
         rows |= _within(changes, windows, *hour)
     elif not rows.any():
         text = f"no row is named {period}. Give `period` as a time, such as 08:00 or 'sat 14:00'."
-        folder.account.warn("Period", changes.source, text)
+        warn(f"{changes.source}: {text}")
         return table
     folder.account.note("Period", f"{period}, in {count(rows.sum(), 'row')} of link_tod")
     changes = changes.take(rows)

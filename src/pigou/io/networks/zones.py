@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
 from pigou.arrays import Mask
-from pigou.errors import count, some
+from pigou.errors import count, some, warn
 from pigou.io.networks.layers import Layers
 from pigou.network.demand import Trips, names_nodes
 from pigou.network.network import Network
@@ -79,12 +79,10 @@ def with_centroids(
     if not len(spread):
         return replace(nodes, zone=centroid_zone), links
 
-    account.warn(
-        "Zones",
-        node_table.source,
-        f"{count(len(spread), 'zone')} of several nodes and no centroid, such "
+    warn(
+        f"{node_table.source}: {count(len(spread), 'zone')} of several nodes and no centroid, such "
         f"as {spread[0]}: their trips use whichever node is best. If the trips name nodes, set "
-        "`zones` to 'node_id'.",
+        "`zones` to 'node_id'."
     )
     member = pd.Index(zone).isin(spread)
     hub, end = "zone " + zone[member], ids[member]
@@ -146,12 +144,10 @@ def through_nodes(network: Network, layers: Layers, asked: bool | None, account:
         is_zone
     )
     if unsure and passed.any() and not _strands(network, through, passed):
-        account.warn(
-            "Zones",
-            (table or layers.links).source,
-            f"trips may cut through {count(passed.sum(), 'zone')}, such as "
-            f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are "
-            "centroids, set `through_zones` to false (--no-through-zones), and otherwise to true.",
+        warn(
+            f"{(table or layers.links).source}: trips may cut through "
+            f"{count(passed.sum(), 'zone')}, such as "
+            f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are centroids, set `through_zones` to false (--no-through-zones), and otherwise to true."
         )
     return through
 

@@ -6,7 +6,7 @@ import xarray as xr
 from pigou.errors import count
 from pigou.report.answers.parts import estimate, options_of, road, rows_of, top_links
 from pigou.report.links import link_table
-from pigou.report.words import Listing, Summary, amount, number, percent, quantity, units
+from pigou.report.words import Listing, Summary, amount, in_hours, number, percent, quantity, units
 
 _RANKS = 10
 
@@ -54,6 +54,7 @@ def assign_daily(result: xr.Dataset) -> Summary:
 
 
 def rank_links(result: xr.Dataset) -> Summary:
+    result = in_hours(result)
     table = link_table(result)
     table = table[table["link_rank"] > 0].sort_values("link_rank")
     cutting, others = table[table["cut_off_trips"] > 0], table[table["cut_off_trips"] == 0]

@@ -1,5 +1,7 @@
 """The answer of `route`."""
 
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -34,11 +36,12 @@ def route(result: xr.Dataset) -> Summary:
         ("Disutility", options.get("disutility", {}).get("kind", "linear").replace("_", " "))
     ]
     figures_ += [("Target", amount(result, "target", 4))] * bool(np.isfinite(result["target"]))
-    route = (
-        f"links {some(legs, most=12)}"
-        if np.isfinite(result["fixed_mean"])
-        else "none is sure to arrive"
-    )
+    way = f"links {some(legs, most=12)}"
+    if "link_name" in result.coords and any(
+        names := result["link_name"].sel(link=legs).values.tolist()
+    ):
+        way = "by " + some([name for name, _ in groupby(filter(None, names))], most=12)
+    route = way if np.isfinite(result["fixed_mean"]) else "none is sure to arrive"
     figures_ += [("Fixed route", route + "; not proven best" * (not result["fixed_proven"]))]
     listing = Listing(
         f"Times in {unit}", header, rows[: 1 + bool(np.isfinite(result["fixed_mean"]))]
