@@ -225,7 +225,7 @@ def assign_daily(
     demand_variation: float = 0.0,
     together: Sequence[Ids] | None = None,
     correlation: Keys | None = None,
-    pairs: Sequence[Ids] | None = None,
+    pairs: Ids | Sequence[Ids] | None = None,
     classes: Sequence[Keys] | None = None,
     tolls: Tolls | None = None,
     value_of_time: float | None = None,
@@ -251,7 +251,7 @@ def assign_daily(
         Groups of links that fail together.
     correlation : Keys, optional
         A Gaussian copula between links.
-    pairs : Sequence[Ids], optional
+    pairs : Ids | Sequence[Ids], optional
         Origins and destinations whose trips to measure.
     classes : Sequence[Keys], optional
         Classes of travellers.

@@ -81,3 +81,25 @@ def test_tolls_of_price_daily_give_its_total():
 def test_a_pair_without_trips_is_named():
     with pytest.raises(pigou.InputError, match="no trips go from 2 to 1"):
         pigou.assign_daily(RISKY, pairs=[[2, 1]])
+
+
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_a_pair_takes_the_mean_of_routes_that_tie_under_a_toll(share):
+    """Both cost 20 when 50 of the 100 pay 5 for a road of 15. So a trip takes 17.5."""
+    links = [Link(1, 2, 10, 100, alpha=1, beta=1), Link(1, 2, 20, alpha=0)]
+    network = Small(links, {(1, 2): 100}).network()
+    options = {"tolls": {"link": [1], "toll": [5]}, "gap": 1e-9}
+    with pytest.warns(pigou.InputWarning, match="all days are alike"):
+        days = pigou.assign_daily(network, pairs=[1, 2], informed_share=share, **options)
+    if share == 1:
+        assert days.pair_percentile_time.values == approx(17.5)
+    assert 15 - 1e-6 <= days.pair_percentile_time.min() <= days.pair_percentile_time.max() <= 20
+    skims = pigou.assign(network, skims=True, **options).sel(origin=1, destination=2)
+    assert [skims.skim_time, skims.skim_toll, skims.skim_cost] == approx([17.5, 2.5, 20])
+
+
+def test_a_link_that_is_mostly_closed_is_not_reliable():
+    links = [Link(1, 2, 10, states=[(0.3, 1, 1), (0.7, 0, 1)], alpha=0), Link(1, 2, 20, alpha=0)]
+    result = pigou.assign_daily(Small(links, {(1, 2): 100}).network())
+    assert result.lottr.values.tolist() == [np.inf, 1]
+    assert result.reliable_share == approx(14 / 17)

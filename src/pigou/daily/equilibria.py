@@ -8,18 +8,21 @@ import numpy as np
 from pigou.arrays import Floats, Integers
 from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks, closing
+from pigou.errors import count
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
 from pigou.recourse.optimum import charging
 from pigou.recourse.problem import Problem, Solution, Start, measure
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
+from pigou.recourse.trip_means import trip_means
 from pigou.runtime import progress
 from pigou.runtime.fan import Resident
 
 _BLOCKS = 16  # at least, where there are enough days
 _LONGEST_BLOCK = 128
 _MOST_KEPT_CELLS = 100_000_000  # of the policies of all days
+NO_PAIRS = np.zeros((0, 2), np.int64)
 
 
 class ByDay(NamedTuple):
@@ -29,15 +32,16 @@ class ByDay(NamedTuple):
     load: Floats  # by link, as are the next two; in car equivalents
     toll: Floats  # beside the network's own
     gradient: Floats
+    pair_time: Floats  # by informed class and pair that was asked for
     total_time: Floats
     cost: Floats
     at_home: Floats
     gap: Floats
 
     @classmethod
-    def zeros(cls, days: int, classes: int, links: int) -> "ByDay":
-        by_link, totals = np.zeros((3, days, links)), np.zeros((4, days))
-        return cls(np.zeros((days, classes, links)), *by_link, *totals)
+    def zeros(cls, days: int, classes: int, links: int, pairs: int = 0) -> "ByDay":
+        shapes = [(classes, links), *[(links,)] * 3, (classes, pairs), *[()] * 4]
+        return cls(*(np.zeros((days, *shape)) for shape in shapes))
 
     @classmethod
     def joined(cls, parts: list["ByDay"]) -> "ByDay":
@@ -59,6 +63,7 @@ class Terms(NamedTuple):
     gradient: bool = False
     habit: Floats | None = None  # by link: the car equivalents of drivers who do not know the day
     audit: bool = False  # whether only to measure the last flows
+    ends: Integers = NO_PAIRS  # the origins and destinations whose times to measure
 
 
 class _Block:
@@ -72,7 +77,9 @@ class _Block:
         return sum(start.policies[0].share.nbytes for start, _ in self.kept.values() if start)
 
     def solve(self, terms: Terms, toll: Floats) -> ByDay:
-        out = ByDay.zeros(len(self.states), len(self.networks.setup.classes), self.states.shape[1])
+        (days, links), classes = self.states.shape, self.networks.setup.classes
+        out = ByDay.zeros(days, len(classes), links, len(terms.ends))
+        asked = [one.pairs.find(*terms.ends.T) for one in classes] if len(terms.ends) else []
         out.toll[:], self.kept, last = toll, dict(self.kept), dict[str, Start | None]()
         for day, states in enumerate(self.states):
             setup, problem = self.networks.day(states, self.demand[day])
@@ -101,14 +108,15 @@ class _Block:
                 out.toll[day, link] = worth * marginal
             if terms.gradient:
                 out.gradient[day, link] = response.gradient(solution, paid)
-            on_roads, totals = (
-                solution.flow[:, : len(link)],
-                ledger.totals(costs.delays, solution.flow),
-            )
-            out.class_flow[day][:, link], out.load[day, link] = (
-                on_roads / ledger.pce,
-                on_roads.sum(0),
-            )
+            for number, (has, pair) in enumerate(asked):
+                if has.any() and response.start:
+                    time = measure(costs.delays, solution.flow.sum(axis=0))[0][None, : len(link)]
+                    routes = costs.classes[number], response.start.policies[number]
+                    out.pair_time[day, number, has] = trip_means(*routes, pair, time)[0]
+            on_roads = solution.flow[:, : len(link)]
+            totals = ledger.totals(costs.delays, solution.flow)
+            out.class_flow[day][:, link] = on_roads / ledger.pce
+            out.load[day, link] = on_roads.sum(axis=0)
             out.total_time[day], out.cost[day] = totals.time, worth * totals.cost
             out.at_home[day], out.gap[day] = totals.at_home, solution.gap
         return out
@@ -129,21 +137,23 @@ class DailyEquilibria:
         self, networks: DailyNetworks, days: Days, gap: float, keep: bool | None = False
     ) -> None:
         """With `keep`, each day starts from its own last solution. None: if there is room."""
-        self.days, self.gap, count = days, gap, len(days.weight)
+        self.days, self.gap, size = days, gap, len(days.weight)
         cells = len(networks.always_open) * len(networks.setup.zones)
-        keep = cells * count <= _MOST_KEPT_CELLS if keep is None else keep
+        keep = cells * size <= _MOST_KEPT_CELLS if keep is None else keep
         self.rows = np.array_split(
-            np.arange(count), max(min(count // 4, _BLOCKS), count // _LONGEST_BLOCK, 1)
+            np.arange(size), max(min(size // 4, _BLOCKS), size // _LONGEST_BLOCK, 1)
         )
         parts = [(days.states[rows], days.scale[rows]) for rows in self.rows]
         self.blocks = Resident(_Block, parts, networks, keep, portable=True)
 
-    def solve(self, toll: Floats | None = None, social: float = 0.0) -> ByDay:
-        return self.on(Terms(social, self.gap), toll)
+    def solve(
+        self, toll: Floats | None = None, social: float = 0.0, ends: Integers = NO_PAIRS
+    ) -> ByDay:
+        return self.on(Terms(social, self.gap, ends=ends), toll)
 
     def on(self, terms: Terms, toll: Floats | None) -> ByDay:
         def watch(done: int) -> None:
-            progress.report(done / len(self.blocks), f"{len(self.days.weight):,} days")
+            progress.report(done / len(self.blocks), count(len(self.days.weight), "day"))
 
         toll = np.zeros(1) if toll is None else toll
         tolls = [toll[rows] if toll.ndim > 1 else toll for rows in self.rows]

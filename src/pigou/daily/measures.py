@@ -13,10 +13,9 @@ from pigou.daily.days import Days
 from pigou.daily.mixed import MixedEquilibria
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError
-from pigou.kernels.layout import COST, Policies
-from pigou.recourse.batch import Batch
-from pigou.recourse.problem import Traffic, measure
-from pigou.recourse.setup import Setup
+from pigou.kernels.layout import COST
+from pigou.recourse.problem import measure
+from pigou.recourse.trip_means import batch_of, trip_means
 
 RELIABLE = 1.495  # the least LOTTR that rounds to 1.5
 _Z = 1.96
@@ -49,10 +48,12 @@ class Percentiles:
         (top, low, high), (bottom, least, most) = near(share), near(base)
         with np.errstate(all="ignore"):
             ratio, lower, upper = (
-                np.where(a == b, 1.0, a / b) for a, b in ((top, bottom), (low, most), (high, least))
+                np.where(np.isinf(a), np.inf, np.where(a == b, 1.0, a / b))
+                for a, b in ((top, bottom), (low, most), (high, least))
             )
             margin = np.fmax(upper - ratio, ratio - lower)
-        return ratio, np.where(upper == lower, 0.0, margin)
+        never_open = np.isinf(self.times[0])
+        return np.where(never_open, np.nan, ratio), np.where(upper == lower, 0.0, margin)
 
 
 def link_times(networks: DailyNetworks, days: Days, load: Floats) -> Floats:
@@ -75,29 +76,32 @@ def pair_times(
     networks: DailyNetworks,
     days: Days,
     times: Floats,
-    toll: Floats,
+    informed: Floats,
     ends: Integers,
     habits: MixedEquilibria | None,
 ) -> PairTimes:
-    """The informed take each day's best route, and the others the routes of their habit."""
-    setup, nodes = networks.setup, len(networks.setup.network.nodes)
-    keys, found, weights = ends[:, 1] * nodes + ends[:, 0], [], []
+    """`informed` is by day, informed class and pair. The others take the routes of their habit."""
+    setup, found, weights = networks.setup, [], []
+    knows = np.ones(len(setup.classes), bool) if habits is None else habits.knows
+    empty = np.where(np.isfinite(times).any(axis=0), setup.network.links.free_time, np.inf)
     free = np.full(len(ends), np.inf)
     for number, one in enumerate(setup.classes):
-        listed = one.pairs.destination * nodes + one.pairs.origin
-        has = np.isin(keys, listed)
-        pair, trips = np.searchsorted(listed, keys[has]), np.zeros(len(ends))
-        by_day = np.zeros((len(times), len(ends)))
+        has, pair = one.pairs.find(*ends.T)
+        trips, by_day = np.zeros(len(ends)), np.zeros((len(times), len(ends)))
         if has.any():
             trips[has] = one.pairs.trips[pair]
-            empty = np.where(np.isfinite(times).any(axis=0), setup.network.links.free_time, np.inf)
-            free[has] = np.minimum(free[has], _best(networks, number, pair, empty, None))
-            if habits is None or habits.knows[number]:
-                by_day[:, has] = [
-                    _best(networks, number, pair, *day) for day in zip(times, toll, strict=True)
-                ]
+            free[has] = np.minimum(free[has], _fastest(networks, number, pair, empty))
+            place = int((knows[:number] == knows[number]).sum())
+            if habits is None or knows[number]:
+                by_day[:, has] = informed[:, place, has]
             else:
-                by_day[:, has] = _habitual(habits, int((~habits.knows[:number]).sum()), pair, times)
+                assert habits.response.start
+                traffic, start = habits.response.problem.classes[place], habits.response.start
+                spent = times[:, habits.link]
+                by_day[:, has] = trip_means(traffic, start.policies[place], pair, spent)
+        for day in np.flatnonzero(np.isnan(by_day).any(axis=1)):  # all trips stay at home
+            nobody = np.isnan(by_day[day])
+            by_day[day, nobody] = _fastest(networks, number, pair[nobody[has]], times[day])
         found.append(by_day)
         weights.append(np.outer(days.weight, trips))
     if (lacking := ~np.vstack(weights).any(axis=0)).any():
@@ -106,41 +110,13 @@ def pair_times(
     return PairTimes(np.vstack(found), np.vstack(weights), free)
 
 
-def _batch(traffic: Traffic, pair: Integers) -> tuple[Batch, Integers]:
-    """The destinations of some pairs, and where those pairs stand among all of theirs."""
-    batch = Batch(traffic, np.unique(np.searchsorted(traffic.demand.first, pair, "right") - 1))
-    return batch, np.searchsorted(batch.pairs, pair)
-
-
-def _best(
-    networks: DailyNetworks, number: int, pair: Integers, time: Floats, toll: Floats | None
-) -> Floats:
-    """The time of the cheapest route; without a `toll`, of the fastest."""
+def _fastest(networks: DailyNetworks, number: int, pair: Integers, time: Floats) -> Floats:
     setup, problem = networks.plain(np.isfinite(time))
     link, traffic = setup.states.link, problem.classes[number]
-    batch, place = _batch(traffic, pair)
+    batch, place = batch_of(traffic, pair)
     live, spent = np.zeros((problem.slots, 4)), setup.padded(time[link])
-    paid = (
-        -traffic.fixed if toll is None else setup.padded(toll[link] / setup.classes[number].worth)
-    )
-    live[:, COST] = spent + paid
+    live[:, COST] = spent - traffic.fixed
     live[len(link) : -1, COST] = 1e12  # these trips are made
     batch.begin(live, problem.delays, 0.0)
     batch.optimize(live)
     return np.asarray(batch.accumulate(spent[None])[0, place])
-
-
-def _habitual(habits: MixedEquilibria, number: int, pair: Integers, times: Floats) -> Floats:
-    setup: Setup = habits.setup
-    assert habits.response.start
-    batch, place = _batch(habits.response.problem.classes[number], pair)
-    batch.policies = Policies(
-        *(rows[batch.chosen] for rows in habits.response.start.policies[number])
-    )
-    measures = np.zeros((len(times) + 1, setup.slots))
-    measures[:-1, : len(habits.link)], measures[-1, len(habits.link) : -1] = (
-        times[:, habits.link],
-        1,
-    )
-    sums = batch.accumulate(measures)[:, place]
-    return np.asarray(sums[:-1] / np.maximum(1 - sums[-1], 1e-12))  # of the trips that are made

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Mask
+from pigou.arrays import Floats, Integers, Mask
 from pigou.daily.days import Days
-from pigou.daily.equilibria import ByDay, DailyEquilibria, Terms
+from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Terms
 from pigou.daily.networks import DailyNetworks, crowded
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
@@ -78,7 +78,9 @@ class MixedEquilibria:
         mean = self.days.weight @ harm.reshape(days, links)
         return charging(problem.plus(-ledger.standing), flow, mean[None])
 
-    def solve(self, toll: Floats | None = None, social: float = 0.0) -> ByDay:
+    def solve(
+        self, toll: Floats | None = None, social: float = 0.0, ends: Integers = NO_PAIRS
+    ) -> ByDay:
         by_day = np.broadcast_to(0.0 if toll is None else toll, self.days.states.shape)
         mean_toll, run = self.days.weight @ by_day, Run(self.gap, max_iterations=_ROUNDS)
         habit = ahead = self._habit()
@@ -92,7 +94,8 @@ class MixedEquilibria:
                     solution = self.response.solved(costs, inner)
                 self.flow = solution.flow
                 habit, before = self._habit(), habit
-                informed = self.informed.on(Terms(social, 0, habit=habit, audit=True), toll)
+                audit = Terms(social, 0, habit=habit, audit=True, ends=ends)
+                informed = self.informed.on(audit, toll)
             own = gap_of(self._costs(load, mean_toll, social), solution) if social else solution.gap
             gap = max(informed.gap.max(), own)
             last = gap <= self.gap or run.spent()

@@ -120,7 +120,10 @@ def closing(day: Setup) -> Iterator[None]:
     except Stranded as stranded:
         closed = some(list(np.delete(day.network.links.id, day.states.link)))
         lost = reach.describe_stranded(day, stranded.reached)
-        raise InputError(f"on a day that closes link {closed}, {lost} Leave a way open.") from None
+        raise InputError(
+            f"on a day that closes link {closed}, {lost} Leave a way open, or give the closure a "
+            "long time instead. `stranded` drops only trips that have no way on any day."
+        ) from None
 
 
 def expected_capacities(network: Network) -> Network:

@@ -16,12 +16,13 @@ from pigou.network.network import Network
 from pigou.options import Ids, OptionalTable, doc, file_of
 from pigou.recourse import reach
 from pigou.recourse.blocks import Blocks
-from pigou.recourse.classes import setup_of
+from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution, Stranded, measure
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
+from pigou.recourse.trip_means import trip_means
 from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
@@ -98,6 +99,8 @@ def assign(
         unit="time" if system and not value_of_time else "of tolls",
     ).without_idle_memory()
     require_trips(setup)
+    if not system and (setup.given_toll.any() or setup.ledger.standing.any()):
+        split_is_open(setup)
     counted = None if counts is None else Counts.of(counts, network)
     with within("select_links"):
         selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
@@ -174,11 +177,27 @@ def _skims(
     time = measure(problem.delays, flow)[0]
     skims = []
     tolls = setup.given_toll + added
-    for user_class, traffic, toll in zip(setup.classes, problem.classes, tolls, strict=True):
-        paid = toll + links.toll[link] * (1.0 if setup.in_money else user_class.toll_factor)
+    # Routes of equal cost differ in time only where something else has a cost.
+    start = (
+        solution.start() if any(one.fixed.any() for one in problem.classes) or added.any() else None
+    )
+    place = np.zeros(len(setup.network.nodes), np.int64)
+    place[setup.zones] = np.arange(len(setup.zones))
+    for number, (user_class, traffic) in enumerate(
+        zip(setup.classes, problem.classes, strict=True)
+    ):
+        paid = tolls[number] + links.toll[link] * (
+            1.0 if setup.in_money else user_class.toll_factor
+        )
         measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
         with no_negative_loop(setup, problem):
             skims.append(reach.skim(setup, user_class, problem, traffic.fixed, flow, measures))
+        if start and len((pairs := user_class.pairs).trips):
+            every, on_roads = np.arange(len(pairs.trips)), measures[:, : len(link)]
+            means = trip_means(traffic, start.policies[number], every, on_roads)
+            made = ~np.isnan(means[0])
+            origin, end = place[pairs.origin[made]], place[pairs.destination[made]]
+            skims[-1][:-1, origin, end] = means[:, made]
     dims = ("user_class", *BY_PAIR) if by_class else BY_PAIR
     values = np.stack(skims, axis=1) if by_class else skims[0]
     names = ("skim_time", "skim_distance", "skim_toll", "skim_cost")

@@ -23,10 +23,17 @@ from pigou.options import Amount, Ids, Share, Takes, doc, listed
 from pigou.paths.distributions import Distribution
 from pigou.tables.labels import labels
 
+
+def _pairs(value: Any) -> Any:
+    """Two ids are one pair."""
+    items = listed(value)
+    return [items] if items and all(isinstance(item, int | str) for item in items) else items
+
+
 Pairs = Annotated[
     list[Annotated[Ids, Field(min_length=2, max_length=2)]],
-    BeforeValidator(listed),
-    Takes("Sequence[Ids]"),
+    BeforeValidator(_pairs),
+    Takes("Ids | Sequence[Ids]"),
 ]
 
 
@@ -94,7 +101,7 @@ def assign_daily(
     every, shown = sample.probed, slice(len(drawn.weight))
     habits = None if who.knows.all() else MixedEquilibria(who.networks, who.knows, every, gap)
     toll = tolls_by_day(who.networks.setup, tolls, every, who.given)
-    solved = (habits or DailyEquilibria(who.networks, every, gap)).solve(toll)
+    solved = (habits or DailyEquilibria(who.networks, every, gap)).solve(toll, ends=ends)
     total, weight = every.scale * solved.total_time, every.weight * every.scale
     flow, times = weight @ solved.flow, link_times(who.networks, every, solved.load)[shown]
 
@@ -102,8 +109,8 @@ def assign_daily(
     variables = _reliability(by_link, network.links.free_time, "link", "")
     variables |= _reliable_share(network, flow, variables)
     if len(ends):
-        paid = np.broadcast_to(toll, solved.load.shape)[shown]
-        *trips, free = pair_times(who.networks, drawn, times, paid, ends, habits)
+        informed = solved.pair_time[shown]
+        *trips, free = pair_times(who.networks, drawn, times, informed, ends, habits)
         variables |= _reliability(
             Percentiles(trips[0], trips[1], drawn.draws), free, "pair", "pair_"
         )

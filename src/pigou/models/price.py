@@ -14,13 +14,13 @@ from pigou.design.tolls import search as pricing
 from pigou.design.tolls.facilities import Facility, FacilityTolls
 from pigou.design.tolls.least_revenue import least_revenue
 from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
-from pigou.errors import InputError, warn
+from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.options import doc
-from pigou.recourse.classes import setup_of
+from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
@@ -136,7 +136,7 @@ def price(
             toll, lambda way: response.cost(response.under(way)), response.cost(untolled)
         )
 
-    if _split_is_open(setup):
+    if split_is_open(setup):
         response.start = None  # so that `assign` finds the same one
     solution = (
         response.under(toll, gap=min(gap, 1e-10) if shared else gap) if toll.any() else untolled
@@ -186,17 +186,3 @@ def _h1(setup: Setup, gap: float, seed: int) -> Floats:
     days = DayDistribution.of(setup.network).sample(_H1_DAYS, seed)
     daily = DailyEquilibria(DailyNetworks(replace(setup, toll=None)), days, 0.01 * gap)
     return _less_given(setup, days.weight @ daily.solve(social=1.0).toll / setup.worth)
-
-
-def _split_is_open(setup: Setup) -> bool:
-    """Warn if classes of different sizes weigh all routes alike."""
-    sizes: dict[bytes, set[float]] = {}
-    for one, costs in zip(setup.classes, setup.own_costs, strict=True):
-        parts = (one.informed, one.allowed, costs, np.array(one.worth))
-        sizes.setdefault(b"".join(part.tobytes() for part in parts), set()).add(one.pce)
-    if is_open := any(len(alike) > 1 for alike in sizes.values()):
-        warn(
-            "classes that differ only in `pce` can swap routes at no cost to themselves, so total "
-            "time is not unique. Give each its own value_of_time."
-        )
-    return is_open

@@ -241,6 +241,12 @@ class Demand(Frozen):
     def only(self, pairs: Mask) -> "Demand":
         return Demand(self.zones, self.origin[pairs], self.destination[pairs], self.trips[pairs])
 
+    def find(self, origin: Integers, destination: Integers) -> tuple[Mask, Integers]:
+        """Which of some pairs have trips, and the places of those."""
+        listed, keys = self.destination * 2**32 + self.origin, destination * 2**32 + origin
+        has = np.isin(keys, listed)
+        return has, np.searchsorted(listed, keys[has])
+
     @property
     def intrazonal(self) -> Mask:
         return np.asarray(self.origin == self.destination)

@@ -234,3 +234,17 @@ def _allowed(links: Links, members: Members, name: str) -> Mask:
             )
         allowed = allowed | listing
     return np.asarray((allowed & ~links.chosen(members.banned or [])) | ~links.is_road)
+
+
+def split_is_open(setup: Setup) -> bool:
+    """Warn if classes of different sizes weigh all routes alike."""
+    sizes: dict[bytes, set[float]] = {}
+    for one, costs in zip(setup.classes, setup.own_costs, strict=True):
+        parts = (one.informed, one.allowed, costs, np.array(one.worth))
+        sizes.setdefault(b"".join(part.tobytes() for part in parts), set()).add(one.pce)
+    if is_open := any(len(alike) > 1 for alike in sizes.values()):
+        warn(
+            "classes that differ only in `pce` can swap routes at no cost to themselves, so total "
+            "time is not unique. Give each its own value_of_time."
+        )
+    return is_open
