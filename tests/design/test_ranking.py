@@ -19,7 +19,12 @@ def test_harms_lie_within_their_errors(seed, capacity):
     network = random_small(seed, nodes=5, closures=False, zero_times=False).network()
     options = OPTIONS[seed] | {"gap": 1e-12}
     ranked = pigou.rank_links(network, capacity=capacity, **OPTIONS[seed])
-    base = pigou.assign(network, **options).total_time.item()
+
+    def total(roads):
+        result = pigou.assign(roads, **options)
+        return -result.surplus.item() if "elastic" in options else result.total_time.item()
+
+    base = total(network)
     for link, full in zip(network.links.id, network.links.capacity, strict=True):
         changed = network.with_links([link], capacity=capacity * full)
         found = ranked.sel(link=link)
@@ -27,8 +32,8 @@ def test_harms_lie_within_their_errors(seed, capacity):
             with pytest.raises(pigou.InputError, match="cannot be sure to arrive"):
                 pigou.assign(changed, **options)
         else:
-            harm = pigou.assign(changed, **options).total_time.item() - base
-            assert found.harm.item() == approx(harm, abs=found.harm_error.item() + 1e-5 * base)
+            harm = total(changed) - base
+            assert found.harm.item() == approx(harm, abs=found.harm_error.item() + 1e-5 * abs(base))
     assert sorted(ranked.link_rank.values) == list(range(1, len(network.links) + 1))
 
 
@@ -72,3 +77,12 @@ def test_links_left_at_the_deadline_have_no_rank(incidents):
             incidents.with_states([0.9, 0.1], time=[1, 3]), memory=2, max_seconds=0
         )
     assert ranked.link_rank.isnull().any() and "no rank" in ranked.attrs["warnings"]
+
+
+def test_trips_that_are_given_up_count_at_their_worth():
+    """Of 100 who would pay up to 40, 75 go at 10 and 50 at 20. The surplus falls by 625."""
+    links = [Link(1, 2, 10, alpha=0), Link(1, 2, 20, alpha=0), Link(3, 2, 30, alpha=0)]
+    network = Small(links, {(1, 2): 100, (3, 2): 100}).network()
+    ranked = pigou.rank_links(network, elastic={"choke_cost": 40}, gap=1e-10)
+    assert ranked.harm.values == approx([625, 0, 0], abs=1e-3)
+    assert ranked.cut_off_trips.values == approx([0, 0, 25])

@@ -73,10 +73,12 @@ class Failures:
 
     @cached_property
     def trip_times(self) -> list[Floats]:
-        """By class and pair, on the whole network."""
-        roads = len(self.setup.states)
-        time = self.setup.padded(measure(self.problem.delays, self.flow.sum(axis=0))[0][:roads])
-        return [times[0] for times in Blocks(self.problem, self.start).accumulate(time[None])]
+        """By class; then the time of a pair's trip, and its share that is not made."""
+        roads, flow = len(self.setup.states), self.flow.sum(axis=0)
+        time, _, area = measure(self.problem.delays, flow)
+        time[roads:] = area[roads:] / np.maximum(flow[roads:], 1e-300)  # the worth that is forgone
+        at_home = np.pad(np.ones(len(time) - roads - 1), (roads, 1))
+        return Blocks(self.problem, self.start).accumulate(np.array([time, at_home]))
 
     @cached_property
     def whole(self) -> tuple[float, float]:
@@ -100,7 +102,7 @@ class Failures:
             delays[slots] = link_states(replace(setup.network, states=states)).delays[slots]
             problem = problem._replace(delays=delays)
         else:
-            longest = max(times.max(initial=1.0) for times in self.trip_times)
+            longest = max(times[0].max(initial=1.0) for times in self.trip_times)
             cost = _PROHIBITIVE * (longest + np.abs(setup.own_costs).max())
             problem = problem.plus(cost * (setup.states.link == link)[None])
         if not self.factor and setup.elastic:  # or trips that are cut off would just stay at home
@@ -117,8 +119,10 @@ class Failures:
         setup = replace(self.setup, network=replace(network, links=links))
         arrives = reach.reached(setup)
         parts = list(zip(setup.classes, self.trip_times, arrives, strict=True))
-        before = sum(float(one.pairs.trips[mask] @ times[mask]) for one, times, mask in parts)
-        cut_off = sum(one.pairs.trips[~mask].sum() for one, _, mask in parts)
+        before = sum(float(one.pairs.trips[mask] @ times[0, mask]) for one, times, mask in parts)
+        cut_off = sum(
+            float(one.pairs.trips[~mask] @ (1 - times[1, ~mask])) for one, times, mask in parts
+        )
         if not any(mask.any() for mask in arrives):
             return 0.0, 0.0, cut_off, 0.0
         setup = setup.keeping(arrives)
@@ -128,11 +132,12 @@ class Failures:
 
 
 def _total(setup: Setup, problem: Problem, solution: Solution) -> tuple[float, float]:
-    """Total time, and its error."""
+    """Total time with the worth of the trips that stay at home, and its error."""
     flow = solution.flow.sum(axis=0)
     delay = flow @ measure(problem.delays, flow)[1]
     error = time_error(solution.gap, problem.paid(solution.flow), delay)
-    return setup.ledger.totals(problem.delays, solution.flow).time, error / setup.ledger.pce.min()
+    ledger = setup.ledger.of_time_alone()
+    return ledger.totals(problem.delays, solution.flow).cost, error / ledger.pce.min()
 
 
 def rank(failures: Failures, links: Integers, top: int, run: Run) -> Harms:
