@@ -140,3 +140,15 @@ def test_counts():
 def test_bad_counts(counts, words):
     with pytest.raises(pigou.InputError, match=words):
         pigou.assign(CHAIN, counts=counts)
+
+
+def test_a_folder_holds_more_than_the_cars(tmp_path):
+    """Neither the trucks nor the table of links is a reading, and MN is no state of a road."""
+    readings(89.4).assign(state="MN").to_csv(tmp_path / "cars.csv", index=False)
+    readings(500).to_csv(tmp_path / "trucks.csv", index=False)
+    (links := tmp_path / "segment_links.csv").write_text("tmc,link\n110+04512,1")
+    options = {"segment_links": links, "trucks": tmp_path / "trucks.csv"}
+    with pytest.warns(pigou.InputWarning, match="left out: trucks.csv"):
+        result = pigou.fit_states(freeway(), observations=tmp_path, **options)
+    alone = pigou.fit_states(freeway(), observations=tmp_path / "cars.csv", **options)
+    assert result.lottr[0, 0] == alone.lottr[0, 0] == 1.48

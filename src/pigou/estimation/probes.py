@@ -77,7 +77,11 @@ class Probes:
 
 def are_probes(table: Table) -> bool:
     """Readings with stamps, and without the states that someone has labelled."""
-    return not table.find(STATE) and bool(table.find([name for name in STAMP if name != "time"]))
+    if state := table.find(STATE):  # an export joined to its segments has the state of the US
+        texts = set(table.text(state))
+        if not table.find(SEGMENT) or not all(re.fullmatch("[A-Z]{2}", text) for text in texts):
+            return False
+    return bool(table.find([name for name in STAMP if name != "time"]))
 
 
 def read_observations(path: Path) -> Table | Probes:
@@ -98,8 +102,10 @@ def _of_folder(folder: Folder) -> Probes:
     segments = folder.table("tmc_identification", SEGMENT)
     names = [name for name in folder.matching(f".*{TABLE}") if name not in folder.used]
     names = [name for name in names if not re.match("(?i)contents|licen[cs]e|readme", name)]
+    names = [name for name in names if not re.search("(?i)(segment|tmc)s?.?links?", name)]
     times = [name for name in names if not re.search("(?i)occupancy|volume|speed", name)]
-    chosen = times or [name for name in names if "speed" in name.lower()]
+    cars = [name for name in times if "truck" not in name.lower()]
+    chosen = cars or times or [name for name in names if "speed" in name.lower()]
     if others := [name for name in names if name not in chosen]:
         warn(
             f"{folder.shown}: {count(len(others), 'file')} of other kinds left out: {some(others)}."
