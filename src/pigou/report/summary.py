@@ -8,14 +8,23 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pigou.arrays import Integers
-from pigou.errors import count, duration
+from pigou.errors import count, duration, some
 from pigou.report.answers.catalog import answer
 from pigou.report.answers.parts import options_of
 from pigou.report.words import Listing, Summary, number, quantity
 
 # What a sweep lists for each scenario: the first few of these that its model has.
 TOTALS = ["total_time", "total_cost", "worst_cost", "expected_disutility", "mean", "variance"]
-TOTALS += ["total_time_untolled", "total_time_before", "benefit", "revenue", "gap"]
+TOTALS += [
+    "reliable_share",
+    "percent_rmse",
+    "r_squared",
+    "total_time_untolled",
+    "total_time_before",
+    "benefit",
+    "revenue",
+    "gap",
+]
 _EVIDENCE = ("Search", "Starts", "Step", "Lower bound", "Worst case", "Largest gap")
 _MOST_ROWS = 24
 
@@ -36,12 +45,13 @@ def sweep_of(result: xr.Dataset) -> list[str]:
 def warnings_of(result: xr.Dataset) -> list[str]:
     """What the model warned of. Of a sweep's warnings that differ only in numbers, the first."""
     texts = np.ravel(result.get("warnings", result.attrs.get("warnings", "")))
-    kinds: dict[str, list[str]] = {}
-    for message in (line for text in texts for line in str(text).splitlines()):
-        kinds.setdefault(re.sub(r"[-+\d.,e]*\d", "", message), []).append(message)
     if not sweep_of(result):
-        return [message for messages in kinds.values() for message in messages]
-    return [f"in {count(len(alike), 'scenario')}, {alike[0]}" for alike in kinds.values()]
+        return [line for text in texts for line in str(text).splitlines()]
+    kinds: dict[str, tuple[str, set[int]]] = {}
+    for scenario, text in enumerate(texts):
+        for line in str(text).splitlines():
+            kinds.setdefault(re.sub(r"[-+\d.,e]*\d", "", line), (line, set()))[1].add(scenario)
+    return [f"in {count(len(met), 'scenario')}, {first}" for first, met in kinds.values()]
 
 
 def _of_one(result: xr.Dataset) -> Summary:
@@ -51,6 +61,8 @@ def _of_one(result: xr.Dataset) -> Summary:
     summary.evidence += [figure for figure in summary.figures if figure[0] in _EVIDENCE]
     summary.figures = [figure for figure in summary.figures if figure[0] not in _EVIDENCE]
     optimizes = options_of(result).get("objective") != "user" and "facility" not in result.dims
+    if "keep" in result.attrs:
+        summary.answer = f"It keeps only {some([str(name) for name in result], most=8)}."
     if "proven" in result and "keep" not in result.attrs and optimizes:
         summary.answer += f" This is {'' if result['proven'] else 'not '}proven best."
     steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""

@@ -19,18 +19,15 @@ def assign_daily(result: xr.Dataset) -> Summary:
     bad = np.quantile(totals, 0.95, weights=chance[: len(totals)], method="inverted_cdf")
     mean, index = float(result["total_time"]), table["planning_time_index"].where(table["flow"] > 0)
     worst = int(np.argmax(index.fillna(0)))
-    longer = (
-        "is closed"
-        if np.isinf(index[worst])
-        else f"takes {number(index[worst], 3)} times its free-flow time"
-    )
+    longer = f"takes {number(index[worst], 3)} times its free-flow time, the most of any link"
+    longer = "is closed" if np.isinf(index[worst]) else longer
     share, margin = float(result["reliable_share"]), float(result["reliable_share_margin"])
     days = f"{sampled:,} sampled" if sampled else f"all {count(int((chance > 0).sum()), 'day')}"
     columns = ["flow", "free_time", "lottr", "planning_time_index"]
     summary = Summary(
         f"{percent(share, 1)} of all travel is on reliable roads. One day in twenty, total travel "
         f"time is {percent(max(bad - mean, 0), mean)} or more above its mean. "
-        f"On its own worst day in twenty, {road(table, worst)} {longer}, the most of any link.",
+        f"On its own worst day in twenty, {road(table, worst)} {longer}.",
         [
             ("Total time on a mean day", estimate(result, "total_time")),
             ("On a bad day (95%)", quantity(float(bad), result["total_time"], 6)),
@@ -49,6 +46,7 @@ def assign_daily(result: xr.Dataset) -> Summary:
         unit = units(result["pair_percentile_time"])
         header = ["from", "to", f"median ({unit})", f"95% ({unit})", "LOTTR", "planning time index"]
         rows = [[*a, *b, *c] for a, b, c in zip(ends, times, ratios, strict=True)]
+        rows = [row for row in rows if not np.isnan(row[2])]  # a sweep pads to its most pairs
         summary.listings.insert(0, Listing("Trips", header, rows))
     return summary
 
@@ -89,5 +87,6 @@ def rank_links(result: xr.Dataset) -> Summary:
         listings += [Listing(caption, header, rows)] * bool(rows)
     sure, top = int(result["sure_ranks"]), min(options_of(result)["top"], len(table))
     order = f"the first {count(sure, 'rank')} cannot change" + "; a tie follows" * (sure < top)
+    order = order if sure else "the first links tie, within their errors"
     figures = [("Links ranked", f"{len(table):,}"), ("Total time", amount(result, "total_time"))]
     return Summary(" ".join(sentences), figures, listings, evidence=[("Order", order)])

@@ -38,8 +38,12 @@ def _with_counts(summary: Summary, result: xr.Dataset) -> Summary:
         f" Of {counted}, {float(result['good_geh_share']):.0%} have a GEH below 5; the usual "
         "aim is 85%."
     )
-    summary.figures += [("RMSE", f"{number(float(result['percent_rmse']), 3)}% of the mean count")]
-    summary.figures += [("R²", number(float(result["r_squared"]), 3))]
+    fits = (("RMSE", "percent_rmse", "% of the mean count"), ("R²", "r_squared", ""))
+    summary.figures += [
+        (label, number(float(result[name]), 3) + unit)
+        for label, name, unit in fits
+        if result[name].notnull()
+    ]
     names = ("counted_links", "count_sum", "flow_sum", "geh", "percent_rmse", "r_squared")
     header = ["links", "counted", "modelled", "GEH of the sums", "% RMSE", "R²"]
     for dim, first in (("screenline", "screenline"), ("volume_group", "counts from")):
