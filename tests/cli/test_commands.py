@@ -41,6 +41,11 @@ def test_a_run_that_stops_short_is_saved_and_says_so(command):
     assert not stored("a.zarr").converged
 
 
+def test_a_point_may_start_with_a_minus(command):
+    ran = command("route", FIGURE_4.parent / "city", "--origin", "-500,7", "--destination", 2)
+    assert "[-500.0, 7.0] lies outside the network, which runs from" in ran.err
+
+
 def test_a_store_gives_tolls(command):
     flags = (FIGURE_4, "--incidents", "0.5:0.3", "--gap", "1e-12")
     command("assign", *flags, "--objective", "system", "--out", "best.zarr")

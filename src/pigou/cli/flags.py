@@ -39,6 +39,8 @@ class Parser(argparse.ArgumentParser):
                 word = rest
             if words and words[-1] in self.switches and word.lower() in _TRUTHS:
                 words[-1] = words[-1] if _TRUTHS[word.lower()] else f"--no-{words[-1][2:]}"
+            elif words and re.fullmatch(r"--[^=]+ -\.?\d.*", f"{words[-1]} {word}"):
+                words[-1] += f"={word}"  # or a point such as -111.9,33.4 would pass for a flag
             else:
                 words.append(word)
         return super().parse_known_args(words, namespace)

@@ -57,7 +57,7 @@ def _incidents(text: str) -> dict[str, Any]:
     except ValueError:
         raise InputError(
             f"--incidents is '{text}'. Give a probability from 0 to 1 and a factor of 0 or more "
-            "on capacity, as in 0.1:0.5; or hcm."
+            "on capacity, as in 0.1:0.5, and perhaps one on time, as in 0.1:1:3; or hcm."
         ) from None
     return {"probability": [1 - chance, chance], "capacity": [1.0, capacity], "time": [1.0, time]}
 

@@ -123,5 +123,10 @@ def _nearest(network: Network, place: list[float]) -> int:
         apart = np.fmin(*(metres_apart(lonlat, np.array(at)) for at in (place, place[::-1])))
         size = max(metres_apart(lonlat.min(axis=0), lonlat.max(axis=0)), 1000)
     if apart.min() > 0.25 * size:
-        raise InputError(f"{place} lies outside the network. Give a point within it, or a node id.")
+        shown = points[main] if lonlat is None else lonlat
+        low, high = (f"{x:.7g},{y:.7g}" for x, y in (shown.min(axis=0), shown.max(axis=0)))
+        raise InputError(
+            f"{place} lies outside the network, which runs from {low} to {high}. Give a point "
+            "within it, or a node id."
+        )
     return int(main[apart.argmin()])
