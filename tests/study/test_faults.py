@@ -40,7 +40,7 @@ fan.BATCH_SECONDS, sweeps._MOST_WAITING_BYTES = 0, 0
 calls, write = itertools.count(), chunks.write_flushed
 
 def torn(path, data, checksum):
-    if path.parent.name == sys.argv[1] and next(calls) == 3:
+    if path.parts[-3:-1] == ("study.zarr", sys.argv[1]) and next(calls) == 3:
         write(path, data[:5])
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
     write(path, data, checksum)

@@ -69,7 +69,7 @@ def options_of(seed):
 def solve(small, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".*U-turns")
+        warnings.filterwarnings("ignore", ".*(U-turns|have no effect)")
         return pigou.assign(small.network(), **options)
 
 

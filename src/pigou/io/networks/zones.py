@@ -147,7 +147,8 @@ def through_nodes(network: Network, layers: Layers, asked: bool | None, account:
         warn(
             f"{(table or layers.links).source}: trips may cut through "
             f"{count(passed.sum(), 'zone')}, such as "
-            f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are centroids, set `through_zones` to false (--no-through-zones), and otherwise to true."
+            f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are "
+            "centroids, set `through_zones` to false (--no-through-zones), and otherwise to true."
         )
     return through
 
