@@ -79,7 +79,7 @@ def are_probes(table: Table) -> bool:
     """Readings with stamps, and without the states that someone has labelled."""
     if state := table.find(STATE):  # an export joined to its segments has the state of the US
         texts = set(table.text(state))
-        if not table.find(SEGMENT) or not all(re.fullmatch("[A-Z]{2}", text) for text in texts):
+        if not table.find(SEGMENT) or not all(re.fullmatch("[a-z]{2}", text) for text in texts):
             return False
     return bool(table.find([name for name in STAMP if name != "time"]))
 
