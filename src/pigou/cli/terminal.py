@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pigou.errors import duration
 from pigou.runtime import progress
+from pigou.runtime.waiting import TimeLeft
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -63,37 +63,21 @@ def showing_progress(quiet: bool = False) -> Iterator[None]:
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     text = TextColumn("{task.description}", markup=False)
-    columns, left = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), text), _TimeLeft()
+    columns, left = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), text), TimeLeft()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("reading", total=1.0001)
         with progress.watched_by(
-            lambda done, text: bar.update(task, completed=done, description=text + left(done))
+            lambda done, text: bar.update(task, completed=done, description=left(done, text))
         ):
             yield
 
 
-class _TimeLeft:
-    """From the pace since the present stage began. A fraction that falls begins a stage."""
-
-    began, first, last = 0.0, 0.0, 2.0
-
-    def __call__(self, fraction: float) -> str:
-        now = time.monotonic()
-        if fraction < self.last - 0.2:
-            self.began, self.first = now, fraction
-        self.last = fraction
-        if now - self.began < 3 or not self.first < fraction < 1:
-            return ""
-        pace = (now - self.began) / (fraction - self.first)
-        return f", about {duration(pace * (1 - fraction))} left"
-
-
 class _Lines:
     def __init__(self) -> None:
-        self.due, self.left = 0.0, _TimeLeft()
+        self.due, self.left = 0.0, TimeLeft()
 
     def __call__(self, fraction: float, text: str) -> None:
-        text += self.left(fraction)
+        text = self.left(fraction, text)
         if time.monotonic() >= self.due:
             self.due = time.monotonic() + _SECONDS_BETWEEN_LINES
             say(f"{fraction:4.0%}  {text}")

@@ -23,6 +23,7 @@ from pigou.network.network import Network, for_routing
 from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
 from pigou.runtime.stopping import Deadline, ending_by
+from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.runtime.workers import kept
 from pigou.signatures import documented
 
@@ -88,7 +89,8 @@ def model(function: F) -> F:
     def run(network: Network, **options: Any) -> xr.Dataset:
         if not isinstance(network, Network):
             raise InputError(f"{name} takes a Network first. Make one with pigou.read_network.")
-        result = solve(network, spec.of(options))
+        with shown_at_a_prompt():
+            result = solve(network, spec.of(options))
         if not result["converged"]:
             gap = f"at a gap of {float(result['gap']):.1e}" if "gap" in result else "early"
             warnings.warn(f"{name} stopped short, {gap}.", ConvergenceWarning, stacklevel=2)

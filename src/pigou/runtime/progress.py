@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 Watcher = Callable[[float, str], None]
 
-_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher")
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
@@ -18,8 +18,13 @@ class Stopped(KeyboardInterrupt):
 
 def report(fraction: float, text: str) -> None:
     """Say that a fraction of the work is done."""
-    if watcher := _watcher.get():
+    if watcher := _watcher.get(None):
         watcher(min(max(fraction, 0.0), 1.0), text)
+
+
+def is_decided() -> bool:
+    """Whether some caller watches this work, or has silenced it."""
+    return _watcher.get(False) is not False
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from pigou.recourse.warm import WarmStart
 from pigou.report.summary import warnings_of
 from pigou.runtime import checkpoint, progress
 from pigou.runtime.machines import Machines
+from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.study import sweeping, tasks
 from pigou.study.reuse import Reuse, say_where
 from pigou.study.study import Study
@@ -86,7 +87,8 @@ def run_study(
     The manual's pages on studies and on clusters.
     """
     where = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
-    result = run(Study.read(study, set), out, Machines.of(where))
+    with shown_at_a_prompt():
+        result = run(Study.read(study, set), out, Machines.of(where))
     for message in warnings_of(result) if "sweep" in result.attrs else ():
         warn(message)
     if short := int((~result["converged"]).sum()):
