@@ -56,6 +56,12 @@ def test_a_store_gives_tolls(command):
         assert totals[1] == approx(totals[0], rel=1e-10)
 
 
+def test_a_file_in_set_is_found_in_this_folder(command):
+    Path("counted.csv").write_text("link,count\n1,2\n")
+    ran = command("run", WORKFLOWS / "figure2.toml", "--set", "assign.counts=counted.csv")
+    assert "Of 1 counted link" in ran.out
+
+
 def test_the_demo_leaves_a_study_that_runs(command):
     ran = command("demo")
     assert ran.code == 0

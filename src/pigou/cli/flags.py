@@ -3,13 +3,14 @@
 import argparse
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from pigou.errors import InputError, suggest
 from pigou.options import Spec, nested_spec
 
+Action = Callable[[argparse.Namespace], bool]  # runs a command, and says whether all went well
 _TRUTHS = {"true": True, "false": False}
 
 

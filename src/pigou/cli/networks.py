@@ -2,7 +2,6 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,6 @@ from pigou.recourse.setup import Setup
 from pigou.report.words import Summary, as_text, number
 from pigou.study.study import Study
 from pigou.tables.account import WARNING
-
-Action = Callable[[Namespace], bool]  # runs a command, and says whether all went well
 
 
 def add_network(parser: flags.Parser, model_has_links: bool = False) -> None:
@@ -62,7 +59,7 @@ def _incidents(text: str) -> dict[str, Any]:
     return {"probability": [1 - chance, chance], "capacity": [1.0, capacity], "time": [1.0, time]}
 
 
-def check(parser: flags.Parser) -> Action:
+def check(parser: flags.Parser) -> flags.Action:
     add_network(parser)
     parser.epilog = "NETWORK may also be a study file."
 

@@ -2,7 +2,6 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,8 +15,6 @@ from pigou.report import export as exporting
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import summarize, sweep_of
 from pigou.report.words import as_text, printable
-
-Action = Callable[[Namespace], bool]
 
 
 def _add_store(parser: flags.Parser, name: str = "store", flag: str = "--select") -> None:
@@ -57,7 +54,7 @@ def _selected(path: Path, choices: list[str]) -> xr.Dataset:
     return result
 
 
-def show(parser: flags.Parser) -> Action:
+def show(parser: flags.Parser) -> flags.Action:
     _add_store(parser)
 
     def action(options: Namespace) -> bool:
@@ -67,7 +64,7 @@ def show(parser: flags.Parser) -> Action:
     return action
 
 
-def prune(parser: flags.Parser) -> Action:
+def prune(parser: flags.Parser) -> flags.Action:
     parser.add_argument("store", type=Path, metavar="STORE", help="The store, which stays.")
     parser.add_argument("--dry-run", action="store_true", help="Only list what was set aside.")
 
@@ -83,7 +80,7 @@ def prune(parser: flags.Parser) -> Action:
     return action
 
 
-def export(parser: flags.Parser) -> Action:
+def export(parser: flags.Parser) -> flags.Action:
     _add_store(parser)
     parser.add_argument(
         "--out",
@@ -103,7 +100,7 @@ def export(parser: flags.Parser) -> Action:
     return action
 
 
-def report(parser: flags.Parser) -> Action:
+def report(parser: flags.Parser) -> flags.Action:
     _add_store(parser)
     parser.add_argument("others", type=Path, nargs="*", metavar="STORE", help="More for the page.")
     parser.add_argument(
@@ -123,7 +120,7 @@ def report(parser: flags.Parser) -> Action:
     return action
 
 
-def compare(parser: flags.Parser) -> Action:
+def compare(parser: flags.Parser) -> flags.Action:
     for side in "ab":
         _add_store(parser, side, f"--select-{side}")
     parser.add_argument(

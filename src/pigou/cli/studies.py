@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from pigou.cli import flags
-from pigou.cli.networks import Action, add_network, network_tables
+from pigou.cli.networks import add_network, network_tables
 from pigou.cli.terminal import showing_progress
 from pigou.errors import count
 from pigou.models import catalog
@@ -32,6 +32,11 @@ _FILE_KEYS = (
     "assignment",
     "target",
     "demand_box",
+    "counts",
+    "turns",
+    "segments",
+    "segment_links",
+    "trucks",
 )
 
 
@@ -66,7 +71,7 @@ def _solve(study: Study, out: Path | None, options: Namespace) -> xr.Dataset:
     return result
 
 
-def model(parser: flags.Parser, name: str) -> Action:
+def model(parser: flags.Parser, name: str) -> flags.Action:
     flags.add_flags(parser, "model", name, spec := catalog.load(name).spec)
     add_network(parser, "links" in spec.model_fields)
     _add_running(parser, "Save the result as a Zarr store.")
@@ -79,7 +84,7 @@ def model(parser: flags.Parser, name: str) -> Action:
     return action
 
 
-def run(parser: flags.Parser) -> Action:
+def run(parser: flags.Parser) -> flags.Action:
     parser.add_argument("study", type=Path, metavar="STUDY", help="A study file, in TOML.")
     parser.add_argument("--dry-run", action="store_true", help="Check and count the scenarios.")
     _add_running(parser, "The Zarr store; by default the study's name, in this folder.")
@@ -100,7 +105,7 @@ def run(parser: flags.Parser) -> Action:
     return action
 
 
-def demo(parser: flags.Parser) -> Action:
+def demo(parser: flags.Parser) -> flags.Action:
     parser.set_defaults(quiet=False)
 
     def action(options: Namespace) -> bool:
