@@ -99,7 +99,7 @@ def assign(
         unit="time" if system and not value_of_time else "of tolls",
     ).without_idle_memory()
     require_trips(setup)
-    if not system and (setup.given_toll.any() or setup.ledger.standing.any()):
+    if not system and setup.ledger.standing.any():
         split_is_open(setup)
     counted = None if counts is None else Counts.of(counts, network)
     with within("select_links"):

@@ -14,7 +14,7 @@ from pigou.models.declare import model
 from pigou.network import delay
 from pigou.network.network import Network
 from pigou.options import Amount, Count, LinkChoice, doc
-from pigou.recourse.classes import setup_of
+from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime.stopping import Run
 
@@ -75,6 +75,8 @@ def rank_links(
         network, classes, informed, informed_share, memory, tolls, value_of_time, elastic
     ).without_idle_memory()
     setup = without_stranded_trips(asked, stranded)
+    if setup.ledger.standing.any():
+        split_is_open(setup)
     # All harms are measured from this one, so it is solved far more closely.
     close = Run(min(gap, max(1e-6 * gap, FINEST_GAP)), max_iterations=150)
     base = main_solve(setup, problem := setup.problem(), close)
