@@ -9,6 +9,7 @@ from pigou.tables.table import Table
 KILOMETRES = {"mile": 1.609344, "kilometre": 1.0, "metre": 0.001, "foot": 0.0003048}
 KILOMETRES_AN_HOUR = {"mph": 1.609344, "km/h": 1.0, "m/s": 3.6, "ft/s": 1.09728}
 MINUTES = {"seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
+PLURALS = {"mile": "miles", "kilometre": "kilometres", "metre": "metres", "foot": "feet"}
 SPEED_WITH = {"mile": "mph", "foot": "mph", "kilometre": "km/h", "metre": "km/h"}
 
 _SPELLINGS = {

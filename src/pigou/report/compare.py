@@ -110,23 +110,24 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         [
             name.replace("_", " "),
             units(b[name]),
-            number(pair, 6),
-            number(other, 6),
-            other - pair,
+            number(before, 6),
+            number(after, 6),
+            after - before,
             errors.get(name, ""),
-            percent(other - pair, pair) if pair else "",
+            percent(after - before, before) if before else "",
         ]
-        for name, (pair, other) in totals.items()
+        for name, (before, after) in totals.items()
     ]
     moved = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
     answer = f"Link flows differ by {moved} in all."
     if totals:
-        name, (pair, other) = next(iter(totals.items()))
-        size = f"{percent(abs(other - pair), abs(pair))} {'lower' if other < pair else 'higher'}"
+        name, (before, after) = next(iter(totals.items()))
+        way = "lower" if after < before else "higher"
+        size = f"{percent(abs(after - before), abs(before))} {way}"
         answer = (
-            f"In B, {name.replace('_', ' ')} is {size if other != pair else 'the same'}. {answer}"
+            f"In B, {name.replace('_', ' ')} is {size if after != before else 'the same'}. {answer}"
         )
-        if name in errors and 0 < abs(other - pair) <= error:
+        if name in errors and 0 < abs(after - before) <= error:
             answer += " That change in total time is within what the gaps allow. Use a smaller gap."
     figures = [
         (side, f"{name} ({result.attrs['model']})")

@@ -9,6 +9,8 @@ from typing import Any
 
 import xarray as xr
 
+from pigou.network.units import PLURALS
+
 
 @dataclass
 class Listing:
@@ -65,13 +67,7 @@ _LARGER = {
     "vehicle metres": (1000, "vehicle kilometres"),
 }
 _PLURALS = {"1": "", "money": "money units", "money / minutes": "money / minute"}
-for _one, _many in (
-    ("mile", "miles"),
-    ("kilometre", "kilometres"),
-    ("metre", "metres"),
-    ("foot", "feet"),
-    ("network length unit", "length units"),
-):
+for _one, _many in (PLURALS | {"network length unit": "length units"}).items():
     _PLURALS |= {_one: _many, f"vehicle {_one}": f"vehicle {_many}"}
 
 

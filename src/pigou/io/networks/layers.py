@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pigou.network.units import PLURALS
 from pigou.tables.table import Table
 
 LINKS = ("link_id", "from_node_id", "to_node_id", "length", "capacity", "a_node", "b_node")
@@ -13,6 +14,10 @@ class Stated(NamedTuple):
 
     unit: str
     by: str
+
+    @property
+    def plural(self) -> str:
+        return PLURALS[self.unit]
 
 
 @dataclass

@@ -78,12 +78,12 @@ def measured(
         usual = "mph" if unit.by in ("the option", "config") and not layers.is_gis else None
         speed_unit = Stated(usual or units.SPEED_WITH[unit.unit], "default")
         if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
-            text = f"lengths are in {unit.unit}s, but speeds are read as mph. Set `speed_unit`."
+            text = f"lengths are in {unit.plural}, but speeds are read as mph. Set `speed_unit`."
             warn(f"{table.source}: {text}")
         if np.isnan(length).all() and (speed[needed] > 0).any():
             text = f"nothing states the unit of {speed_name}, so it is {speed_unit.unit}."
             warn(f"{table.source}: {text} Set `speed_unit`.")
-    account.note("Units", f"length in {unit.unit}s, by {unit.by}".replace("foots", "feet"))
+    account.note("Units", f"length in {unit.plural}, by {unit.by}")
     account.note("Units", f"speed in {speed_unit.unit}, by {speed_unit.by}")
 
     length_unit = unit.unit
@@ -173,14 +173,14 @@ def _checked(
         return unit if stated else Stated(unit.unit, "default, and the coordinates agree")
     if len(fits) == 1 and (is_sure or absurd):
         far = not 0.01 < KILOMETRES[fits[0]] / KILOMETRES[unit.unit] < 100
-        said = f"lengths are read in {unit.unit}s by {unit.by}".replace("foots", "feet")
+        said = f"lengths are read in {unit.plural} by {unit.by}"
         if not stated and layers.is_gis:
             return Stated(fits[0], "the coordinates")
         if far and unit.by != "the option":
-            text = f"lengths cannot be in {unit.unit}s, as {unit.by} has it. By the coordinates"
+            text = f"lengths cannot be in {unit.plural}, as {unit.by} has it. By the coordinates"
             warn(
                 f"{source}: {text} the unit is the {fits[0]}, so it is used. Set length_unit "
-                f"(--length-unit {fits[0]}) to confirm.".replace("foots", "feet")
+                f"(--length-unit {fits[0]}) to confirm."
             )
             return Stated(fits[0], "the coordinates")
         warn(
@@ -192,8 +192,9 @@ def _checked(
         warn(f"{source}: {text}")
         return Stated("mile", "the coordinates")
     elif absurd and median > 1:
+        typical = count(median, unit.unit, unit.plural)
         warn(
-            f"{source}: the median link is {count(median, unit.unit)} long, so lengths look like "
+            f"{source}: the median link is {typical} long, so lengths look like "
             "feet or metres. If so, set length_unit (--length-unit foot), or for metres and km/h, "
             "--length-unit metre --speed-unit km/h."
         )

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pigou.daily.measures import RELIABLE
 from pigou.errors import count
 from pigou.report.answers.parts import estimate, options_of, road, rows_of, top_links
 from pigou.report.links import link_table
@@ -31,7 +32,7 @@ def assign_daily(result: xr.Dataset) -> Summary:
         [
             ("Total time on a mean day", estimate(result, "total_time")),
             ("On a bad day (95%)", quantity(float(bad), result["total_time"], 6)),
-            ("Links with a LOTTR of 1.5 or more", f"{int((table['lottr'] >= 1.495).sum()):,}"),
+            ("Links with a LOTTR of 1.5 or more", f"{int((table['lottr'] >= RELIABLE).sum()):,}"),
         ],
         top_links(table, "The least reliable links", index.clip(upper=1e300), columns),
         evidence=[
