@@ -78,9 +78,13 @@ def header(*names: str) -> None:
 
 
 def command(*words: Any) -> tuple[float, float, str]:
-    """Run pigou in a process of its own. Returns its seconds, peak megabytes and output."""
+    return python("-m", "pigou", *words)
+
+
+def python(*words: Any) -> tuple[float, float, str]:
+    """Run a process of its own. Returns its seconds, peak megabytes and output."""
     started = time.perf_counter()
-    line = [sys.executable, "-c", _METER, sys.executable, "-m", "pigou", *map(str, words)]
+    line = [sys.executable, "-c", _METER, sys.executable, *map(str, words)]
     *output, peak = subprocess.run(
         line, capture_output=True, text=True, check=True
     ).stdout.splitlines()

@@ -1,6 +1,7 @@
 """The exchange method against biconjugate Frank-Wolfe, its tail, its warm starts, its memory."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from common import NETWORKS, alternate, command, header, mean, read, row, warm_up
@@ -59,11 +60,24 @@ def warm_ratio(network: pigou.Network) -> float:
     return mean(ratios)
 
 
+def memory() -> None:
+    header("Incidents triple times", "memory = 0, s", "memory = 1, s", "Ratio")
+    ratios = []
+    for name in THREE:
+        network = read(name).with_states([0.9, 0.1], time=[1, 3])
+        sides = [partial(seconds, network, memory=depth) for depth in (0, 1)]
+        without, with_it = alternate(*sides, repeats=1 if name == "ChicagoSketch" else 3)
+        ratios.append(with_it / without)
+        row(name, without, with_it, ratios[-1])
+    row("Geometric mean", "", "", mean(ratios))
+
+
 if __name__ == "__main__":
     warm_up()
     against_frank_wolfe()
     tail()
     warm()
+    memory()
     flags = ("--distance-factor", 0.04, "--incidents", "0.1:0.5", "--threads", 1)
     _, megabytes, _ = command("assign", NETWORKS / "ChicagoSketch", *flags)
     print(f"\nChicago Sketch, two states: {megabytes:.0f} MB at the peak.")

@@ -1,23 +1,20 @@
 """One solve on two cores against one, and an estimate for many cores."""
 
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from common import (
-    alternate,
-    header,
-    on_cores,
-    read,
-    row,
-    warm_up,
-)
+from common import FACTORS, NETWORKS, alternate, header, on_cores, read, row, warm_up
+from regional import gravity
 
 import pigou
 from pigou.recourse import blocks, exchange
 from pigou.runtime.workers import Workers
 
+NAME = "ChicagoRegional"
 LATENCY, BANDWIDTH = 0.014, 1e9  # assumed: seconds for a round of tasks, and bytes a second
 
 
@@ -46,9 +43,9 @@ class InTurn(Workers):
 def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]:
     found, relax, workers = Counter(), exchange._relax, InTurn(cores)
 
-    def watched(blocks: Any, kept: Any, flow: Any, goal: float) -> Any:
+    def watched(blocks: Any, kept: Any, flow: Any, *limits: Any) -> Any:
         started = time.perf_counter()
-        out = relax(blocks, kept, flow, goal)
+        out = relax(blocks, kept, flow, *limits)
         found["serial"] += time.perf_counter() - started
         found["bytes"] += sum(part.nbytes for part in kept) + 4 * blocks.count * flow.nbytes
         found["blocks"] = blocks.count
@@ -70,15 +67,17 @@ def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]
 
 def estimate() -> None:
     header(
-        "Austin, one state, to 1e-3",
+        "Chicago Regional, one state, to 1e-4",
         "Blocks",
         "Passes",
         "MB a pass",
         "Serial part, s",
         "Estimated speed-up",
     )
-    network = read("Austin")
-    runs = {cores: measured(network, cores, 1e-3) for cores in (1, 64, 512)}
+    with tempfile.TemporaryDirectory() as folder:
+        gravity(trips := Path(folder, "trips.tntp"))
+        network = pigou.read_network(NETWORKS / NAME, trips, **FACTORS[NAME])
+    runs = {cores: measured(network, cores, 1e-4) for cores in (1, 64)}
     for cores, run in runs.items():
         travel = run["rounds"] * LATENCY + run["bytes"] / BANDWIDTH * (cores > 1)
         seconds = (run["whole"] - run["serial"]) / run["blocks"] + run["serial"] + travel

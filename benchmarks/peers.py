@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from common import NETWORKS, command, header, mean, read, row, warm_up
+from common import FACTORS, NETWORKS, command, header, mean, read, row, warm_up
 from matplotlib.figure import Figure
 from others import aequilibrae, beckmann, tap_b, unbalanced
 
@@ -14,17 +14,19 @@ NAMES = ("Anaheim", "Barcelona", "ChicagoSketch")
 
 
 def compare(binary: str, name: str, gap: float, repeats: int, axes: object = None) -> list[float]:
-    """Median seconds: tap-b's clock, its whole run, and pigou with one state and with two."""
+    """Median seconds: tap-b's clock and whole run; pigou's whole run, and each of its solves."""
     one, two, rounds = read(name), read(name, 2), []
     for _ in range(repeats):
         peer, ours = tap_b(binary, name, gap), pigou.assign(one, gap=gap, stranded="drop")
         assert abs(peer.objective / ours.objective - 1) < max(3 * gap, 1e-9), "objectives differ"
         wide = pigou.assign(two, gap=gap, stranded="drop").solve_seconds if gap > 1e-8 else np.nan
         rounds.append([peer.seconds[-1], peer.whole, ours.solve_seconds, wide])
+    flags = [f"--{key}={value}" for key, value in FACTORS.get(name, {}).items()]
+    run = command("assign", NETWORKS / name, *flags, "--gap", gap, "--threads", 1)[0]
     if axes:
         axes.plot(ours.history_seconds, ours.history_gap, label="pigou", color="#0072b2")
         axes.plot(peer.seconds, peer.gaps, "--", label="tap-b, its own clock", color="#d55e00")
-    return np.median(np.array(rounds, float), axis=0).tolist()
+    return np.insert(np.median(np.array(rounds, float), axis=0), 2, run).tolist()
 
 
 def main() -> None:
@@ -45,6 +47,7 @@ def main() -> None:
         "Gap",
         "tap-b clock, s",
         "tap-b whole, s",
+        "pigou whole, s",
         "One state, s",
         "Over clock",
         "Two states, s",
@@ -54,7 +57,7 @@ def main() -> None:
     for gap, names, repeats in cases:
         ratios = []
         for name in names:
-            clock, whole, one, two = compare(
+            clock, whole, run, one, two = compare(
                 options.tap_b, name, gap, repeats, gap < 1e-8 and panels[name]
             )
             ratios.append((one / clock, two / clock))
@@ -63,13 +66,14 @@ def main() -> None:
                 gap,
                 clock,
                 whole,
+                run,
                 one,
                 one / clock,
                 *([two, two / clock] if two > 0 else ["", ""]),
             )
         if len(names) > 1:
             one, two = np.exp(np.log(ratios).mean(axis=0)).tolist()
-            row("Geometric mean", gap, "", "", "", one, "", two if two > 0 else "")
+            row("Geometric mean", gap, "", "", "", "", one, "", two if two > 0 else "")
 
     if options.aequilibrae:
         header("One state, to 1e-6", "AequilibraE, s", "pigou, s", "Ratio")
@@ -91,8 +95,6 @@ def main() -> None:
             )
         row("Geometric mean", "", "", mean(ratios))
 
-    help_, tiny = command("--help")[0], command("assign", NETWORKS / "Braess")[0]
-    print(f"\nStart-up: --help takes {help_:.2f} s, and a whole run on Braess {tiny:.1f} s.")
     if options.plot:
         for name, axes in panels.items():
             axes.set(title=name, xscale="log", yscale="log", xlabel="seconds", ylim=(1e-11, 1e-1))

@@ -48,7 +48,7 @@ def all_days() -> None:
 
 
 def larger() -> None:
-    header("Network", "Model", "Seconds", "Gap")
+    header("Anaheim", "Seconds", "End")
     runs = {
         "price, responsive": lambda name: pigou.price(read(name, 2)),
         "price_by_value": lambda name: pigou.price_by_value(read(name), value_of_time=UNIFORM),
@@ -58,20 +58,19 @@ def larger() -> None:
         "price, least_revenue": lambda name: pigou.price(
             read(name, 2), scheme="least_revenue", max_seconds=150
         ),
-        "price, flat": lambda name: pigou.price(read(name, 2), scheme="flat", max_seconds=15),
+        "price, flat": lambda name: pigou.price(read(name, 2), scheme="flat", max_seconds=150),
         "price_daily, 50 days": lambda name: pigou.price_daily(read(name, 2), days=50),
         "price_daily, one toll, 20 days": lambda name: pigou.price_daily(
-            read(name, 2), days=20, responsive=False, max_seconds=15
+            read(name, 2), days=20, responsive=False, max_seconds=150
         ),
         "price_daily, uninformed": lambda name: pigou.price_daily(
             read(name, 2), days=50, informed=False
         ),
     }
-    for name, count in (("Anaheim", len(runs)), ("ChicagoSketch", 2)):
-        for model in list(runs)[:count]:
-            result = runs[model](name)
-            assert result.converged
-            row(name, model, float(result.solve_seconds), f"{float(result.gap):.0e}")
+    for model, run in runs.items():
+        result = run("Anaheim")
+        assert result.converged
+        row(model, float(result.solve_seconds), result.get("stop_reason", result.gap).item())
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from common import NETWORKS, header, row, timed, warm_up, write_tntp
@@ -10,6 +11,7 @@ from common import NETWORKS, header, row, timed, warm_up, write_tntp
 import pigou
 from pigou.io import store
 from pigou.network.checks import findings
+from pigou.recourse import exchange
 from pigou.recourse.classes import single_class
 from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
@@ -42,7 +44,8 @@ def measure(name: str, path: Path, scratch: Path) -> None:
         lambda: stranded_findings(Setup(network, (single_class(network),))) + findings(network)
     )
     pairs, ends = len(network.demand.trips), len(np.unique(network.demand.destination))
-    result = pigou.assign(network, max_iterations=4, gap=0, stranded="drop")
+    with mock.patch.object(exchange, "_TAIL", np.inf):  # so that a pass visits all destinations
+        result = pigou.assign(network, max_iterations=4, gap=0, stranded="drop")
     writing = timed(
         lambda: (store.write(result, scratch / f"{name}.zarr"), export(result, scratch / "a.csv"))
     )
