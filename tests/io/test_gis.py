@@ -123,3 +123,12 @@ def test_openstreetmap(tmp_path):
     with pytest.raises(pigou.InputError, match="lies outside the network"):
         pigou.route(network, origin=[5, 5], destination=3)
     assert pigou.route(network, origin=1, destination=[0.0001, 0.0001]).sizes["leg"] == 1
+
+
+def test_bytes_are_a_shape_wherever_they_begin_and_never_a_number(tmp_path):
+    shapes = [None] * 119 + [shapely.LineString([(0, 0), (1, 1), (2, 0)]).wkb]
+    links = {"tail": range(120), "head": range(1, 121), "free_time": 1, "capacity": 9}
+    pd.DataFrame(links | {"geometry": shapes, "blob": shapes}).to_parquet(tmp_path / "link.parquet")
+    assert len(shapely.from_wkt(pigou.read_network(tmp_path).links.shape[-1]).coords) == 3
+    with pytest.raises(pigou.InputError, match="row 119: capacity"):
+        pigou.Network.from_tables(links | {"capacity": [9] * 119 + [b"\0"]})

@@ -23,8 +23,8 @@ _EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+\d\d", re.ASCII)  # R writes 100000 as 
 
 
 def _canonical(value: object) -> str:
-    text = unicodedata.normalize("NFC", value.decode() if isinstance(value, bytes) else str(value))
-    text = _GUARD.sub("", text.strip())
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    text = _GUARD.sub("", unicodedata.normalize("NFC", text).strip())
     if match := _WITH_ZEROS.fullmatch(text):
         return match[1] or match[2]
     if _EXPONENT.fullmatch(text) and Decimal(text) == int(Decimal(text)):

@@ -50,6 +50,7 @@ def parse(cells: NDArray[np.object_], mark: str | None = None) -> Floats:
         except ValueError:
             pass
     codes, distinct = pd.factorize(cells)
+    distinct = list(map(str, distinct))  # a database may hold bytes in any column
     mark = decimal_mark(distinct) or mark
     values = np.empty(len(distinct))
     for index, cell in enumerate(distinct):

@@ -24,6 +24,13 @@ _REMARK = re.compile(
 )
 
 
+def _cell(value: object) -> str | bytes:
+    """Bytes stay, as they may be a geometry."""
+    if isinstance(value, bytes):
+        return value
+    return "" if pd.isna(value) is True else str(value).strip()
+
+
 def column_key(name: object) -> str:
     """A column's name without regard to case, spaces or hyphens."""
     return re.sub(r"[\s_-]+", "_", str(name).strip().strip('"').strip().lower())
@@ -58,11 +65,8 @@ class Table:
         for name, column in frame.items():
             if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
                 columns[column_key(name)] = column.to_numpy(copy=True)
-            elif column.dtype == object and any(isinstance(cell, bytes) for cell in column[:99]):
-                columns[column_key(name)] = column.to_numpy(copy=True)  # geometry
             else:
-                cells = ["" if pd.isna(cell) is True else str(cell).strip() for cell in column]
-                columns[column_key(name)] = np.array(cells, object)
+                columns[column_key(name)] = np.array([_cell(cell) for cell in column], object)
         header = tuple(str(name) for name in frame.columns)
         return cls(source, columns, np.arange(len(frame)), header, ".", "row")
 
