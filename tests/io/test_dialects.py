@@ -182,6 +182,24 @@ CASES = {
         )
         for period, time in {"08:00": 5, "sun 08:00": 2, "12:00": 2, "thu 0100": 5, "am": 5}.items()
     },
+    "link_tod at no known time": (
+        {"link": TURNING, "link_tod": TOD},
+        {"period": "08:00"},
+        5,
+        "line 3 has no known time",
+    ),
+    "link_tod with a comma": (
+        {"link": TURNING, "link_tod": "link_id;timeday_id;free_speed / left;am;37,5"},
+        {"period": "am"},
+        1 + 60 / 37.5,
+        "",
+    ),
+    "link_tod with a word": (
+        {"link": TURNING, "link_tod": "link_id,timeday_id,capacity / left,am,few"},
+        {"period": "am"},
+        None,
+        "link_tod.csv, line 2: capacity",
+    ),
     "classes in rows": (
         {"link": TWO, "demand": "o,d,mode,trips / 1,2,car,5 / 1,2,van,1"},
         {},

@@ -17,6 +17,7 @@ from pigou.tables.periods import without_period
 from pigou.tables.table import Table
 
 _DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "holiday")
+_NUMBERS = ("capacity", "free_speed", "lanes", "toll")
 _CLOCK = re.compile(r"(?:([a-z]{3})[a-z]* )?(\d\d?):?(\d\d)(?:[_-]\d\d?:?\d\d)?")
 _WINDOW = re.compile(r"([01]{7,8})_(\d\d):?(\d\d)_(\d\d):?(\d\d)")
 
@@ -75,6 +76,12 @@ def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
         if own := _WINDOW.fullmatch(named.get(period.lower(), "")):
             hour = max((own[1] * 2).find("1", 3) % len(own[1]), 0), int(own[2]) + int(own[3]) / 60
     if hour:
+        if (untimed := (windows == "") & ~rows).any():
+            warn(
+                f"{changes.source}: {changes.unit} {some(list(changes.lines[untimed]))} has no "
+                "known time, and is left out. Give a time_day, or a timeday_id that "
+                "time_set_definitions defines."
+            )
         rows |= _within(changes, windows, *hour)
     elif not rows.any():
         text = f"no row is named {period}. Give `period` as a time, such as 08:00 or 'sat 14:00'."
@@ -92,10 +99,16 @@ def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
         values = pd.Series(changes.text(name)[given]).groupby(wanted[given]).transform("nunique")
         text = f"another row gives this link's {name} at that time. Keep one."
         changes.take(given).refuse(values.to_numpy() > 1, text)
-        cells = np.full(len(table), "", object)
+        cells, new = np.full(len(table), "", object), changes.columns[name]
+        if name in _NUMBERS:  # read here, as the two files may differ in their decimal marks
+            numbers = changes.numbers(name, np.nan, signed=name == "toll", infinite=True)
+            new = np.array(
+                [f"{n:.15g}".replace(".", table.decimal or ".") for n in numbers], object
+            )
+            given &= ~np.isnan(numbers)
         for way in ("", BACK):
             link = locate(ids, wanted + way)
-            cells[link[given & (link >= 0)]] = changes.columns[name][given & (link >= 0)]
+            cells[link[given & (link >= 0)]] = new[given & (link >= 0)]
         table = overriding(table, name, cells, cells != "") if given.any() else table
     return table
 
