@@ -83,6 +83,12 @@ def test_an_npmrds_export(form, tmp_path, monkeypatch):
     assert states.time[0] == approx([1, 89.5 / 60.4], 1e-4)
 
 
+def test_a_segment_without_miles_is_named():
+    segments = {"tmc": ["1"], "miles": [None], "f_system": 1, "aadt": 9}
+    with pytest.warns(pigou.InputWarning, match="segment 1 has no miles"):
+        pigou.fit_states(freeway(), observations=readings(90, "1"), segments=segments)
+
+
 def test_five_minute_readings_are_averaged_first():
     stamps = pd.date_range("2024-03-04 06:00", periods=48, freq="5min")
     table = {"link": 1, "timestamp": stamps, "travel_time_minutes": [1, 1, 4] * 16}
@@ -116,7 +122,7 @@ CHAIN = pigou.Network.from_tables(
 
 
 def test_counts():
-    counts = {"link": [1, 2, 3], "count": [100, 400, 1000], "screenline": ["", "river", "river"]}
+    counts = {"link": [1, 2, 3], "count": [100, 400, 1000], "screenline": ["", "river", "River"]}
     result = pigou.assign(CHAIN, counts=counts)
     geh = [0, (2 * 100**2 / 700) ** 0.5, (2 * 200**2 / 2200) ** 0.5, np.nan]
     assert result.geh.values == approx(geh, nan_ok=True)

@@ -47,7 +47,11 @@ class Counts(NamedTuple):
         column = table.find(_SCREENLINE)
         named = ~table.empty(_SCREENLINE)
         names = as_text(labels(table.columns[column][named])) if column else np.zeros(0, object)
-        return cls(by_link, {one: np.unique(link[named][names == one]) for one in pd.unique(names)})
+        lines = pd.DataFrame({"name": names, "link": link[named]})
+        groups = (
+            lines.groupby([name.casefold() for name in names], sort=False) if len(names) else ()
+        )
+        return cls(by_link, {one["name"].iloc[0]: np.unique(one["link"]) for _, one in groups})
 
     def variables(self, flow: Floats) -> dict[str, Any]:
         """`flow` is by link, in vehicles."""

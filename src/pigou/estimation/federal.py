@@ -137,7 +137,14 @@ def _about(table: Table | None, ids: Labels) -> pd.DataFrame:
     frame.index = pd.Index(as_text(table.ids(SEGMENT)))
     if len(lacking := ids[~pd.Index(as_text(ids)).isin(frame.index)]):
         warn(f"{table.source}: it lacks segment {some(list(lacking))}, which counts in no total.")
-    return frame[~frame.index.duplicated(keep="last")].reindex(as_text(ids))
+    frame = frame[~frame.index.duplicated(keep="last") & frame.index.isin(as_text(ids))]
+    for name in ("miles", "aadt"):
+        if table.find(name) and len(blank := frame.index[frame[name].isna()]):
+            warn(
+                f"{table.source}: segment {some(list(blank))} has no {name}, and is left out of "
+                "the totals that need it. Fill it in."
+            )
+    return frame.reindex(as_text(ids))
 
 
 def _totals(about: pd.DataFrame, lottr: Floats, tttr: Floats) -> dict[str, float]:
