@@ -78,6 +78,35 @@ FILES = {
     '[assign]\ntolls = "tolls.csv"\n'
     'max_iterations = 50\n[sweep]\n"assign.memory" = [0, 1]\n',
 }
+PROBES = "tmc_code,measurement_tstamp,travel_time_seconds\n" + "".join(
+    f"A,2026-01-05 {6 + i // 4:02}:{i % 4 * 15:02}:00,{60 + i * i % 50}\n" for i in range(24)
+)
+OSM = (
+    '<osm version="0.6">'
+    + "".join(f'<node id="{n}" lon="{n % 2 / 99}" lat="{n // 2 / 99}"/>' for n in range(1, 5))
+    + "".join(
+        f'<way id="{a}"><nd ref="{a}"/><nd ref="{a + 1}"/><tag k="highway" v="primary"/>'
+        '<tag k="maxspeed" v="30 mph"/><tag k="lanes" v="2"/><tag k="oneway" v="no"/></way>'
+        for a in range(1, 4)
+    )
+    + '<relation id="1"><member type="way" ref="2" role="from"/><member type="way" ref="1" '
+    'role="to"/><member type="node" ref="2" role="via"/><tag k="type" v="restriction"/>'
+    '<tag k="restriction" v="no_left_turn"/></relation></osm>'
+)
+BESIDE_GMNS = {
+    "gmns/config.csv": "long_length,speed\nkm,kph\n",
+    "gmns/movement.csv": "node_id,ib_link_id,ob_link_id,penalty\n2,1-2,2-3,30\n2,1-2,2-5,0\n",
+    "gmns/link_tod.csv": "link_id,time_day,timeday_id,capacity\n"
+    "1-2,01111100_0700_0900,,200\n1-4,,am,250\n",
+    "gmns/time_set_definitions.csv": "timeday_id,wednesday,start_time,end_time\nam,1,7:30,8:30\n",
+    "turns.csv": "from_link,to_link,penalty\n1-4,4-5,1.5\n4-7,7-8,\n",
+    "counts.csv": "link,count,screenline\n1-2,480,west\n1-4,530,west\n8-9,500,\n",
+    "export/Readings.csv": PROBES,
+    "export/TMC_Identification.csv": "tmc,miles,f_system,faciltype,aadt,nhs,nhs_pct\n"
+    "A,1.2,1,2,40000,1,100\n",
+    "segment_links.csv": "tmc,link\nA,1-2\nA,2-3\n",
+    "town.osm": OSM,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -88,8 +117,8 @@ def capped():
     faulthandler.cancel_dump_traceback_later()
 
 
-def damaged(text, rng):
-    pieces = re.split(r"([\s,;:]+)", text)
+def damaged(text, rng, separators=r"\s,;:"):
+    pieces = re.split(f"([{separators}]+)", text)
     for _ in range(rng.choice([1, 1, 2, 4])):
         place = rng.randrange(len(pieces))
         pieces[place : place + rng.choice([0, 1, 1, 1, 5])] = [rng.choice(TOKENS + pieces[:9])]
@@ -141,6 +170,35 @@ def test_damaged_files(name, tmp_path, monkeypatch):
         path.write_text(case := damaged(text, rng), encoding="utf-8")
         outcomes.add(outcome(work, case))
     assert "refused" in outcomes or name == "a_node.tntp"
+
+
+@pytest.mark.parametrize("name", BESIDE_GMNS)
+def test_damaged_files_of_agencies(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(DATA / "turnpike", "gmns")
+    (tmp_path / "export").mkdir()
+    for file, text in BESIDE_GMNS.items():
+        (tmp_path / file).write_text(text, encoding="utf-8")
+
+    def work():
+        if name == "town.osm":
+            return pigou.route(pigou.read_network(name), origin=1, destination=4)
+        turns = "turns.csv" if name == "turns.csv" else None
+        network = pigou.read_network("gmns", turns=turns, period="08:00")
+        if name.startswith(("export", "segment")):
+            return pigou.fit_states(
+                network, observations="export", segment_links="segment_links.csv"
+            )
+        return pigou.assign(network, counts="counts.csv", max_iterations=50)
+
+    assert outcome(work, name) == "solved"
+    outcomes, rng = set(), random.Random(name)
+    for _ in range(ROUNDS):
+        text = BESIDE_GMNS[name]
+        case = damaged(text, rng, '"' if name == "town.osm" else r"\s,;:")
+        (tmp_path / name).write_text(case, encoding="utf-8")
+        outcomes.add(outcome(work, case))
+    assert "refused" in outcomes
 
 
 @pytest.mark.parametrize("model", [name for name in samples.STUDIES if name != "sweep"])
