@@ -14,6 +14,12 @@ def test_responsive_tolls_reach_the_optimum(incidents):
     assert result.revenue == approx(18_808_917.5, rel=1e-6)
 
 
+def test_least_revenue_says_that_it_stopped_short(incidents):
+    with pytest.warns(pigou.InputWarning, match="may not raise the least revenue"):
+        result = pigou.price(incidents, scheme="least_revenue", max_evaluations=1)
+    assert result.total_time == approx(result.total_time_optimum.item(), 1e-5)
+
+
 def test_least_revenue(incidents):
     result = pigou.price(incidents, scheme="least_revenue", gap=1e-9)
     assert result.revenue == approx(6.013e6, rel=0.005)

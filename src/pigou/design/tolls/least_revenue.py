@@ -24,6 +24,7 @@ from pigou.search.history import Search
 
 # What the tolls may leave, over the cost without them: in the program, and beyond that by TD-OSP.
 _SLACK, _TOLERANCE = 1e-7, 2e-7
+_MANY_LABELS = 100_000  # Anaheim has 16,000
 
 
 class _Class:
@@ -75,6 +76,11 @@ def least_revenue(
     scale = 1 / np.mean([one.traffic.demand.trips.mean() for one in classes])
     whole = sparse.csr_array(scale * np.concatenate([felt, *(-c.trips for c in classes)])[None])
     ends = np.concatenate([one.ends.ravel() for one in classes])
+    if len(ends) > _MANY_LABELS and search.max_seconds == np.inf:
+        warn(
+            f"least_revenue is a linear program in {len(ends):,} labels, which may take hours. "
+            "Set max_seconds, or use the scheme responsive, which gives the same flows."
+        )
     add_best()
     for one in classes:
         for share in _single_groups(one.traffic, one.batch):
@@ -101,6 +107,10 @@ def least_revenue(
     safe = np.where(cap > 0, np.minimum(known, cap), 0.0)
     for share in (0.01, 0.03, 0.1, 0.3, 0.6, 1.0):
         if gap_under(way := toll + share * (safe - toll)) <= slack + 100 * _TOLERANCE:
+            warn(
+                f"these tolls enforce the optimum, but may not raise the least revenue, as "
+                f"{search.reason}. Allow more."
+            )
             return way
     warn(f"no allowed tolls that enforce the optimum were found, as {search.reason}. Allow more.")
     return safe
