@@ -20,8 +20,25 @@ def test_least_revenue_says_that_it_stopped_short(incidents):
     assert result.total_time == approx(result.total_time_optimum.item(), 1e-5)
 
 
-def test_least_revenue(incidents):
-    result = pigou.price(incidents, scheme="least_revenue", gap=1e-9)
+def test_a_program_that_ran_out_of_time_is_not_called_solved(incidents, monkeypatch):
+    now, linprog = [0.0], optimize.linprog
+
+    def slow(*program, options, **more):
+        now[0] += 100
+        return linprog(*program, options=options | {"maxiter": 1}, **more)
+
+    monkeypatch.setattr(optimize, "linprog", slow)
+    for module in ("search.history", "design.tolls.program", "design.tolls.least_revenue"):
+        monkeypatch.setattr(f"pigou.{module}.clock", lambda: now[0])
+    with pytest.warns(pigou.InputWarning, match="may not raise the least revenue"):
+        result = pigou.price(incidents, scheme="least_revenue", max_seconds=10)
+    assert result.stop_reason == "max_seconds was reached"
+    assert result.total_time == approx(result.total_time_optimum.item(), 1e-5)
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-9, 1e-12])
+def test_least_revenue(incidents, gap):
+    result = pigou.price(incidents, scheme="least_revenue", gap=gap)
     assert result.revenue == approx(6.013e6, rel=0.005)
     assert result.total_time == approx(8_351_018, abs=100)
     assert (result.toll >= 0).all()

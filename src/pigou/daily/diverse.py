@@ -193,7 +193,5 @@ class DiverseDrivers:
             rows = sparse.vstack([sparse.hstack([-use, labels]), whole])
             slack = (0.1 * self.gap - 1) * total / trips.mean()
             bounds = np.append(users.path_costs(use, free)[0], slack)
-            least = least_tolls(sums.load, rows, bounds, toll + np.inf, np.zeros(len(trips), bool))
-            assert least is not None
-            toll = least
+            toll = least_tolls(sums.load, rows, bounds, len(trips))
         return toll

@@ -63,8 +63,8 @@ def _takes_a_result(network: Network, options: Any) -> bool:
 
 
 def _limits_least_revenue(network: Network, options: Any) -> bool:
-    limited = options.tollable is not None or options.max_toll is not None
-    return options.scheme == "least_revenue" and limited
+    limits = (options.tollable, options.max_toll, options.max_seconds)
+    return options.scheme == "least_revenue" and any(limit is not None for limit in limits)
 
 
 def _by_value(network: Network, options: Any) -> bool:
@@ -118,7 +118,7 @@ CORRECTIONS = (
         ("price_daily", "price_by_value"),
         _takes_a_result,
     ),
-    Correction("found least-revenue tolls where none exist", ("price",), _limits_least_revenue),
+    Correction("gave least-revenue tolls that do not work", ("price",), _limits_least_revenue),
     Correction("misjudged tolls on some links, and who gains", ("price_by_value",), _by_value),
     Correction("misjudged daily tolls, trips or margins", ("price_daily",), _daily_extensions),
     Correction(
