@@ -14,7 +14,7 @@ from pigou.kernels.layout import DIRECTION, FLOW, Directions, Limits, Policies, 
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Problem, Start
 
-_MOST_ENTRIES = 40_000_000  # of directions, kept at once by all blocks; 8 bytes each
+_MOST_ENTRIES = 25_000_000  # of directions, kept at once by all blocks; 8 bytes each
 
 
 class Part(NamedTuple):
