@@ -46,7 +46,7 @@ def _polish(search: Search, evaluate: Evaluate, cap: Floats, step: float) -> Non
 
 def _has_levelled(search: Search, evaluate: Evaluate, cap: Floats) -> bool:
     return len(cap) > _MANY and search.has_levelled(
-        _RECENT, search.one(evaluate, 0 * cap, _KIND)[0]
+        _RECENT, search.one(evaluate, np.zeros(len(cap)), _KIND)[0]
     )
 
 
