@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ subprocess.run(sys.argv[1:], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 dask.config.set(num_workers=1)
+warnings.filterwarnings("ignore", "this result rests on U-turns")
 
 
 def read(name: str, states: int = 1) -> pigou.Network:
