@@ -41,7 +41,7 @@ def test_least_revenue(incidents, gap):
     result = pigou.price(incidents, scheme="least_revenue", gap=gap)
     assert result.revenue == approx(6.013e6, rel=0.005)
     assert result.total_time == approx(8_351_018, abs=100)
-    assert (result.toll >= 0).all()
+    assert ((result.toll == 0) | (result.toll > 1e-3)).all()
 
 
 @pytest.mark.parametrize(("chance", "total"), [(0.1, 8_664_365.0), (0.3, 13_319_887)])

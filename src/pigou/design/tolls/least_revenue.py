@@ -27,6 +27,7 @@ _SLACK, _TOLERANCE = 1e-7, 2e-7
 _ROWS, _REGRETS = 4000, 300  # the most that a round adds
 _IDLE_ROUNDS = 3  # after which a row that does not bind is dropped, while the revenue rises
 _MANY_TOLLS = 5000  # Anaheim with two states has 1,828
+_TRACES = (1e-3, 1e-4, 1e-6, 1e-8)  # of the mean cost of a link
 _SETTLED = 1e-4  # the part of the revenue that more regrets may still save
 
 
@@ -137,7 +138,10 @@ def least_revenue(
             program.solve(search.started + search.max_seconds - clock())
         else:
             search.reason = "the linear program is solved"
-            return program.toll
+            # An interior point leaves a trace of toll where there should be none.
+            toll = program.toll
+            ways = (toll * (np.abs(toll) > trace * program.unit) for trace in _TRACES)
+            return next((way for way in ways if gap_under(way) <= slack + 2 * _TOLERANCE), toll)
     # Go from the last tolls towards the known ones until they enforce the flows.
     toll, safe = program.toll, np.where(cap > 0, np.minimum(known, cap), 0.0)
     for share in (0.0, 0.03, 0.1, 0.3, 0.6, 0.8, 0.9, 1.0):

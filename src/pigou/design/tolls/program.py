@@ -13,12 +13,14 @@ from pigou.kernels.jit import clock
 # Routes that tie leave the program almost no inside, and a method may then fail. The number is the
 # room that each row gets. SciPy hands `run_crossover` to HiGHS, with a warning.
 _INTERIOR = {"presolve": False, "run_crossover": "off"}
-_ATTEMPTS: tuple[tuple[str, dict[str, Any], float], ...] = (
+_Attempts = tuple[tuple[str, dict[str, Any], float], ...]
+_QUICK: _Attempts = (
     ("highs-ipm", _INTERIOR, 1e-7),
     ("highs-ipm", _INTERIOR, 1e-6),
     ("highs-ds", {}, 0.0),
     ("highs-ds", {}, 1e-5),
 )
+_TO_A_VERTEX: _Attempts = (("highs-ipm", {}, 0.0), ("highs-ds", {}, 0.0))
 
 
 class Infeasible(InputError):
@@ -33,7 +35,7 @@ class Answer(NamedTuple):
 def least_tolls(flow: Floats, rows: sparse.sparray, bounds: Floats, labels: int) -> Floats:
     """For tolls of 0 or more, and so many labels of any sign."""
     low = np.append(np.zeros(len(flow)), np.full(labels, -np.inf))
-    answer = solved(flow, rows, bounds, low, np.full(len(low), np.inf))
+    answer = solved(flow, rows, bounds, low, np.full(len(low), np.inf), attempts=_TO_A_VERTEX)
     assert answer
     return answer.values[: len(flow)]
 
@@ -45,21 +47,25 @@ def solved(
     low: Floats,
     high: Floats,
     seconds: float = np.inf,
+    attempts: _Attempts = _QUICK,
 ) -> Answer | None:
     """Minimize revenue with `rows @ [tolls, other variables] <= bounds`. None if time runs out."""
     # A little weight on unused links keeps their tolls no higher than they need be.
     scale, cap = max(flow.mean(), 1e-300), high[: len(flow)]
     revenue = np.append(flow / scale + 1e-6, np.zeros(len(low) - len(flow)))
+    # Not `catch_warnings`, which would undo the filters of other threads.
+    warnings.filterwarnings("ignore", "Unrecognized options.*run_crossover")
     deadline, statuses = clock() + seconds, set()
-    for method, settings, room in _ATTEMPTS:
+    for method, settings, room in attempts:
         limit = {"time_limit": max(deadline - clock(), 1e-3)} if np.isfinite(seconds) else {}
-        with warnings.catch_warnings(action="ignore", category=optimize.OptimizeWarning):
-            solution = optimize.linprog(
-                *(revenue, rows, bounds + room),
-                bounds=np.column_stack([low, high]),
-                method=method,
-                options=settings | limit,
-            )
+        solution = optimize.linprog(
+            revenue,
+            rows,
+            bounds + room,
+            bounds=np.column_stack([low, high]),
+            method=method,
+            options=settings | limit,
+        )
         if solution.success:
             return Answer(np.clip(solution.x, low, high), -scale * solution.ineqlin.marginals)
         if clock() > deadline:
