@@ -47,11 +47,9 @@ class Counts(NamedTuple):
         column = table.find(_SCREENLINE)
         named = ~table.empty(_SCREENLINE)
         names = as_text(labels(table.columns[column][named])) if column else np.zeros(0, object)
-        lines = pd.DataFrame({"name": names, "link": link[named]})
-        groups = (
-            lines.groupby([name.casefold() for name in names], sort=False) if len(names) else ()
-        )
-        return cls(by_link, {one["name"].iloc[0]: np.unique(one["link"]) for _, one in groups})
+        keys = np.array([name.casefold() for name in names], object)
+        lines = (keys == key for key in pd.unique(keys))
+        return cls(by_link, {names[rows][0]: np.unique(link[named][rows]) for rows in lines})
 
     def variables(self, flow: Floats) -> dict[str, Any]:
         """`flow` is by link, in vehicles."""
