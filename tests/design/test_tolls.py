@@ -28,7 +28,7 @@ def test_a_program_that_ran_out_of_time_is_not_called_solved(incidents, monkeypa
         return linprog(*program, options=options | {"maxiter": 1}, **more)
 
     monkeypatch.setattr(optimize, "linprog", slow)
-    for module in ("search.history", "design.tolls.program", "design.tolls.least_revenue"):
+    for module in ("search.history", "design.tolls.program"):
         monkeypatch.setattr(f"pigou.{module}.clock", lambda: now[0])
     with pytest.warns(pigou.InputWarning, match="may not raise the least revenue"):
         result = pigou.price(incidents, scheme="least_revenue", max_seconds=10)

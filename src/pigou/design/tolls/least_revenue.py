@@ -17,7 +17,6 @@ from pigou.arrays import Floats
 from pigou.design.tolls.deviations import Deviations, Rows
 from pigou.design.tolls.program import Infeasible, solved
 from pigou.errors import warn
-from pigou.kernels.jit import clock
 from pigou.recourse.problem import Solution
 from pigou.recourse.response import TollResponse
 from pigou.search.history import Search
@@ -46,8 +45,10 @@ class _Program:
         self.most = -np.inf  # revenue, so far
         self.toll, self.regret = 0 * known, 0 * visits
         self.rows = Rows(
-            *(np.zeros(0), sparse.csr_array((0, len(cap)))),
-            *(sparse.csr_array((0, len(visits))), np.zeros(0)),
+            cost=np.zeros(0),
+            tolls=sparse.csr_array((0, len(cap))),
+            regrets=sparse.csr_array((0, len(visits))),
+            gain=np.zeros(0),
         )
         self.idle, self.free = np.zeros(0, int), np.zeros(0, int)
         self.wanted = self.free  # the regrets to set free next
@@ -69,14 +70,14 @@ class _Program:
         self.free = np.union1d(self.free, self.wanted)
         return bool(len(new) or len(self.wanted))
 
-    def solve(self, seconds: float) -> None:
+    def solve(self, deadline: float) -> None:
         try:
-            self._solve(seconds)
+            self._solve(deadline)
         except Infeasible:
             self.free = np.unique(self.rows.regrets.indices)
-            self._solve(seconds)
+            self._solve(deadline)
 
-    def _solve(self, seconds: float) -> None:
+    def _solve(self, deadline: float) -> None:
         rows, free, roads = self.rows, self.free, len(self.cap)
         matrix = sparse.block_array(
             [[-rows.tolls, -rows.regrets[:, free]], [None, self.visits[free][None]]]
@@ -86,7 +87,7 @@ class _Program:
         floor = np.minimum(self.known, 0) * (self.cap > 0)  # a standing toll may be too high
         low, high = np.append(floor, 0 * free), np.append(self.cap, np.full(len(free), np.inf))
         unit = self.unit  # the mean cost of a link, as the solver's tolerances are absolute
-        answer = solved(self.vehicles, matrix, bounds / unit, low / unit, high / unit, seconds)
+        answer = solved(self.vehicles, matrix, bounds / unit, low / unit, high / unit, deadline)
         if not answer:
             return
         values = np.clip(unit * answer.values, low, high)
@@ -135,7 +136,7 @@ def least_revenue(
             if not program.add(_cheaper(classes, program)):
                 search.reason = "the linear program can be solved no more exactly"
                 break
-            program.solve(search.started + search.max_seconds - clock())
+            program.solve(search.started + search.max_seconds)
         else:
             search.reason = "the linear program is solved"
             # An interior point leaves a trace of toll where there should be none.

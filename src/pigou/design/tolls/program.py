@@ -46,7 +46,7 @@ def solved(
     bounds: Floats,
     low: Floats,
     high: Floats,
-    seconds: float = np.inf,
+    deadline: float = np.inf,
     attempts: _Attempts = _QUICK,
 ) -> Answer | None:
     """Minimize revenue with `rows @ [tolls, other variables] <= bounds`. None if time runs out."""
@@ -55,9 +55,9 @@ def solved(
     revenue = np.append(flow / scale + 1e-6, np.zeros(len(low) - len(flow)))
     # Not `catch_warnings`, which would undo the filters of other threads.
     warnings.filterwarnings("ignore", "Unrecognized options.*run_crossover")
-    deadline, statuses = clock() + seconds, set()
+    statuses = set()
     for method, settings, room in attempts:
-        limit = {"time_limit": max(deadline - clock(), 1e-3)} if np.isfinite(seconds) else {}
+        limit = {"time_limit": max(deadline - clock(), 1e-3)} if np.isfinite(deadline) else {}
         solution = optimize.linprog(
             revenue,
             rows,
