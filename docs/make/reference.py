@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pigou
+from pigou.base.options import Spec, nested_spec
 from pigou.cli.flags import placeholder
 from pigou.io.sources import Source
 from pigou.models import catalog
 from pigou.models.travellers import OPTIONS, WITHOUT
 from pigou.models.variables import VARIABLES
-from pigou.options import Spec, nested_spec
 from pigou.study.scenario import RULE_SPECS, Output
 
 PAGE = Path(__file__).parents[1] / "reference.md"
@@ -84,7 +84,7 @@ def stub() -> str:
         '"""The public names, as callers use them. `python docs/make/reference.py` writes this."""',
         "\nfrom collections.abc import Callable, Sequence\nfrom typing import Any, Literal",
         "\nfrom xarray import Dataset\n",
-        "from pigou.aliases import *",
+        "from pigou.base.aliases import *",
     ]
     things = {name: getattr(pigou, name) for name in pigou.__all__}
     declared = {name: thing for name, thing in things.items() if "__signature__" in vars(thing)}

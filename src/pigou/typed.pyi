@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from xarray import Dataset
 
-from pigou.aliases import *
+from pigou.base.aliases import *
 from pigou.errors import ConvergenceWarning
 from pigou.errors import InputError
 from pigou.errors import InputWarning

@@ -338,7 +338,7 @@ def test_limits_hold_before_anything_is_unpacked(tmp_path, monkeypatch):
         pigou.read_network(tmp_path / "far.xlsx")
     with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("link.csv", " " * 10**6)
-    monkeypatch.setattr(pigou.limits, "FILE_BYTES", 10**5)
+    monkeypatch.setattr(pigou.base.limits, "FILE_BYTES", 10**5)
     with pytest.raises(pigou.InputError, match="unpacked bytes"):
         pigou.read_network(tmp_path / "big.zip")
 

@@ -13,7 +13,7 @@ from support.places import DATA
 from support.surface import SPECS
 
 import pigou
-from pigou.options import nested_spec
+from pigou.base.options import nested_spec
 from pigou.report.summary import summarize
 
 ROUNDS = int(os.environ.get("PIGOU_FUZZ", 40))

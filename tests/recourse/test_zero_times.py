@@ -177,7 +177,7 @@ def test_awkward_networks(seed):
 
 
 def test_a_vast_junction_draws_a_warning(monkeypatch):
-    monkeypatch.setattr("pigou.limits.JUNCTION_ARCS", 1)
+    monkeypatch.setattr("pigou.base.limits.JUNCTION_ARCS", 1)
     with pytest.warns(pigou.InputWarning, match="zero time join too many nodes"):
         result = pigou.assign(to_2(*NO_REDRAW["two roads"][0]), memory=1)
     assert np.isfinite(result.total_time)

@@ -13,7 +13,7 @@ from support import samples
 from support.places import DATA, ROOT
 
 import pigou
-from pigou.fingerprint import fingerprint
+from pigou.base.fingerprint import fingerprint
 from pigou.io.store import open_store
 
 STUDY = f"""

@@ -3,10 +3,10 @@
 import inspect
 
 import pigou
+from pigou.base.options import nested_spec
 from pigou.cli.main import COMMANDS, parser_of
 from pigou.io.sources import Source
 from pigou.models import catalog
-from pigou.options import nested_spec
 from pigou.study.scenario import RULE_SPECS, TABLES, Output
 
 SPECS = {"network": Source, "output": Output, **RULE_SPECS} | {

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
+from pigou.base.options import Spec, nested_spec
 from pigou.errors import InputError, suggest
-from pigou.options import Spec, nested_spec
 
 Action = Callable[[argparse.Namespace], bool]  # runs a command, and says whether all went well
 _TRUTHS = {"true": True, "false": False}

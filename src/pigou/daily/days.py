@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from pigou import limits
-from pigou.arrays import Floats, Integers
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers
+from pigou.base.options import Count, Ids, Number, Spec, doc
 from pigou.errors import InputError, within
 from pigou.network.network import Network
-from pigou.options import Count, Ids, Number, Spec, doc
 from pigou.tables.labels import positions
 
 USUAL_DAYS, _DEMANDS = 256, 25

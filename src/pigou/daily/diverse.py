@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.daily.moments import TimeMoments
 from pigou.daily.uninformed import Equilibrium
 from pigou.design.tolls.program import least_tolls

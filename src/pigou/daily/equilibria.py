@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks, closing
 from pigou.errors import count

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pigou.arrays import Floats, Integers, Variables
+from pigou.base.arrays import Floats, Integers, Variables
 from pigou.daily.days import DayDistribution, Days, Outcome
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks

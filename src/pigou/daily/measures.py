@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.daily.days import Days
 from pigou.daily.mixed import MixedEquilibria
 from pigou.daily.networks import DailyNetworks

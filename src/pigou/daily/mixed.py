@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base.arrays import Floats, Integers, Mask
 from pigou.daily.days import Days
 from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Terms
 from pigou.daily.networks import DailyNetworks, crowded

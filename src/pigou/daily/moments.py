@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.daily.days import DayDistribution
 from pigou.daily.networks import DailyNetworks
 from pigou.recourse.problem import measure

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices, Mask
+from pigou.base.arrays import Floats, Indices, Mask
 from pigou.errors import InputError, some
 from pigou.kernels import delay
 from pigou.network.network import Network

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.daily.days import Days
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import ByDay, DailyEquilibria, Equilibria, Terms

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import Tolls
-from pigou.arrays import Floats, Mask
+from pigou.base.aliases import Tolls
+from pigou.base.arrays import Floats, Mask
 from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, count, warn

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.daily.moments import TimeMoments
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices, Mask, Variables
+from pigou.base.arrays import Floats, Indices, Mask, Variables
 from pigou.daily.diverse import no_paying_loop
 from pigou.daily.networks import DailyNetworks
 from pigou.daily.uninformed import Equilibrium

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.daily.days import DayDistribution, Days
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import ByDay

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Mask
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Mask
 from pigou.design.signs.subsets import SLACK
 from pigou.errors import InputError
 from pigou.tables.labels import Labels

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.recourse import equilibrium, reach
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.graph.slots import link_states

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Indices
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Indices
 from pigou.errors import InputError
 from pigou.network.demand import DESTINATION, ORIGIN
 from pigou.network.network import Network

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats
 from pigou.dynamic import departures
 from pigou.dynamic.by_pair import values_by_pair
 from pigou.dynamic.departures import Departures, DepartureSolution

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.dynamic.loading import DynamicNetwork, Loader
 from pigou.paths.sets import Paths
 from pigou.recourse.problem import relative_gap

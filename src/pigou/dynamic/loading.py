@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou import limits
-from pigou.arrays import Floats, Indices
+from pigou.base import limits
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels import dynamic
 from pigou.kernels.cheaper import PathSearch, cheaper, deadlines
 from pigou.kernels.dynamic import Charges, Clock, Entries

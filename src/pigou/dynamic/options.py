@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from pigou.options import Amount, Id, Number, Spec, Takes, doc, file_of
+from pigou.base.options import Amount, Id, Number, Spec, Takes, doc, file_of
 from pigou.tables.reader import read_table
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.search.anneal import anneal
 from pigou.search.history import Evaluate, Search
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pigou import limits
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Indices, Variables
+from pigou.base import limits
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Indices, Variables
 from pigou.dynamic.by_pair import values_by_pair
 from pigou.dynamic.departures import Departures, DepartureSolution
 from pigou.dynamic.loading import DynamicNetwork, Loader

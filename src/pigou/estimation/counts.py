@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Integers
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, warn
 from pigou.network.network import Network
 from pigou.network.parts import LINK

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import Result
-from pigou.arrays import Floats
+from pigou.base.aliases import Result
+from pigou.base.arrays import Floats
 from pigou.errors import InputError, within
 from pigou.network.network import Network
 from pigou.network.states import States

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import BY_STATE, Floats, Mask, Variables
+from pigou.base.arrays import BY_STATE, Floats, Mask, Variables
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation import families
 from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SCALED, SIGNED

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 
 PARAMETERS = 3  # at most
 BINS = 24  # of the histograms that a result keeps

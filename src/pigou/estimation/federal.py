@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Integers
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.probes import SEGMENT, Probes
 from pigou.network.network import Network

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou import limits
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Integers
+from pigou.base import limits
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, suggest, warn
 from pigou.network import units
 from pigou.network.network import Network

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Floats, Mask
+from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, some, within
 from pigou.network.network import Network
 

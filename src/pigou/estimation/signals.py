@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.aliases import TableLike
-from pigou.arrays import Floats, Integers
+from pigou.base.aliases import TableLike
+from pigou.base.arrays import Floats, Integers
 from pigou.network.network import Network
 from pigou.network.parts import LINK
 from pigou.tables.reader import as_table

@@ -19,8 +19,8 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
-from pigou.files import flush, write_flushed
+from pigou.base.arrays import Integers
+from pigou.base.files import flush, write_flushed
 
 Shape = tuple[int, ...]
 

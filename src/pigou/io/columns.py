@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.network import units
 from pigou.tables.table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError, some, suggest
 from pigou.network.demand import Trips, of_period, warn_of_skim
 from pigou.tables.labels import Labels, labels

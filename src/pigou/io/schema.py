@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
 from pigou.io.chunks import fill_value, plain_dtype
 from pigou.tables.labels import as_text
 

@@ -9,7 +9,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from pigou.aliases import PathLike
+from pigou.base.aliases import PathLike
+from pigou.base.options import Amount, Files, OptionalTable, Spec, Takes, doc
+from pigou.base.signatures import documented
 from pigou.errors import InputError, count, recorded, warn, within
 from pigou.io import geojson, tntp, trips
 from pigou.io.folder import TABLE, Folder, unpacked
@@ -21,8 +23,6 @@ from pigou.network import turns, units
 from pigou.network.demand import Trips
 from pigou.network.network import Network
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, X, Y
-from pigou.options import Amount, Files, OptionalTable, Spec, Takes, doc
-from pigou.signatures import documented
 from pigou.tables import binary
 from pigou.tables.account import TOPICS, WARNING
 from pigou.tables.periods import without_period

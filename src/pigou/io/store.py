@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import PathLike
-from pigou.arrays import Mask
+from pigou.base.aliases import PathLike
+from pigou.base.arrays import Mask
+from pigou.base.files import flush
 from pigou.errors import InputError
-from pigou.files import flush
 from pigou.io.chunks import layout_checksum, metadata, write_whole
 from pigou.io.stored import ARRAYS_KEY, VERSION_KEY, Stored, attributes
 from pigou.tables.text import existing

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers, Mask
+from pigou.base.arrays import Integers, Mask
 from pigou.errors import count, some
 from pigou.io.chunks import Chunked, Damaged, layout_checksum, metadata
 from pigou.io.schema import Column, Schema

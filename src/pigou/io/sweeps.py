@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers, Mask
+from pigou.base.arrays import Integers, Mask
 from pigou.io import store
 from pigou.io.batches import Batch, kept_names, only
 from pigou.io.chunks import Chunked, fill_value, write_whole

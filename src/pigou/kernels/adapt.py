@@ -2,7 +2,7 @@
 
 import math
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.choice import DUST, adopt, choose, room, transfer
 from pigou.kernels.jit import inline, kernel
 from pigou.kernels.layout import Commodities, Factors, Graph, Policies, Scratch

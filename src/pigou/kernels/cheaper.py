@@ -7,7 +7,7 @@ least time and penalty that are still possible, reach the best cost known. `dyna
 import math
 from typing import NamedTuple
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.dynamic import Charges, Clock, leave, penalty, toll_at
 from pigou.kernels.jit import helper, kernel
 from pigou.kernels.parametric import Roads

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.jit import helper, inline
 from pigou.kernels.layout import CERTAIN, Factors, Graph, Scratch
 

@@ -12,7 +12,7 @@ options' times.
 
 from typing import NamedTuple
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.choice import choose
 from pigou.kernels.jit import inline, kernel
 from pigou.kernels.layout import Graph, Scratch

@@ -13,7 +13,7 @@ Its cost is `time + SOCIAL * flow * time'`: 0 gives an equilibrium, 1 the system
 
 import math
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import ANCHOR, COST, FLOW, SLOPE
 

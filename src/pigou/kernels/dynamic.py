@@ -13,7 +13,7 @@ arrival less its target. A toll is a triangle in time, read on entering the link
 import math
 from typing import NamedTuple
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.jit import inline, kernel
 
 

@@ -12,7 +12,7 @@ arrays; `table` is `Directions.table`.
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.choice import (
     DUST,
     TOLERANCE,

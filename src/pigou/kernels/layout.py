@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 
 INDEX = np.uint32
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import FREE_CHOICE, Commodities, Factors, Graph, Policies, Scratch
 from pigou.kernels.markov import DONE, count_visits, factor, spread

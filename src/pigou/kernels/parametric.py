@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.markov import DONE, FULL, TRAPPED
 

@@ -10,7 +10,7 @@ Kernels take a range of commodities and return `(commodity, status)`: where they
 
 import math
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.choice import TOLERANCE, adopt, choose, follow, node_slack
 from pigou.kernels.delay import shift
 from pigou.kernels.jit import helper, inline, kernel

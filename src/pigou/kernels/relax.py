@@ -6,7 +6,7 @@ with momentum need about the square root of that number.
 
 import math
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.delay import keep_near, shift
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import COST, FLOW, SLOPE, Directions

@@ -10,7 +10,7 @@ paths uses it and -1 if only the upper; it rests at 0.
 
 from typing import NamedTuple
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.delay import time_of
 from pigou.kernels.jit import helper, inline, kernel
 

@@ -14,7 +14,7 @@ than a step leads to an earlier node of `Timing.order`, so one sweep settles eac
 import math
 from typing import NamedTuple
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.choice import choose
 from pigou.kernels.jit import helper, inline, kernel
 from pigou.kernels.layout import Graph, Scratch

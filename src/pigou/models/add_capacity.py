@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou import limits
-from pigou.arrays import BY_STATE, Indices
+from pigou.base import limits
+from pigou.base.arrays import BY_STATE, Indices
+from pigou.base.options import Amount, LinkChoice, Positive, doc
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.capacity import searches
 from pigou.design.capacity.bound import lower_bound
@@ -20,7 +21,6 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.models.travellers import WITHOUT
 from pigou.network.network import Network
-from pigou.options import Amount, LinkChoice, Positive, doc
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.response import TollResponse

@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import BY_PAIR, Floats, Indices, Variables
+from pigou.base.arrays import BY_PAIR, Floats, Indices, Variables
+from pigou.base.options import Ids, OptionalTable, doc, file_of
 from pigou.errors import InputError, within
 from pigou.estimation.counts import COLUMNS, Counts
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Ids, OptionalTable, doc, file_of
 from pigou.recourse import reach
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.classes import setup_of, split_is_open

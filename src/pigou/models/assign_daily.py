@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
-from pigou import limits
-from pigou.arrays import PERCENTILES, Floats, Variables
+from pigou.base import limits
+from pigou.base.arrays import PERCENTILES, Floats, Variables
+from pigou.base.options import Amount, Ids, Share, Takes, doc, listed
 from pigou.daily.days import Correlation, DayCount, DayDistribution, Together
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.estimates import BY_DAY, Sample, deviation
@@ -19,7 +20,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Ids, Share, Takes, doc, listed
 from pigou.paths.distributions import Distribution
 from pigou.tables.labels import labels
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import xarray as xr
 
+from pigou.base.options import Positive, doc
 from pigou.dynamic import departures
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.options import TimedToll
@@ -13,7 +14,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Positive, doc
 from pigou.runtime.stopping import Run
 
 

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Variables
+from pigou.base.arrays import Variables
+from pigou.base.options import doc
 from pigou.errors import warn
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import doc
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips

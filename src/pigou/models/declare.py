@@ -12,20 +12,20 @@ import numpy as np
 import pydantic
 import xarray as xr
 
+from pigou.base.fingerprint import fingerprint
+from pigou.base.options import Spec
+from pigou.base.signatures import documented
 from pigou.errors import ConvergenceWarning, InputError, recorded
-from pigou.fingerprint import fingerprint
 from pigou.io.store import stamp
 from pigou.kernels.jit import clock
 from pigou.models.corrections import REVISION
 from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
 from pigou.network.network import Network, for_routing
-from pigou.options import Spec
 from pigou.recourse.warm import WarmStart
 from pigou.runtime.stopping import Deadline, ending_by
 from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.runtime.workers import kept
-from pigou.signatures import documented
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])
 

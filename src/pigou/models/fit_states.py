@@ -6,20 +6,8 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
-from pigou.arrays import BY_STATE, Integers, Variables
-from pigou.errors import InputError, some, suggest, warn, within
-from pigou.estimation import demand, federal, readings
-from pigou.estimation import signals as timings
-from pigou.estimation.detectors import Detectors, free_speeds
-from pigou.estimation.families import FAMILIES
-from pigou.estimation.probes import SEGMENT, Probes, are_probes, read_observations
-from pigou.estimation.regression import terms_of
-from pigou.models import labels as label
-from pigou.models.declare import model
-from pigou.models.options import idle, read_result
-from pigou.network.delay import INHERITED
-from pigou.network.network import Network
-from pigou.options import (
+from pigou.base.arrays import BY_STATE, Integers, Variables
+from pigou.base.options import (
     Amount,
     Id,
     LinkChoice,
@@ -32,6 +20,18 @@ from pigou.options import (
     file_of,
     listed,
 )
+from pigou.errors import InputError, some, suggest, warn, within
+from pigou.estimation import demand, federal, readings
+from pigou.estimation import signals as timings
+from pigou.estimation.detectors import Detectors, free_speeds
+from pigou.estimation.families import FAMILIES
+from pigou.estimation.probes import SEGMENT, Probes, are_probes, read_observations
+from pigou.estimation.regression import terms_of
+from pigou.models import labels as label
+from pigou.models.declare import model
+from pigou.models.options import idle, read_result
+from pigou.network.delay import INHERITED
+from pigou.network.network import Network
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 

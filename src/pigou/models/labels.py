@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou import limits
-from pigou.arrays import BY_PAIR, BY_STATE, Floats, Variables
+from pigou.base import limits
+from pigou.base.arrays import BY_PAIR, BY_STATE, Floats, Variables
 from pigou.errors import warn
 from pigou.models.variables import described
 from pigou.network.demand import Demand

@@ -5,10 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from pigou.design import budget
-from pigou.errors import warn
-from pigou.io.store import open_store
-from pigou.options import (
+from pigou.base.options import (
     Amount,
     Count,
     Ids,
@@ -19,6 +16,9 @@ from pigou.options import (
     doc,
     file_of,
 )
+from pigou.design import budget
+from pigou.errors import warn
+from pigou.io.store import open_store
 from pigou.recourse.classes import UserClass
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.tolls import TOLL_COLUMNS

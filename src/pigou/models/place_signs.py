@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Floats, Indices, Mask
+from pigou.base.arrays import Floats, Indices, Mask
+from pigou.base.options import Amount, Count, Id, Ids, Share, doc
 from pigou.design.budget import costs_of, within_budget
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.heuristics import Heuristics
@@ -17,7 +18,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Count, Id, Ids, Share, doc
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.solving import trip_ends, without_stranded_trips

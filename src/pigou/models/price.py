@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import BY_STATE, Floats
+from pigou.base.arrays import BY_STATE, Floats
+from pigou.base.options import doc
 from pigou.daily.days import DayDistribution
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks, expected_capacities
@@ -19,7 +20,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import doc
 from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.response import TollResponse

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Floats, Variables
+from pigou.base.arrays import Floats, Variables
+from pigou.base.options import Ids, Spec, doc
 from pigou.daily.networks import DailyNetworks
 from pigou.daily.valued import ValuedDrivers
 from pigou.design.tolls import search as pricing
@@ -16,7 +17,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Ids, Spec, doc
 from pigou.paths.distributions import ValueOfTime
 from pigou.paths.graph import ByOrigin
 from pigou.paths.quantiles import Quantiles

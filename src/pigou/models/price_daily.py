@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Floats, Variables
+from pigou.base.arrays import Floats, Variables
+from pigou.base.options import Amount, Share, doc
 from pigou.daily.days import Correlation, DayCount, DayDistribution, Days, Together
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import DailyEquilibria, Equilibria
@@ -24,7 +25,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Share, doc
 from pigou.paths.distributions import Distribution, ValueOfTime
 from pigou.recourse.setup import MONEY
 

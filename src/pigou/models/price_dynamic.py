@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
+from pigou.base.options import Count, OptionalTable, Takes, doc, file_of
 from pigou.dynamic import departures, peaks
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.demands import Cases, demands_of
@@ -18,7 +19,6 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Count, OptionalTable, Takes, doc, file_of
 from pigou.runtime.stopping import Run
 from pigou.runtime.workers import current
 from pigou.search.scans import by_scans

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from pigou.base.options import Amount, Count, LinkChoice, doc
 from pigou.design.ranking import FINEST_GAP, Failures, rank
 from pigou.errors import InputError, count, warn, within
 from pigou.models import labels as label
@@ -13,7 +14,6 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network import delay
 from pigou.network.network import Network
-from pigou.options import Amount, Count, LinkChoice, doc
 from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime.stopping import Run

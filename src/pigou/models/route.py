@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from pigou.arrays import BY_STATE, PERCENTILES, Floats, Variables
+from pigou.base.arrays import BY_STATE, PERCENTILES, Floats, Variables
+from pigou.base.options import Amount, Id, Number, Positive, Takes, doc
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
-from pigou.options import Amount, Id, Number, Positive, Takes, doc
 from pigou.recourse.classes import informed_nodes
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.solving import trip_ends

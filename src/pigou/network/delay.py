@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from pigou.arrays import Floats, Indices, Mask
+from pigou.base.arrays import Floats, Indices, Mask
+from pigou.base.options import Amount, Spec, doc
 from pigou.errors import suggest
-from pigou.options import Amount, Spec, doc
 from pigou.tables.table import Table
 
 FUNCTIONS = ("bpr", "conical", "akcelik", "power")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou import limits
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.fingerprint import IF_SET, UNHASHED
 from pigou.errors import InputError, count, some, suggest, warn
-from pigou.fingerprint import IF_SET, UNHASHED
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Nodes
 from pigou.tables import periods

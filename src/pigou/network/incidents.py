@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Floats, Mask
+from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, count, suggest, warn, within
 from pigou.network import units
 from pigou.network.states import StateRule

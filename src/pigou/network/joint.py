@@ -8,13 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from pigou import limits
-from pigou.arrays import Floats, Integers
-from pigou.errors import InputError
-from pigou.network.frozen import Frozen
-from pigou.network.parts import Links
-from pigou.network.states import PROBABILITY_TOLERANCE, States
-from pigou.options import (
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers
+from pigou.base.options import (
     Amounts,
     Count,
     Ids,
@@ -23,6 +19,10 @@ from pigou.options import (
     doc,
     file_of,
 )
+from pigou.errors import InputError
+from pigou.network.frozen import Frozen
+from pigou.network.parts import Links
+from pigou.network.states import PROBABILITY_TOLERANCE, States
 from pigou.tables.labels import as_text, positions
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table

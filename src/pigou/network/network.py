@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pigou.aliases import Ids, Keys, Numbers, Result, TableLike
+from pigou.base.aliases import Ids, Keys, Numbers, Result, TableLike
+from pigou.base.fingerprint import IF_SET, UNHASHED
 from pigou.errors import InputError, count
-from pigou.fingerprint import IF_SET, UNHASHED
 from pigou.network import units
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
 from pigou.network.incidents import hcm_states

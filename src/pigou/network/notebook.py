@@ -4,7 +4,7 @@ import html
 
 import numpy as np
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.network.parts import Links, Nodes
 
 _SIDE = 360  # pixels

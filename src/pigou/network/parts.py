@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou import limits
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.fingerprint import IF_SET, UNHASHED
 from pigou.errors import InputError, suggest
-from pigou.fingerprint import IF_SET, UNHASHED
 from pigou.network import delay
 from pigou.network.frozen import Frozen
 from pigou.tables.labels import Labels, joined, labels, locate, positions, unknown

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 
 WGS84 = "EPSG:4326"
 _RADIUS, _ECCENTRICITY = 6_378_137.0, 0.00669438  # the second is squared

@@ -6,10 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from pigou.errors import InputError
-from pigou.network import delay
-from pigou.network.parts import LINK, Links
-from pigou.options import (
+from pigou.base.options import (
     Amount,
     Ids,
     Number,
@@ -18,6 +15,9 @@ from pigou.options import (
     doc,
     file_of,
 )
+from pigou.errors import InputError
+from pigou.network import delay
+from pigou.network.parts import LINK, Links
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 

@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from pigou import limits
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.options import Amount, Amounts, Ids, Spec, doc, file_of
 from pigou.errors import InputError
 from pigou.network import delay
 from pigou.network.delay import Delay
 from pigou.network.frozen import Frozen
 from pigou.network.parts import LINK, Links
-from pigou.options import Amount, Amounts, Ids, Spec, doc, file_of
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 

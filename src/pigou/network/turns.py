@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Floats, Integers, ranges
+from pigou.base.arrays import Floats, Integers, ranges
 from pigou.errors import some, warn
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Links, Nodes

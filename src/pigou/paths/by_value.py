@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels import thresholds as column
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.kernels.thresholds import Ordered, Values, move_thresholds, update_all

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, model_validator
 from scipy import special
 
-from pigou.options import Amount, Amounts, Positive, Spec, doc
+from pigou.base.options import Amount, Amounts, Positive, Spec, doc
 from pigou.paths.quantiles import Quantiles
 
 _KEYS = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices, Integers
+from pigou.base.arrays import Floats, Indices, Integers
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.network.demand import Demand
 from pigou.network.network import Network

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.paths.sets import Paths, cheapest
 from pigou.recourse.elastic import Elastic

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 
 
 class Quantiles(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.markov import FULL, TRAPPED
 from pigou.kernels.parametric import Pairs, Roads, cheapest_paths, new_pool, new_tree
 from pigou.recourse.problem import NegativeLoop

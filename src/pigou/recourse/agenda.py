@@ -6,7 +6,7 @@ pass. So a pass visits only those, and any that have waited long.
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 
 _HELD = 0.95  # of the known excess, by the destinations of one pass
 _LEFT = 0.5  # of the excess that a visit meets, after it

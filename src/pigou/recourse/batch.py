@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels import exchange, policy
 from pigou.kernels.adapt import adapt
 from pigou.kernels.layout import (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.layout import DIRECTION, FLOW, Directions, Limits, Policies, new_directions
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Problem, Start

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.layout import DIRECTION, INDEX, Directions, Limits
 from pigou.recourse.batch import new_policies, pairs_of
 from pigou.recourse.block import Block, Part

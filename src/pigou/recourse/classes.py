@@ -7,15 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from pigou.aliases import Tolls
-from pigou.arrays import Mask
-from pigou.errors import InputError, count, warn, within
-from pigou.io.sources import Lookup, Matrix
-from pigou.io.trips import read_trips
-from pigou.network.delay import INHERITED, POWER
-from pigou.network.network import Network
-from pigou.network.parts import USES, Links, uses_in
-from pigou.options import (
+from pigou.base.aliases import Tolls
+from pigou.base.arrays import Mask
+from pigou.base.options import (
     Amount,
     Files,
     Ids,
@@ -26,6 +20,12 @@ from pigou.options import (
     Spec,
     doc,
 )
+from pigou.errors import InputError, count, warn, within
+from pigou.io.sources import Lookup, Matrix
+from pigou.io.trips import read_trips
+from pigou.network.delay import INHERITED, POWER
+from pigou.network.network import Network
+from pigou.network.parts import USES, Links, uses_in
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.setup import Setup, Travellers
 from pigou.recourse.tolls import given_tolls

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels import delay
 from pigou.kernels.layout import COST, INDEX, Commodities
 from pigou.recourse.batch import Batch

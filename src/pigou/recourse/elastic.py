@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
+from pigou.base.options import Positive, Spec, doc
 from pigou.kernels import delay
-from pigou.options import Positive, Spec, doc
 
 
 class Elastic(Spec):

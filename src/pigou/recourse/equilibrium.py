@@ -11,7 +11,7 @@ policies at the same costs.
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.layout import COST
 from pigou.recourse import exchange, frank_wolfe
 from pigou.recourse.blocks import Blocks

@@ -8,7 +8,7 @@ method stops only on a measured one. Convergence is observed, not proved.
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.layout import COST, FLOW, Directions, Limits
 from pigou.kernels.relax import relax
 from pigou.recourse.blocks import CELLS, Blocks

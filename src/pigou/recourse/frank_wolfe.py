@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.layout import COST, SLOPE
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.problem import Problem, Solution, relative_gap

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.recourse.problem import measure
 
 

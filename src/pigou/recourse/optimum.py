@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
 from pigou.recourse.problem import Problem, Solution, measure

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels import delay
 from pigou.kernels.layout import COST, FLOW, Commodities, Graph, Policies
 from pigou.runtime.stopping import Step

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.arrays import Floats, Mask
+from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, count, some
 from pigou.kernels.layout import COST
 from pigou.recourse import equilibrium

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import solve
 from pigou.recourse.ledger import Ledger

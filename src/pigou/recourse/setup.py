@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pigou import limits
-from pigou.arrays import Floats, Integers, Mask
-from pigou.fingerprint import fingerprint
+from pigou.base import limits
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.fingerprint import fingerprint
 from pigou.kernels import delay
 from pigou.network.demand import Demand
 from pigou.network.network import Network

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import Id
-from pigou.arrays import Floats, Indices
+from pigou.base.aliases import Id
+from pigou.base.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
 from pigou.kernels.layout import COST
 from pigou.network.network import Network

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import Result
-from pigou.arrays import Floats
+from pigou.base.aliases import Result
+from pigou.base.arrays import Floats
 from pigou.errors import InputError, some, warn, within
 from pigou.network.network import Network
 from pigou.recourse.graph.slots import LinkStates, link_states

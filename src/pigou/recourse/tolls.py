@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pigou.aliases import Tolls
-from pigou.arrays import Floats
+from pigou.base.aliases import Tolls
+from pigou.base.arrays import Floats
 from pigou.errors import InputError, warn
 from pigou.network.network import Network
 from pigou.network.parts import LINK

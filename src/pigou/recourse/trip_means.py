@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.kernels.layout import Policies
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Traffic

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.arrays import Floats
-from pigou.fingerprint import fingerprint
+from pigou.base.arrays import Floats
+from pigou.base.fingerprint import fingerprint
 from pigou.network.network import Network, for_routing
 from pigou.recourse import equilibrium, reach
 from pigou.recourse.classes import single_class

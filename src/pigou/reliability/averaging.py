@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.recourse.problem import measure
 from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.arrays import Indices, Variables
+from pigou.base.arrays import Indices, Variables
 from pigou.kernels.timed import Trace
 from pigou.recourse.graph.choices import Choices
 from pigou.recourse.graph.junctions import NONE

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
+from pigou.base.options import Amount, Number, Positive, Spec, doc
 from pigou.errors import InputError, warn
-from pigou.options import Amount, Number, Positive, Spec, doc
 
 _KEYS = {
     "linear": (),

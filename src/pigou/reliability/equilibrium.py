@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError
 from pigou.recourse import equilibrium
 from pigou.recourse.cost_to_go import Remaining

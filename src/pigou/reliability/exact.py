@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pigou.arrays import Floats, Indices, ranges
+from pigou.base.arrays import Floats, Indices, ranges
 from pigou.kernels.timed import Trace
 from pigou.reliability.disutility import grid_step
 from pigou.reliability.trip import Trip, TripTimes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.parametric import Pairs
 from pigou.paths.graph import roads_of
 from pigou.paths.sets import cheapest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError
 from pigou.kernels.timed import Trace
 from pigou.reliability.disutility import FINE, Disutility, grid_step, warn_of_blur

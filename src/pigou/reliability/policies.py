@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.kernels.layout import new_scratch
 from pigou.kernels.timed import Timing
 from pigou.recourse.cost_to_go import Remaining

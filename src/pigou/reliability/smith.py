@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.reliability.averaging import ReliableProblem, ReliableSolution, sums_of
 from pigou.reliability.policies import TimedPolicies
 from pigou.reliability.timed import Labels

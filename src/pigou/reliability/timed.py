@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou.arrays import Floats, Indices, ranges
+from pigou.base.arrays import Floats, Indices, ranges
 from pigou.kernels.layout import CERTAIN, Graph, Scratch, new_scratch
 from pigou.kernels.timed import Timing, Trace, backward, forward
 from pigou.runtime import progress

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou import limits
-from pigou.arrays import Floats, Indices, Mask
+from pigou.base import limits
+from pigou.base.arrays import Floats, Indices, Mask
 from pigou.kernels.timed import Timing, Trace
 from pigou.network.network import Network
 from pigou.recourse.cost_to_go import Remaining

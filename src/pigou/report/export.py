@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pigou.base.files import replacing
 from pigou.errors import InputError, count, suggest, warn
-from pigou.files import replacing
 from pigou.io import geojson, omx
 from pigou.io.networks import gis
 from pigou.network.places import WGS84, degrees

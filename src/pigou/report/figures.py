@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.report.words import number, printable
 
 # Okabe and Ito (2008), for readers who are colour-blind.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.report.links import link_table, ratio
 from pigou.report.words import number, units
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.network.places import degrees
 from pigou.network.units import KILOMETRES, SPEED_WITH
 from pigou.report.lines import lines_of

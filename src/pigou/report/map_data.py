@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pigou.fingerprint import fingerprint
+from pigou.base.fingerprint import fingerprint
 from pigou.report.layers import DIVERGING, RISING, Layer, Sheet, top_of
 from pigou.report.layout import Layout
 

@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from pigou import __version__
+from pigou.base.files import replacing
 from pigou.errors import InputError
-from pigou.files import replacing
 from pigou.report.answers.parts import options_of
 from pigou.report.charts import CHARTS, Chart, charts_of
 from pigou.report.curves import curves_of

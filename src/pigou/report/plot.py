@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pigou.aliases import Result
+from pigou.base.aliases import Result
 from pigou.errors import InputError, suggest
 from pigou.io.store import open_store
 from pigou.report.charts import Chart, charts_of

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
 from pigou.errors import count, duration, some
 from pigou.report.answers.catalog import answer
 from pigou.report.answers.parts import options_of

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pigou.files import write_flushed
+from pigou.base.files import write_flushed
 
 log = logging.getLogger("pigou")
 

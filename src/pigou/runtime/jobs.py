@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pigou.base.options import Count, Positive, Spec, doc
 from pigou.errors import InputError, suggest, within
-from pigou.options import Count, Positive, Spec, doc
 from pigou.runtime.batch_queue import BatchQueue, Limits
 from pigou.runtime.cluster import Cluster, connect
 from pigou.tables.text import read_toml

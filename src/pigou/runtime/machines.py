@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from pigou.options import Count, Spec, doc
+from pigou.base.options import Count, Spec, doc
 from pigou.runtime.workers import Workers, kept, using
 
 Several = Annotated[Count, Field(ge=1, le=4096)]

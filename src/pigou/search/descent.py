@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.search.history import Evaluate, Search
 
 _KIND = "gradient"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.kernels.jit import clock
 from pigou.runtime import checkpoint, progress
 

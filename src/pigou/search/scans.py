@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.search.history import Evaluate, Search
 
 _SCAN = 6  # points over the whole range of a variable

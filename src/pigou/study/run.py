@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pigou.aliases import Keys, PathLike
+from pigou.base.aliases import Keys, PathLike
 from pigou.errors import ConvergenceWarning, count, warn
 from pigou.io import store
 from pigou.io.stored import Stored

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import xarray as xr
 from pydantic import BeforeValidator, field_validator
 
+from pigou.base.fingerprint import fingerprint
+from pigou.base.options import Files, Spec, doc, listed
 from pigou.errors import InputError, some, suggest, within
-from pigou.fingerprint import fingerprint
 from pigou.io.batches import FLAGS
 from pigou.io.sources import Source
 from pigou.models import catalog, corrections
@@ -18,7 +19,6 @@ from pigou.network.joint import JointRule
 from pigou.network.network import Network
 from pigou.network.rules import LinkRule
 from pigou.network.states import StateRule
-from pigou.options import Files, Spec, doc, listed
 from pigou.recourse.warm import WarmStart
 from pigou.study.keys import RULES
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pigou.aliases import PathLike
-from pigou.arrays import Integers
+from pigou.base.aliases import PathLike
+from pigou.base.arrays import Integers
+from pigou.base.options import Files
 from pigou.errors import InputError, within
-from pigou.options import Files
 from pigou.study import keys
 from pigou.study.scenario import Output, Scenario, model_of
 from pigou.study.sweep import Axis, axes_of

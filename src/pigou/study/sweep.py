@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError, within
 from pigou.study import keys
 

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
+from pigou.base.fingerprint import fingerprint
 from pigou.errors import InputError, duration
-from pigou.fingerprint import fingerprint
 from pigou.io import store
 from pigou.io.stored import Stored
 from pigou.io.sweeps import SweepStore

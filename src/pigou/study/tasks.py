@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
+from pigou.base.options import Files
 from pigou.errors import InputError, recorded, warn
 from pigou.io.batches import FLAGS, Batch, only
-from pigou.options import Files
 from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime.fan import Chain
 from pigou.runtime.workers import Workers

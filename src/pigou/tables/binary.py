@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError, extra
 from pigou.tables.table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
 from pigou.errors import InputError, some, suggest
 
 Labels = NDArray[Any]  # int64, or objects that are all str

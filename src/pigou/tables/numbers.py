@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "(null)", "none", "<na>", "-"})
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.errors import InputError, some
 from pigou.tables.labels import as_text, labels
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou.aliases import PathLike, TableLike
+from pigou.base.aliases import PathLike, TableLike
 from pigou.errors import InputError, some, warn
 from pigou.tables import binary
 from pigou.tables.account import may_matter

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.fingerprint import UNHASHED
 from pigou.errors import InputError, some, suggest, warn
-from pigou.fingerprint import UNHASHED
 from pigou.tables import numbers, periods
 from pigou.tables.labels import Labels, labels, locate, unknown
 

@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pigou import limits
-from pigou.aliases import PathLike
+from pigou.base import limits
+from pigou.base.aliases import PathLike
 from pigou.errors import InputError, suggest, warn
 
 _MARKS = (

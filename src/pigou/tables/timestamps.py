@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from the end of 1899

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.kernels import delay
 from pigou.kernels.layout import COST

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.recourse import equilibrium
 from pigou.recourse.ledger import Totals

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou import limits
-from pigou.arrays import Floats, Indices, Mask, ranges
+from pigou.base import limits
+from pigou.base.arrays import Floats, Indices, Mask, ranges
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.subsets import Bound
 from pigou.kernels.contraction import FAR, Distances, prices, savings

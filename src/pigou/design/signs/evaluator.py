@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices, Mask
+from pigou.base.arrays import Floats, Indices, Mask
 from pigou.kernels import delay
 from pigou.kernels.layout import Policies
 from pigou.paths.graph import ByOrigin

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.subsets import SLACK, BestSets, Values, padded
 from pigou.runtime import fan

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou import limits
-from pigou.arrays import Floats
+from pigou.base import limits
+from pigou.base.arrays import Floats
 from pigou.design.signs.contracted import Contraction
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.heuristics import Heuristics

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
 from pigou.runtime import checkpoint, fan
 from pigou.search.history import Search
 

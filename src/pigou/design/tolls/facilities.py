@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from scipy import optimize, sparse
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
+from pigou.base.options import Amount, Id, LinkChoice, Positive, Spec, doc
 from pigou.design.tolls.search import TollSearch
 from pigou.errors import InputError, warn, within
-from pigou.options import Amount, Id, LinkChoice, Positive, Spec, doc
 from pigou.recourse.problem import measure
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup

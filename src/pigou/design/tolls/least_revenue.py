@@ -13,7 +13,7 @@ that all pay would make any flows pass.
 import numpy as np
 from scipy import sparse
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.design.tolls.deviations import Deviations, Rows
 from pigou.design.tolls.program import Infeasible, solved
 from pigou.errors import warn

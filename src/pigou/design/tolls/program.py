@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.errors import InputError
 from pigou.kernels.jit import clock
 

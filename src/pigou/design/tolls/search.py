@@ -12,10 +12,10 @@ from typing import Annotated, Literal
 import numpy as np
 from scipy import optimize
 
-from pigou.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices
+from pigou.base.options import Amount, LinkChoice, Positive, doc
 from pigou.errors import within
 from pigou.network.network import Network
-from pigou.options import Amount, LinkChoice, Positive, doc
 from pigou.recourse.response import TollResponse
 from pigou.runtime import fan
 from pigou.runtime.workers import current

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pigou import limits
-from pigou.arrays import Mask
+from pigou.base import limits
+from pigou.base.arrays import Mask
 from pigou.errors import InputError, count, some, warn
 from pigou.io.folder import Folder
 from pigou.io.networks import delays, movements, periods, uses, zones

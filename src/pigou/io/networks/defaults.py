@@ -8,9 +8,9 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Floats, Mask
+from pigou.base.arrays import Floats, Mask
+from pigou.base.options import Positive, Spec, doc
 from pigou.errors import InputError, count, some, suggest, warn
-from pigou.options import Positive, Spec, doc
 from pigou.tables.account import Account
 from pigou.tables.labels import as_text, labels
 from pigou.tables.table import Table

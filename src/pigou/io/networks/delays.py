@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.arrays import Floats, Mask
+from pigou.base.arrays import Floats, Mask
 from pigou.errors import count, some, warn
 from pigou.io.networks.defaults import Defaults
 from pigou.io.networks.layers import Layers

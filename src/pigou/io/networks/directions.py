@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Integers
+from pigou.base.arrays import Integers
 from pigou.errors import count, warn
 from pigou.io.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers
 from pigou.network.parts import Nodes
 from pigou.network.places import degrees, metres_apart
 from pigou.tables.account import Account

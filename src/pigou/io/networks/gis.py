@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pigou import limits
+from pigou.base import limits
+from pigou.base.files import replacing
 from pigou.errors import InputError, extra, some, suggest
-from pigou.files import replacing
 from pigou.io.folder import Folder
 from pigou.io.networks.layers import Layers
 from pigou.tables.binary import readable

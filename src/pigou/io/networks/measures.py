@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.arrays import Floats
+from pigou.base.arrays import Floats
 from pigou.errors import InputError, count, some, warn, within
 from pigou.io.networks.defaults import Defaults
 from pigou.io.networks.layers import Layers, Stated

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pigou import limits
+from pigou.base import limits
 from pigou.errors import InputError, count, extra, some, warn
 from pigou.io.folder import Folder
 from pigou.io.networks.layers import Layers, Stated

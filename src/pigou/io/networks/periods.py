@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
 from pigou.io.columns import overriding
 from pigou.io.folder import Folder

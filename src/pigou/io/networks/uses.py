@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.io.networks.layers import Layers
 from pigou.network.parts import USES, uses_in
 from pigou.tables.table import Table

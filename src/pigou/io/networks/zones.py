@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from pigou.arrays import Mask
+from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
 from pigou.io.networks.layers import Layers
 from pigou.network.demand import Trips, names_nodes

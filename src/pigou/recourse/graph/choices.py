@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
-from pigou import limits
-from pigou.arrays import Floats, Indices, Integers, Mask
+from pigou.base import limits
+from pigou.base.arrays import Floats, Indices, Integers, Mask
 from pigou.kernels.layout import (
     CERTAIN,
     FREE_CHOICE,

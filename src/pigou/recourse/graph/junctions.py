@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from pigou import limits
-from pigou.arrays import Indices, Integers, Mask
+from pigou.base import limits
+from pigou.base.arrays import Indices, Integers, Mask
 from pigou.errors import count, warn
 from pigou.network.network import Network
 from pigou.network.turns import Expansion

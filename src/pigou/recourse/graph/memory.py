@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pigou import limits
-from pigou.arrays import Indices, Integers, Mask, ranges
+from pigou.base import limits
+from pigou.base.arrays import Indices, Integers, Mask, ranges
 from pigou.errors import InputError, warn
 from pigou.network.network import Network
 from pigou.recourse.graph.junctions import NONE, Places, strong_parts

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base.arrays import Floats, Integers, Mask
 from pigou.errors import InputError
 from pigou.kernels import delay as kernel
 from pigou.network import delay

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pigou.arrays import Floats, Integers, Mask
+from pigou.base.arrays import Floats, Integers, Mask
 from pigou.network.joint import Joint
 from pigou.network.network import Network
 from pigou.recourse.graph.junctions import NONE, Arcs, Places

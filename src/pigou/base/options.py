@@ -16,7 +16,7 @@ _MOST_FILES = 32  # held at once, so that a sweep over many files needs no more 
 
 @dataclass(frozen=True)
 class Takes:
-    """Marks what a caller may pass for an option, in the names of `pigou.aliases`."""
+    """Marks what a caller may pass for an option, in the names of `pigou.base.aliases`."""
 
     text: str
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pigou.options import Spec, Takes
+from pigou.base.options import Spec, Takes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,7 +20,7 @@ class _Verbatim(str):
 
 
 def caller_type(annotation: Any) -> str:
-    """What may be passed for an option, in the names of `pigou.aliases`."""
+    """What may be passed for an option, in the names of `pigou.base.aliases`."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         stated = [mark.text for mark in arguments[1:] if isinstance(mark, Takes)]

@@ -1,0 +1,1 @@
+"""What every other package shares: types, options, limits, hashes. Read `options` first."""
