@@ -9,13 +9,13 @@ import numpy as np
 from common import NETWORKS, header, row, timed, warm_up, write_tntp
 
 import pigou
-from pigou.io import store
 from pigou.network.checks import findings
 from pigou.recourse import exchange
 from pigou.recourse.classes import single_class
 from pigou.recourse.reach import stranded_findings
 from pigou.recourse.setup import Setup
 from pigou.report.export import export
+from pigou.store import store
 
 
 def grid(folder: Path, side: int, origins: int) -> Path:

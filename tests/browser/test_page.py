@@ -7,8 +7,8 @@ from playwright.sync_api import sync_playwright
 from support import samples
 
 import pigou
-from pigou.io.store import open_store
 from pigou.report.page import write_report
+from pigou.store.store import open_store
 
 pytestmark = pytest.mark.xdist_group("browser")
 

@@ -14,7 +14,7 @@ from support import samples
 from support.surface import surface
 from support.variables import CASES, variables
 
-from pigou.io.store import FORMAT_VERSION
+from pigou.store.store import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 SMALL = {

@@ -12,7 +12,7 @@ from support.places import DATA
 from support.surface import surface
 from support.variables import CASES, variables
 
-from pigou.io.store import FORMAT_VERSION, open_store
+from pigou.store.store import FORMAT_VERSION, open_store
 from pigou.study.study import Study
 
 HERE = Path(__file__).parent

@@ -17,8 +17,8 @@ from support import kills
 from support.places import DATA
 
 import pigou
-from pigou.io import chunks, store, sweeps
 from pigou.runtime import checkpoint, fan, progress
+from pigou.store import chunks, store, sweeps
 from pigou.study.scenario import Scenario
 
 STUDY = f"""
@@ -33,7 +33,8 @@ gap = 1e-12
 KILLED = """
 import itertools, os, signal, sys
 from pigou.cli.main import main
-from pigou.io import chunks, sweeps
+from pigou.store import chunks
+from pigou.store import sweeps
 from pigou.runtime import fan
 
 fan.BATCH_SECONDS, sweeps._MOST_WAITING_BYTES = 0, 0

@@ -14,7 +14,7 @@ from support.places import DATA, ROOT
 
 import pigou
 from pigou.base.fingerprint import fingerprint
-from pigou.io.store import open_store
+from pigou.store.store import open_store
 
 STUDY = f"""
 [network]

@@ -15,10 +15,10 @@ import psutil
 import xarray as xr
 
 import pigou
-from pigou.io import sweeps
-from pigou.io.store import open_store
 from pigou.runtime import cluster, fan
 from pigou.runtime.workers import using
+from pigou.store import sweeps
+from pigou.store.store import open_store
 
 
 def study(size):

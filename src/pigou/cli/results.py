@@ -9,12 +9,12 @@ import xarray as xr
 
 from pigou.cli import flags
 from pigou.errors import InputError, count, suggest
-from pigou.io import store
-from pigou.io.store import open_store
 from pigou.report import export as exporting
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import summarize, sweep_of
 from pigou.report.words import as_text, printable
+from pigou.store import store
+from pigou.store.store import open_store
 
 
 def _add_store(parser: flags.Parser, name: str = "store", flag: str = "--select") -> None:

@@ -16,7 +16,6 @@ from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Spec
 from pigou.base.signatures import documented
 from pigou.errors import ConvergenceWarning, InputError, recorded
-from pigou.io.store import stamp
 from pigou.kernels.jit import clock
 from pigou.models.corrections import REVISION
 from pigou.models.travellers import WITHOUT
@@ -26,6 +25,7 @@ from pigou.recourse.warm import WarmStart
 from pigou.runtime.stopping import Deadline, ending_by
 from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.runtime.workers import kept
+from pigou.store.store import stamp
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])
 

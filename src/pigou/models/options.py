@@ -18,12 +18,12 @@ from pigou.base.options import (
 )
 from pigou.design import budget
 from pigou.errors import warn
-from pigou.io.store import open_store
 from pigou.recourse.classes import UserClass
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.tolls import TOLL_COLUMNS
 from pigou.reliability.disutility import Disutility
 from pigou.search.history import Search
+from pigou.store.store import open_store
 from pigou.tables.reader import read_table
 
 

@@ -14,7 +14,6 @@ from matplotlib.lines import Line2D
 
 from pigou.base.aliases import Result
 from pigou.errors import InputError, suggest
-from pigou.io.store import open_store
 from pigou.report.charts import Chart, charts_of
 from pigou.report.curves import curves_of
 from pigou.report.figures import Picture, literal, new_axes, titled
@@ -23,6 +22,7 @@ from pigou.report.layout import Layout
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import sweep_of
 from pigou.report.words import number
+from pigou.store.store import open_store
 
 _SIDE = 6.0  # inches, of a map
 _MARK = "#f5d547"

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pigou.errors import count, warn
-from pigou.io import store, sweeps
-from pigou.io.stored import Stored, attributes
 from pigou.models.corrections import REVISION
+from pigou.store import store, sweeps
+from pigou.store.stored import Stored, attributes
 from pigou.study.study import Study
 
 log = logging.getLogger("pigou")

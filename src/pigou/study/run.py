@@ -16,8 +16,6 @@ import xarray as xr
 
 from pigou.base.aliases import Keys, PathLike
 from pigou.errors import ConvergenceWarning, count, warn
-from pigou.io import store
-from pigou.io.stored import Stored
 from pigou.models.declare import plain
 from pigou.models.labels import policy_variable
 from pigou.recourse.warm import WarmStart
@@ -25,6 +23,8 @@ from pigou.report.summary import warnings_of
 from pigou.runtime import checkpoint, progress
 from pigou.runtime.machines import Machines
 from pigou.runtime.waiting import shown_at_a_prompt
+from pigou.store import store
+from pigou.store.stored import Stored
 from pigou.study import sweeping, tasks
 from pigou.study.reuse import Reuse, say_where
 from pigou.study.study import Study

@@ -11,7 +11,6 @@ from pydantic import BeforeValidator, field_validator
 from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Files, Spec, doc, listed
 from pigou.errors import InputError, some, suggest, within
-from pigou.io.batches import FLAGS
 from pigou.io.sources import Source
 from pigou.models import catalog, corrections
 from pigou.models.variables import VARIABLES
@@ -20,6 +19,7 @@ from pigou.network.network import Network
 from pigou.network.rules import LinkRule
 from pigou.network.states import StateRule
 from pigou.recourse.warm import WarmStart
+from pigou.store.batches import FLAGS
 from pigou.study.keys import RULES
 
 TABLES = ("title", "network", *RULES, "sweep", "scenarios", "output", *catalog.MODELS)

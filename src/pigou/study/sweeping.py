@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from pigou.base.arrays import Integers
 from pigou.base.fingerprint import fingerprint
 from pigou.errors import InputError, duration
-from pigou.io import store
-from pigou.io.stored import Stored
-from pigou.io.sweeps import SweepStore
 from pigou.kernels.jit import is_cached
 from pigou.models import catalog
 from pigou.models.corrections import REVISION
 from pigou.network.network import Network
 from pigou.runtime import checkpoint, fan, progress
 from pigou.runtime.workers import ALONE, Lost, Workers, current, using
+from pigou.store import store
+from pigou.store.stored import Stored
+from pigou.store.sweeps import SweepStore
 from pigou.study import tasks
 from pigou.study.reuse import Reuse, say_where
 from pigou.study.study import Study

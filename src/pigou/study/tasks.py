@@ -17,10 +17,10 @@ import xarray as xr
 from pigou.base.arrays import Integers
 from pigou.base.options import Files
 from pigou.errors import InputError, recorded, warn
-from pigou.io.batches import FLAGS, Batch, only
 from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime.fan import Chain
 from pigou.runtime.workers import Workers
+from pigou.store.batches import FLAGS, Batch, only
 from pigou.study import keys
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study

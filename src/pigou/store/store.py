@@ -19,8 +19,8 @@ from pigou.base.aliases import PathLike
 from pigou.base.arrays import Mask
 from pigou.base.files import flush
 from pigou.errors import InputError
-from pigou.io.chunks import layout_checksum, metadata, write_whole
-from pigou.io.stored import ARRAYS_KEY, VERSION_KEY, Stored, attributes
+from pigou.store.chunks import layout_checksum, metadata, write_whole
+from pigou.store.stored import ARRAYS_KEY, VERSION_KEY, Stored, attributes
 from pigou.tables.text import existing
 from pigou.version import __version__
 

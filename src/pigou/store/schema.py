@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pigou.base.arrays import Integers
-from pigou.io.chunks import fill_value, plain_dtype
+from pigou.store.chunks import fill_value, plain_dtype
 from pigou.tables.labels import as_text
 
 Labels = dict[str, NDArray[Any]]  # by dimension

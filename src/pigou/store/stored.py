@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Integers, Mask
 from pigou.errors import count, some
-from pigou.io.chunks import Chunked, Damaged, layout_checksum, metadata
-from pigou.io.schema import Column, Schema
+from pigou.store.chunks import Chunked, Damaged, layout_checksum, metadata
+from pigou.store.schema import Column, Schema
 
 VERSION_KEY = "pigou_format"
 ARRAYS_KEY = "pigou_arrays"  # by name, the checksum of its layout

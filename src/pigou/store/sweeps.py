@@ -17,11 +17,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pigou.base.arrays import Integers, Mask
-from pigou.io import store
-from pigou.io.batches import Batch, kept_names, only
-from pigou.io.chunks import Chunked, fill_value, write_whole
-from pigou.io.schema import Column, Schema
-from pigou.io.stored import Stored
+from pigou.store import store
+from pigou.store.batches import Batch, kept_names, only
+from pigou.store.chunks import Chunked, fill_value, write_whole
+from pigou.store.schema import Column, Schema
+from pigou.store.stored import Stored
 
 FLUSH_SECONDS = 1.0
 _MOST_WAITING_BYTES = 64_000_000

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pigou.io.chunks import fill_value
-from pigou.io.schema import Column, Schema
+from pigou.store.chunks import fill_value
+from pigou.store.schema import Column, Schema
 
 RECORDS = {  # attributes of a result that become variables of a sweep
     "options": "the options of the model, as JSON",

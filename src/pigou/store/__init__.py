@@ -1,0 +1,1 @@
+"""Results in Zarr. This package knows no network. Read `store` first, then `stored`."""
