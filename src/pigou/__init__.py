@@ -19,7 +19,7 @@ else:
         "InputWarning": "errors",
         "Network": "network.network",
         "plot": "report.plot",
-        "read_network": "io.sources",
+        "read_network": "formats.sources",
         "run_study": "study.run",
     }
     __all__ = sorted(_HOMES)

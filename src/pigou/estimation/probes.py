@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.readings import COLUMNS, STAMP, STATE, lenient_numbers
-from pigou.io.folder import TABLE, Folder, unpacked
+from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.network import units
 from pigou.tables import timestamps
 from pigou.tables.labels import Labels, as_text, labels

@@ -21,8 +21,8 @@ from pigou.base.options import (
     doc,
 )
 from pigou.errors import InputError, count, warn, within
-from pigou.io.sources import Lookup, Matrix
-from pigou.io.trips import read_trips
+from pigou.formats.sources import Lookup, Matrix
+from pigou.formats.trips import read_trips
 from pigou.network.delay import INHERITED, POWER
 from pigou.network.network import Network
 from pigou.network.parts import USES, Links, uses_in

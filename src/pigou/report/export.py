@@ -12,8 +12,8 @@ import xarray as xr
 
 from pigou.base.files import replacing
 from pigou.errors import InputError, count, suggest, warn
-from pigou.io import geojson, omx
-from pigou.io.networks import gis
+from pigou.formats import geojson, omx
+from pigou.formats.networks import gis
 from pigou.network.places import WGS84, degrees
 from pigou.report.lines import lines_of
 from pigou.report.links import link_table

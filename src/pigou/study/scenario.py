@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, field_validator
 from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Files, Spec, doc, listed
 from pigou.errors import InputError, some, suggest, within
-from pigou.io.sources import Source
+from pigou.formats.sources import Source
 from pigou.models import catalog, corrections
 from pigou.models.variables import VARIABLES
 from pigou.network.joint import JointRule

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pigou.errors import InputError, some, suggest, warn
-from pigou.io.columns import overriding, with_unit
+from pigou.formats.columns import overriding, with_unit
 from pigou.tables import binary
 from pigou.tables.account import Account
 from pigou.tables.periods import without_period

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pigou.errors import count, some, warn
-from pigou.io.networks import uses
-from pigou.io.networks.layers import Layers
+from pigou.formats.networks import uses
+from pigou.formats.networks.layers import Layers
 from pigou.network.network import Network
 from pigou.network.turns import FROM_LINK, TO_LINK, Turns, every_turn, meeting
 from pigou.tables.account import Account

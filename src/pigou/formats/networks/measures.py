@@ -10,8 +10,8 @@ import numpy as np
 
 from pigou.base.arrays import Floats
 from pigou.errors import InputError, count, some, warn, within
-from pigou.io.networks.defaults import Defaults
-from pigou.io.networks.layers import Layers, Stated
+from pigou.formats.networks.defaults import Defaults
+from pigou.formats.networks.layers import Layers, Stated
 from pigou.network import units
 from pigou.network.parts import FREE_TIME
 from pigou.network.units import KILOMETRES, KILOMETRES_AN_HOUR

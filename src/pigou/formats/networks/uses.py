@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pigou.base.arrays import Mask
-from pigou.io.networks.layers import Layers
+from pigou.formats.networks.layers import Layers
 from pigou.network.parts import USES, uses_in
 from pigou.tables.table import Table
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from pigou.errors import InputError
-from pigou.io import omx, tntp
-from pigou.io.folder import TABLE, Folder
+from pigou.formats import omx, tntp
+from pigou.formats.folder import TABLE, Folder
 from pigou.network.demand import COLUMNS, Trips, of_period
 from pigou.tables import binary
 from pigou.tables.reader import read_sheet, read_table

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
-from pigou.io.columns import overriding
-from pigou.io.folder import Folder
+from pigou.formats.columns import overriding
+from pigou.formats.folder import Folder
 from pigou.network.parts import LINK
 from pigou.network.turns import BACK
 from pigou.tables.labels import as_text, labels, locate

@@ -13,12 +13,12 @@ from pigou.base.aliases import PathLike
 from pigou.base.options import Amount, Files, OptionalTable, Spec, Takes, doc
 from pigou.base.signatures import documented
 from pigou.errors import InputError, count, recorded, warn, within
-from pigou.io import geojson, tntp, trips
-from pigou.io.folder import TABLE, Folder, unpacked
-from pigou.io.networks import aequilibrae, gis, gmns, osm
-from pigou.io.networks.assembly import NODE_KEYS, network_of
-from pigou.io.networks.defaults import RoadDefaults
-from pigou.io.networks.layers import LINKS
+from pigou.formats import geojson, tntp, trips
+from pigou.formats.folder import TABLE, Folder, unpacked
+from pigou.formats.networks import aequilibrae, gis, gmns, osm
+from pigou.formats.networks.assembly import NODE_KEYS, network_of
+from pigou.formats.networks.defaults import RoadDefaults
+from pigou.formats.networks.layers import LINKS
 from pigou.network import turns, units
 from pigou.network.demand import Trips
 from pigou.network.network import Network

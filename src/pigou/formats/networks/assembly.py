@@ -9,13 +9,13 @@ import pandas as pd
 from pigou.base import limits
 from pigou.base.arrays import Mask
 from pigou.errors import InputError, count, some, warn
-from pigou.io.folder import Folder
-from pigou.io.networks import delays, movements, periods, uses, zones
-from pigou.io.networks.defaults import CLASS, Defaults, are_paths
-from pigou.io.networks.directions import one_way_each
-from pigou.io.networks.geometry import Shapes
-from pigou.io.networks.layers import Layers
-from pigou.io.networks.measures import Ground, measured
+from pigou.formats.folder import Folder
+from pigou.formats.networks import delays, movements, periods, uses, zones
+from pigou.formats.networks.defaults import CLASS, Defaults, are_paths
+from pigou.formats.networks.directions import one_way_each
+from pigou.formats.networks.geometry import Shapes
+from pigou.formats.networks.layers import Layers
+from pigou.formats.networks.measures import Ground, measured
 from pigou.network.demand import Demand, Trips
 from pigou.network.network import Network
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, USES, Links, Nodes, X, Y
@@ -24,7 +24,7 @@ from pigou.tables.labels import joined, locate
 from pigou.tables.table import Table
 
 if TYPE_CHECKING:
-    from pigou.io.sources import Source
+    from pigou.formats.sources import Source
 
 NODE_KEYS = (*NODE[:2], *X, *Y, "zone_id", "through", "node_type", "is_centroid")  # of `columns`
 _OTHER_ENDS = (

@@ -12,8 +12,8 @@ import pandas as pd
 from pigou.base import limits
 from pigou.base.files import replacing
 from pigou.errors import InputError, extra, some, suggest
-from pigou.io.folder import Folder
-from pigou.io.networks.layers import Layers
+from pigou.formats.folder import Folder
+from pigou.formats.networks.layers import Layers
 from pigou.tables.binary import readable
 from pigou.tables.table import Table
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from pigou.base import limits
 from pigou.errors import InputError, count, extra, some, warn
-from pigou.io.folder import Folder
-from pigou.io.networks.layers import Layers, Stated
+from pigou.formats.folder import Folder
+from pigou.formats.networks.layers import Layers, Stated
 from pigou.network import units
 from pigou.network.turns import BACK
 from pigou.tables.binary import readable

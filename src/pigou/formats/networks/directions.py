@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Integers
 from pigou.errors import count, warn
-from pigou.io.networks.layers import Layers
+from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL
 from pigou.network.turns import BACK
 from pigou.tables.account import Account

@@ -4,8 +4,8 @@ import numpy as np
 
 from pigou.base.arrays import Floats, Mask
 from pigou.errors import count, some, warn
-from pigou.io.networks.defaults import Defaults
-from pigou.io.networks.layers import Layers
+from pigou.formats.networks.defaults import Defaults
+from pigou.formats.networks.layers import Layers
 from pigou.tables.account import Account
 from pigou.tables.table import Table
 

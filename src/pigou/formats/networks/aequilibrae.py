@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from pigou.errors import warn
-from pigou.io.folder import Folder
-from pigou.io.networks import gis
-from pigou.io.networks.layers import Layers, Stated
+from pigou.formats.folder import Folder
+from pigou.formats.networks import gis
+from pigou.formats.networks.layers import Layers, Stated
 from pigou.tables.binary import readable
 from pigou.tables.table import Table
 

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array
 
 from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
-from pigou.io.networks.layers import Layers
+from pigou.formats.networks.layers import Layers
 from pigou.network.demand import Trips, names_nodes
 from pigou.network.network import Network
 from pigou.network.parts import HEAD, LINK, TAIL, Nodes

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pigou.errors import InputError, within
-from pigou.io.folder import Folder
-from pigou.io.networks.layers import Layers, Stated
+from pigou.formats.folder import Folder
+from pigou.formats.networks.layers import Layers, Stated
 from pigou.network import units
 from pigou.network.parts import NODE, TAIL, X, Y, uses_in
 from pigou.tables.labels import as_text, labels, locate

@@ -1,0 +1,1 @@
+"""The files of other tools. Read `sources` first, which picks the reader."""
