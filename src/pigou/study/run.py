@@ -25,7 +25,8 @@ from pigou.runtime.machines import Machines
 from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.store import store
 from pigou.store.stored import Stored
-from pigou.study import sweeping, tasks
+from pigou.study import run_sweep as sweeping
+from pigou.study import tasks
 from pigou.study.reuse import Reuse, say_where
 from pigou.study.study import Study
 

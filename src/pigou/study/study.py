@@ -15,8 +15,8 @@ from pigou.base.arrays import Integers
 from pigou.base.options import Files
 from pigou.errors import InputError, within
 from pigou.study import keys
+from pigou.study.axes import Axis, axes_of
 from pigou.study.scenario import Output, Scenario, model_of
-from pigou.study.sweep import Axis, axes_of
 from pigou.tables.text import existing, read_toml
 
 Point = tuple[int, ...]  # a place along each axis
