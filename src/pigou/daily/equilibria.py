@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pigou.base.arrays import Floats, Integers
-from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks, closing
 from pigou.errors import count
 from pigou.kernels import delay
@@ -18,6 +17,7 @@ from pigou.recourse.solving import no_negative_loop
 from pigou.recourse.trip_means import trip_means
 from pigou.runtime import progress
 from pigou.runtime.fan import Resident
+from pigou.sampling.days import Days
 
 _BLOCKS = 16  # at least, where there are enough days
 _LONGEST_BLOCK = 128

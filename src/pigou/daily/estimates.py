@@ -11,12 +11,12 @@ import numpy as np
 from scipy import special
 
 from pigou.base.arrays import Floats, Integers, Variables
-from pigou.daily.days import DayDistribution, Days, Outcome
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import some, warn
 from pigou.recourse import reach
 from pigou.recourse.problem import measure
+from pigou.sampling.days import DayDistribution, Days, Outcome
 
 BY_DAY = ("day", "link")
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats, Integers, Mask
-from pigou.daily.days import Days
 from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Terms
 from pigou.daily.networks import DailyNetworks, crowded
 from pigou.kernels import delay
@@ -22,6 +21,7 @@ from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
 from pigou.runtime import progress
 from pigou.runtime.stopping import Run
+from pigou.sampling.days import Days
 
 _ROUNDS = 500
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats, Integers
-from pigou.daily.days import DayDistribution
 from pigou.daily.networks import DailyNetworks
 from pigou.recourse.problem import measure
+from pigou.sampling.days import DayDistribution
 
 
 class Moments(NamedTuple):

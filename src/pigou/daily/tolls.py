@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
-from pigou.daily.days import Days
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import ByDay, DailyEquilibria, Equilibria, Terms
 from pigou.daily.uninformed import Drivers, IdenticalDrivers
 from pigou.design.tolls.search import TollLimits, TollSearch
+from pigou.sampling.days import Days
 
 # From the days, the gap, and whether they are solved again and again.
 OfDays = Callable[[Days, float, bool], Equilibria]

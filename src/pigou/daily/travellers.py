@@ -7,7 +7,6 @@ import xarray as xr
 
 from pigou.base.aliases import Tolls
 from pigou.base.arrays import Floats, Mask
-from pigou.daily.days import Days
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, count, warn
 from pigou.network.network import Network
@@ -17,6 +16,7 @@ from pigou.recourse.elastic import Elastic
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.tolls import flat, given_tolls
+from pigou.sampling.days import Days
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pigou.base.arrays import Floats, Integers
-from pigou.daily.days import DayDistribution, Days
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import ByDay
 from pigou.daily.moments import TimeMoments
@@ -17,6 +16,7 @@ from pigou.recourse import reach
 from pigou.recourse.problem import Stranded
 from pigou.runtime import fan, progress
 from pigou.runtime.stopping import Run
+from pigou.sampling.days import DayDistribution, Days
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,9 @@ from pydantic import BeforeValidator, Field
 from pigou.base import limits
 from pigou.base.arrays import PERCENTILES, Floats, Variables
 from pigou.base.options import Amount, Ids, Share, Takes, doc, listed
-from pigou.daily.days import Correlation, DayCount, DayDistribution, Together
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.estimates import BY_DAY, Sample, deviation
-from pigou.daily.measures import RELIABLE, Percentiles, link_times, pair_times
+from pigou.daily.measures import RELIABLE, link_times, pair_times
 from pigou.daily.mixed import MixedEquilibria
 from pigou.daily.travellers import DailyTravellers, tolls_by_day
 from pigou.errors import warn, within
@@ -21,6 +20,8 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.paths.distributions import Distribution
+from pigou.sampling.days import Correlation, DayCount, DayDistribution, Together
+from pigou.sampling.percentiles import Percentiles
 from pigou.tables.labels import labels
 
 

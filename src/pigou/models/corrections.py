@@ -73,7 +73,7 @@ def _by_value(network: Network, options: Any) -> bool:
 
 
 def _daily_extensions(network: Network, options: Any) -> bool:
-    from pigou.daily.days import USUAL_DAYS
+    from pigou.sampling.days import USUAL_DAYS
 
     if options.elastic or (options.tolls is not None and options.tollable is not None):
         return True

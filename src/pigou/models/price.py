@@ -8,7 +8,6 @@ import xarray as xr
 
 from pigou.base.arrays import BY_STATE, Floats
 from pigou.base.options import doc
-from pigou.daily.days import DayDistribution
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks, expected_capacities
 from pigou.design.tolls import search as pricing
@@ -26,6 +25,7 @@ from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime.stopping import Run
+from pigou.sampling.days import DayDistribution
 
 _H1_DAYS = 50
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 from pigou.base.arrays import Floats, Variables
 from pigou.base.options import Amount, Share, doc
-from pigou.daily.days import Correlation, DayCount, DayDistribution, Days, Together
 from pigou.daily.diverse import DiverseDrivers
 from pigou.daily.equilibria import DailyEquilibria, Equilibria
 from pigou.daily.estimates import BY_DAY, Sample, day_variables
@@ -27,6 +26,7 @@ from pigou.models.declare import model
 from pigou.network.network import Network
 from pigou.paths.distributions import Distribution, ValueOfTime
 from pigou.recourse.setup import MONEY
+from pigou.sampling.days import Correlation, DayCount, DayDistribution, Days, Together
 
 _STARTS = 3  # of marginal tolls, for drivers whose values differ
 
