@@ -4,12 +4,12 @@ import numpy as np
 
 from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Mask
-from pigou.design.signs.subsets import SLACK
 from pigou.errors import InputError
 from pigou.tables.labels import Labels
 from pigou.tables.reader import as_table
 
 COLUMNS = ("node", "node_id", "link", "link_id", "cost")
+SLACK = 1e-9  # of a budget, for sums of costs that round
 
 
 def costs_of(costs: "TableLike | float | None", noun: str, ids: Labels) -> Floats:

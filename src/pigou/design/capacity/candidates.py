@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
-from pigou.design.signs.subsets import SLACK
+from pigou.design.budget import SLACK
 from pigou.kernels import delay
 from pigou.recourse.problem import measure
 from pigou.recourse.setup import Setup

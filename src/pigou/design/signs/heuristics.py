@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
+from pigou.design.budget import SLACK
 from pigou.design.signs.evaluator import SignEvaluator
-from pigou.design.signs.subsets import SLACK, BestSets, Values, padded
+from pigou.design.signs.subsets import BestSets, Values, padded
 from pigou.runtime import fan
 from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search

@@ -6,10 +6,11 @@ import numpy as np
 
 from pigou.base import limits
 from pigou.base.arrays import Floats
+from pigou.design.budget import SLACK
 from pigou.design.signs.contracted import Contraction
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.heuristics import Heuristics
-from pigou.design.signs.subsets import SLACK, Bound, Tree, how_many, padded
+from pigou.design.signs.subsets import Bound, Tree, how_many, padded
 from pigou.search.history import Search
 
 _FEW_SETS = 1000  # with congestion, these are enumerated by default

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
+from pigou.design.budget import SLACK
 from pigou.runtime import checkpoint, fan
 from pigou.search.history import Search
 
 Values = Callable[[Indices], Floats]  # of rows of sites, which end in -1 where they are short
 
-SLACK = 1e-9  # of a budget, for sums of costs that round
+
 _LEADERS = 8
 
 
