@@ -16,7 +16,7 @@ from common import INCIDENTS, NETWORKS, command, header, row, timed, warm_up
 
 import pigou
 from pigou.runtime import cluster
-from pigou.runtime.workers import using
+from pigou.runtime.current import using
 
 ANAHEIM = {"network": {"path": NETWORKS / "Anaheim"}, "states": [INCIDENTS], "assign": {}}
 DEMAND = {"network.demand_scale": {"from": 0.501, "to": 1.5, "step": 0.001}}

@@ -61,7 +61,8 @@ def test_a_loose_gap_is_tightened_until_the_top_is_sure(sioux_falls):
 def test_it_resumes(sioux_falls, tmp_path, monkeypatch):
     from pigou.design.ranking import Failures
     from pigou.runtime import checkpoint
-    from pigou.runtime.workers import ALONE, using
+    from pigou.runtime.current import using
+    from pigou.runtime.workers import ALONE
 
     monkeypatch.setattr(checkpoint, "SECONDS", 0)
     with using(ALONE), checkpoint.kept_in(tmp_path, "a"):

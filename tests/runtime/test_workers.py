@@ -20,7 +20,8 @@ from support.places import DATA, ROOT
 import pigou
 from pigou.recourse import blocks
 from pigou.runtime import cluster, fan, jobs, progress, roster
-from pigou.runtime.workers import Lost, Workers, using
+from pigou.runtime.current import using
+from pigou.runtime.workers import Lost, Workers
 from pigou.tables.text import read_toml
 
 pytestmark = pytest.mark.xdist_group("cluster")

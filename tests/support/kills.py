@@ -16,7 +16,7 @@ import xarray as xr
 
 import pigou
 from pigou.runtime import cluster, fan
-from pigou.runtime.workers import using
+from pigou.runtime.current import using
 from pigou.store import sweeps
 from pigou.store.store import open_store
 

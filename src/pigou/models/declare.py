@@ -22,9 +22,9 @@ from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
 from pigou.network.network import Network, for_routing
 from pigou.recourse.warm import WarmStart
+from pigou.runtime.current import kept
 from pigou.runtime.stopping import Deadline, ending_by
 from pigou.runtime.waiting import shown_at_a_prompt
-from pigou.runtime.workers import kept
 from pigou.store.store import stamp
 
 F = TypeVar("F", bound=Callable[..., xr.Dataset])

@@ -19,8 +19,8 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import Network
+from pigou.runtime.current import current
 from pigou.runtime.stopping import Run
-from pigou.runtime.workers import current
 from pigou.search.scans import by_scans
 from pigou.tables.labels import positions
 from pigou.tables.reader import read_table

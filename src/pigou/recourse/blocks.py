@@ -10,8 +10,8 @@ from pigou.kernels.layout import DIRECTION, INDEX, Directions, Limits
 from pigou.recourse.batch import new_policies, pairs_of
 from pigou.recourse.block import Block, Part
 from pigou.recourse.problem import Problem, Start
+from pigou.runtime.current import current
 from pigou.runtime.fan import Resident
-from pigou.runtime.workers import current
 
 CELLS = 400_000  # options times destinations in a block, at least; less is not worth a task
 _DESTINATIONS = 8  # in a block, at least, so that it is a fair sample

@@ -11,8 +11,9 @@ from pigou.recourse import equilibrium, reach
 from pigou.recourse.classes import single_class
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import no_negative_loop
+from pigou.runtime.current import using
 from pigou.runtime.stopping import Run, ending_by
-from pigou.runtime.workers import ALONE, using
+from pigou.runtime.workers import ALONE
 
 _last: dict[str, Floats] = {}  # the scenarios of a sweep mostly share it
 

@@ -15,9 +15,9 @@ from pigou.base.arrays import Floats, Indices
 from pigou.recourse.problem import measure
 from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps
+from pigou.runtime.current import current
 from pigou.runtime.fan import Resident
 from pigou.runtime.stopping import Run
-from pigou.runtime.workers import current
 
 _HEAD_START = 8  # iterations that the linear equilibrium counts for
 _CELLS_PER_TASK = 2_000_000

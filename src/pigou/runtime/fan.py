@@ -8,9 +8,10 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from pigou.runtime import checkpoint, progress
+from pigou.runtime.current import current, using
 from pigou.runtime.processes import unwrapped
 from pigou.runtime.stopping import Deadline, deadline, ending_by
-from pigou.runtime.workers import ALONE, Lost, Outcome, current, using
+from pigou.runtime.workers import ALONE, Lost, Outcome
 
 Arguments = tuple[Any, ...]
 Step = Callable[..., tuple[Any, Any]]

@@ -8,7 +8,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pigou.base.options import Count, Spec, doc
-from pigou.runtime.workers import Workers, kept, using
+from pigou.runtime.current import kept, using
+from pigou.runtime.workers import Workers
 
 Several = Annotated[Count, Field(ge=1, le=4096)]
 

@@ -2,13 +2,11 @@
 
 import os
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -152,7 +150,6 @@ def waited_for(waiting: "queue.SimpleQueue[Any]") -> Any:
 
 
 ALONE = Workers(1)
-_chosen: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 def cores() -> int:
@@ -161,34 +158,3 @@ def cores() -> int:
     from dask.system import CPU_COUNT
 
     return max(int(dask.config.get("num_workers", None) or min(CPU_COUNT, os.cpu_count() or 1)), 1)
-
-
-def current(processes: bool = False) -> Workers:
-    """The chosen workers; else those of an active Dask client; else one for each core."""
-    if chosen := _chosen.get():
-        return chosen
-    if "distributed" in sys.modules:
-        from pigou.runtime.cluster import of_active_client
-
-        if active := of_active_client():
-            return active
-    return Workers(cores(), processes)
-
-
-@contextmanager
-def using(workers: Workers) -> Iterator[Workers]:
-    token = _chosen.set(workers)
-    try:
-        yield workers
-    finally:
-        _chosen.reset(token)
-
-
-@contextmanager
-def kept() -> Iterator[Workers]:
-    """The current workers. Any that they start serve the whole block, and end with it."""
-    if chosen := _chosen.get():
-        yield chosen
-        return
-    with closing(current(processes=True)) as workers, using(workers):
-        yield workers

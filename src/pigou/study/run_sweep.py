@@ -20,7 +20,8 @@ from pigou.models import catalog
 from pigou.models.corrections import REVISION
 from pigou.network.network import Network
 from pigou.runtime import checkpoint, fan, progress
-from pigou.runtime.workers import ALONE, Lost, Workers, current, using
+from pigou.runtime.current import current, using
+from pigou.runtime.workers import ALONE, Lost, Workers
 from pigou.store import store
 from pigou.store.stored import Stored
 from pigou.store.sweeps import SweepStore

@@ -20,8 +20,8 @@ from pigou.recourse.setup import Setup
 from pigou.reliability.disutility import Disutility
 from pigou.reliability.equilibrium import solve_reliable
 from pigou.runtime import fan
+from pigou.runtime.current import current
 from pigou.runtime.stopping import Run
-from pigou.runtime.workers import current
 from pigou.search.anneal import anneal, local_search
 from pigou.search.history import Search
 

@@ -10,7 +10,7 @@ from pigou.design.budget import SLACK
 from pigou.design.signs.evaluator import SignEvaluator
 from pigou.design.signs.subsets import BestSets, Values, padded
 from pigou.runtime import fan
-from pigou.runtime.workers import current
+from pigou.runtime.current import current
 from pigou.search.anneal import anneal, local_search
 from pigou.search.history import Search
 

@@ -18,7 +18,7 @@ from pigou.errors import within
 from pigou.network.network import Network
 from pigou.recourse.response import TollResponse
 from pigou.runtime import fan
-from pigou.runtime.workers import current
+from pigou.runtime.current import current
 from pigou.search.anneal import anneal
 from pigou.search.descent import descend, halve
 from pigou.search.history import Evaluate, Search
