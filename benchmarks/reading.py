@@ -9,7 +9,7 @@ import shapely
 from common import header, python, row
 from pyogrio import raw
 
-READ = """import sys, time, pigou.formats.sources
+READ = """import sys, time, pigou.formats.readers
 started = time.perf_counter()
 pigou.read_network(sys.argv[1])
 print(time.perf_counter() - started)"""

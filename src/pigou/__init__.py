@@ -19,7 +19,7 @@ else:
         "InputWarning": "errors",
         "Network": "network.network",
         "plot": "report.plot",
-        "read_network": "formats.sources",
+        "read_network": "inputs.reading",
         "run_study": "study.run",
     }
     __all__ = sorted(_HOMES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou.cli import flags
 from pigou.errors import InputError, InputWarning, count
-from pigou.formats.sources import Source
+from pigou.formats.source import Source
 from pigou.network.checks import findings
 from pigou.network.network import Network, for_routing
 from pigou.recourse.classes import single_class

@@ -1,1 +1,1 @@
-"""The files of other tools. Read `sources` first, which picks the reader."""
+"""The files of other tools. Read `readers` first, which picks the reader."""

@@ -21,7 +21,7 @@ from pigou.base.options import (
     doc,
 )
 from pigou.errors import InputError, count, warn, within
-from pigou.formats.sources import Lookup, Matrix
+from pigou.formats.source import Lookup, Matrix
 from pigou.formats.trips import read_trips
 from pigou.network.delay import INHERITED, POWER
 from pigou.network.network import Network

@@ -11,7 +11,9 @@ from pydantic import BeforeValidator, field_validator
 from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Files, Spec, doc, listed
 from pigou.errors import InputError, some, suggest, within
-from pigou.formats.sources import Source
+from pigou.formats.readers import read_unweighted
+from pigou.formats.source import Source
+from pigou.inputs.reading import weigh
 from pigou.models import catalog, corrections
 from pigou.models.variables import VARIABLES
 from pigou.network.joint import JointRule
@@ -80,7 +82,7 @@ class Recipe:
         return cls(source, tuple(rules))
 
     def apply(self, base: Network) -> Network:
-        network = self.source.weigh(base)
+        network = weigh(self.source, base)
         for place, name, rule in self.rules:
             with within(place):
                 network = getattr(network, f"with_{name}")(**dict(rule))
@@ -102,7 +104,7 @@ class Scenario:
         recipe = Recipe.of(tables, files)
         with within(f"[{model}]"):
             options = catalog.load(model).spec.of(tables[model], files)
-        return cls(model, options, recipe, recipe.source.unweighted(files))
+        return cls(model, options, recipe, read_unweighted(recipe.source, files))
 
     @cached_property
     def network(self) -> Network:

@@ -1,7 +1,6 @@
 """The steps from the layers of any format to a `Network`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,13 @@ from pigou.formats.networks.directions import one_way_each
 from pigou.formats.networks.geometry import Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.formats.networks.measures import Ground, measured
+from pigou.formats.source import Source
 from pigou.network.demand import Demand, Trips
 from pigou.network.network import Network
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, USES, Links, Nodes, X, Y
 from pigou.network.states import States
 from pigou.tables.labels import joined, locate
 from pigou.tables.table import Table
-
-if TYPE_CHECKING:
-    from pigou.formats.sources import Source
 
 NODE_KEYS = (*NODE[:2], *X, *Y, "zone_id", "through", "node_type", "is_centroid")  # of `columns`
 _OTHER_ENDS = (
@@ -40,7 +37,7 @@ _OTHER_ENDS = (
 )
 
 
-def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: "Source") -> Network:
+def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Source) -> Network:
     """`demand` shows what a zone is."""
     account = folder.account
     account.note("Format", layers.format)

@@ -4,21 +4,18 @@ import re
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
-from pigou.base.aliases import PathLike
-from pigou.base.options import Amount, Files, OptionalTable, Spec, Takes, doc
-from pigou.base.signatures import documented
+from pigou.base.options import Files
 from pigou.errors import InputError, count, recorded, warn, within
 from pigou.formats import geojson, tntp, trips
 from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
 from pigou.formats.networks.assembly import NODE_KEYS, network_of
-from pigou.formats.networks.defaults import RoadDefaults
 from pigou.formats.networks.layers import LINKS
+from pigou.formats.source import Source
 from pigou.network import turns, units
 from pigou.network.demand import Trips
 from pigou.network.network import Network
@@ -29,13 +26,6 @@ from pigou.tables.periods import without_period
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 from pigou.tables.text import existing
-
-Matrix = Annotated[
-    str | None, doc("Which matrix of an OMX file, or column of a table, has the trips.")
-]
-Lookup = Annotated[
-    str | None, doc("The lookup of an OMX file that names its zones, or 'position'.")
-]
 
 _NETWORKS = (
     rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP}",
@@ -56,118 +46,18 @@ _BESIDE = (
 )
 
 
-class Source(Spec):
-    """Where a network comes from."""
-
-    path: Annotated[
-        Path, doc("A folder, a zip or a file of TNTP, GMNS, GIS, AequilibraE or OpenStreetMap.")
-    ]
-    demand: Annotated[
-        Path | None, doc("Trips as TNTP, OMX or a table; optional if the folder holds one.")
-    ] = None
-    demand_scale: Annotated[Amount, doc("A factor on all trips.")] = 1.0
-    distance_factor: Annotated[
-        Amount | None, doc("Time that a unit of length costs; by default the file's, or 0.")
-    ] = None
-    toll_factor: Annotated[
-        Amount | None,
-        doc("Time that a unit of the network's tolls costs; by default the file's, or 0."),
-    ] = None
-    nodes: Annotated[Path | None, doc("Coordinates as a TNTP node file, CSV or GeoJSON.")] = None
-    matrix: Matrix = None
-    lookup: Lookup = None
-    length_unit: Annotated[
-        str | None, doc("mile, kilometre, metre or foot; overrides the files.")
-    ] = None
-    speed_unit: Annotated[str | None, doc("mph, km/h, m/s or ft/s; overrides the files.")] = None
-    time_unit: Annotated[
-        Literal["minutes", "hours"] | None,
-        doc("What the file's times are; minutes by default."),
-    ] = None
-    zones: Annotated[
-        Literal["node_id", "zone_id"] | None,
-        doc("What GMNS trips name; by default whichever fits."),
-    ] = None
-    through_zones: Annotated[
-        bool | None, doc("Whether trips may pass through zones; by default as the files say.")
-    ] = None
-    turns: Annotated[
-        OptionalTable, doc("A table with from_link, to_link and penalty; empty or inf is a ban.")
-    ] = None
-    period: Annotated[
-        str | None,
-        BeforeValidator(lambda value: str(value) if type(value) is int else value),
-        Takes("Id | None"),
-        doc("Which period of the links, tolls and trips to take."),
-    ] = None
-    columns: Annotated[
-        dict[str, str] | None, doc("pigou's names of columns, each with the name in the files.")
-    ] = None
-    defaults: Annotated[
-        dict[str, RoadDefaults] | None,
-        doc("By class of road: the speed, lanes and capacity of links that lack them."),
-    ] = None
-    crs: Annotated[
-        str | None, doc("The system of the coordinates, such as EPSG:32619; by default the files'.")
-    ] = None
-    layer: Annotated[str | None, doc("The layer of links, in a GIS file with several.")] = None
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json(exclude={"turns"}))
-
-    def unweighted(self, files: Files) -> Network:
-        """The network as its files have it. Sources that differ only in factors share it."""
-        plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
-        is_file = isinstance(self.turns, str | Path)
-        paths = {
-            "demand": self.demand,
-            "nodes": self.nodes,
-            "turns": self.turns if is_file else None,
-        }
-        paths = {name: path and files.path(path) for name, path in paths.items()}
-        network: Network = files.read(self.path, _read, self.model_copy(update=plain | paths))
-        return network if is_file or self.turns is None else network.with_turns(self.turns)
-
-    def weigh(self, network: Network) -> Network:
-        """The network with this source's factors."""
-        factors = {"distance_factor": self.distance_factor, "toll_factor": self.toll_factor}
-        changes: dict[str, Any] = {
-            name: value for name, value in factors.items() if value is not None
-        }
-        if self.demand_scale != 1:
-            changes["demand"] = network.demand.scaled(self.demand_scale)
-        return replace(network, **changes)
-
-
-@documented(Source)
-def read_network(path: PathLike, demand: PathLike | None = None, **options: Any) -> Network:
-    """Read a network with its trips.
-
-    The options are the keys of a study's `[network]` table.
-
-    Returns
-    -------
-    Network
-        The network, with one state on every link.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pigou
-    >>> folder = tempfile.TemporaryDirectory()
-    >>> file = pathlib.Path(folder.name, "one_net.tntp")
-    >>> _ = file.write_text("<END OF METADATA>\\n1 2 1000 5 10 0.15 4 0 0 1 ;")
-    >>> pigou.read_network(folder.name)
-    <Network one: 2 nodes, 1 link (0 uncertain), 0 zones, 0 trips>
-    >>> folder.cleanup()
-
-    References
-    ----------
-    Transportation Networks for Research Core Team, for the TNTP format.
-
-    Zephyr Foundation. General Modeling Network Specification (GMNS).
-    """
-    source = Source.of({"path": path, "demand": demand, **options})
-    return source.weigh(source.unweighted(Files()))
+def read_unweighted(source: Source, files: Files) -> Network:
+    """The network as its files have it. Sources that differ only in factors share it."""
+    plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
+    is_file = isinstance(source.turns, str | Path)
+    paths = {
+        "demand": source.demand,
+        "nodes": source.nodes,
+        "turns": source.turns if is_file else None,
+    }
+    paths = {name: path and files.path(path) for name, path in paths.items()}
+    network: Network = files.read(source.path, _read, source.model_copy(update=plain | paths))
+    return network if is_file or source.turns is None else network.with_turns(source.turns)
 
 
 def _read(path: Path, source: Source) -> Network:

@@ -1,0 +1,51 @@
+"""`read_network`."""
+
+from dataclasses import replace
+from typing import Any
+
+from pigou.base.aliases import PathLike
+from pigou.base.options import Files
+from pigou.base.signatures import documented
+from pigou.formats.readers import read_unweighted
+from pigou.formats.source import Source
+from pigou.network.network import Network
+
+
+@documented(Source)
+def read_network(path: PathLike, demand: PathLike | None = None, **options: Any) -> Network:
+    """Read a network with its trips.
+
+    The options are the keys of a study's `[network]` table.
+
+    Returns
+    -------
+    Network
+        The network, with one state on every link.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pigou
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> file = pathlib.Path(folder.name, "one_net.tntp")
+    >>> _ = file.write_text("<END OF METADATA>\\n1 2 1000 5 10 0.15 4 0 0 1 ;")
+    >>> pigou.read_network(folder.name)
+    <Network one: 2 nodes, 1 link (0 uncertain), 0 zones, 0 trips>
+    >>> folder.cleanup()
+
+    References
+    ----------
+    Transportation Networks for Research Core Team, for the TNTP format.
+
+    Zephyr Foundation. General Modeling Network Specification (GMNS).
+    """
+    source = Source.of({"path": path, "demand": demand, **options})
+    return weigh(source, read_unweighted(source, Files()))
+
+
+def weigh(source: Source, network: Network) -> Network:
+    """The network with the source's factors."""
+    factors = {"distance_factor": source.distance_factor, "toll_factor": source.toll_factor}
+    changes: dict[str, Any] = {name: value for name, value in factors.items() if value is not None}
+    if source.demand_scale != 1:
+        changes["demand"] = network.demand.scaled(source.demand_scale)
+    return replace(network, **changes)
