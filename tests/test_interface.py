@@ -11,7 +11,7 @@ from support.places import ROOT
 import pigou
 
 PUBLIC = {name: getattr(pigou, name) for name in pigou.__all__}
-PUBLIC |= {name: getattr(pigou.Network, name) for name in vars(pigou.Network) if name[0] != "_"}
+PUBLIC |= {name: thing for name, thing in inspect.getmembers(pigou.Network) if name[0] != "_"}
 PUBLIC = {name: thing for name, thing in PUBLIC.items() if inspect.isroutine(thing)}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pigou
 from pigou.base.options import Spec, nested_spec
 from pigou.cli.flags import placeholder
-from pigou.formats.source import Source
+from pigou.formats.networks.source import Source
 from pigou.models import catalog
 from pigou.models.travellers import OPTIONS, WITHOUT
 from pigou.models.variables import VARIABLES

@@ -17,7 +17,7 @@ else:
         "ConvergenceWarning": "errors",
         "InputError": "errors",
         "InputWarning": "errors",
-        "Network": "network.network",
+        "Network": "inputs.network",
         "plot": "report.plot",
         "read_network": "inputs.reading",
         "run_study": "study.run",

@@ -9,7 +9,7 @@ from pigou.base.aliases import *
 from pigou.errors import ConvergenceWarning
 from pigou.errors import InputError
 from pigou.errors import InputWarning
-from pigou.network.network import Network
+from pigou.inputs.network import Network
 from pigou.report.plot import plot
 from pigou.study.run import run_study
 

@@ -5,7 +5,7 @@ import inspect
 import pigou
 from pigou.base.options import nested_spec
 from pigou.cli.main import COMMANDS, parser_of
-from pigou.formats.source import Source
+from pigou.formats.networks.source import Source
 from pigou.models import catalog
 from pigou.study.scenario import RULE_SPECS, TABLES, Output
 

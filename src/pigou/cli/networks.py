@@ -8,9 +8,9 @@ import numpy as np
 
 from pigou.cli import flags
 from pigou.errors import InputError, InputWarning, count
-from pigou.formats.source import Source
+from pigou.formats.networks.source import Source
 from pigou.network.checks import findings
-from pigou.network.network import Network, for_routing
+from pigou.network.network import NetworkData, for_routing
 from pigou.recourse.classes import single_class
 from pigou.recourse.reach import overload_findings, stranded_findings
 from pigou.recourse.setup import Setup
@@ -85,7 +85,7 @@ def check(parser: flags.Parser) -> flags.Action:
     return action
 
 
-def _account(network: Network) -> list[tuple[str, str]]:
+def _account(network: NetworkData) -> list[tuple[str, str]]:
     lines = [line for line in network.account if line[0] != WARNING]
     before = ["", *(topic for topic, _ in lines)]
     return [
@@ -93,7 +93,7 @@ def _account(network: Network) -> list[tuple[str, str]]:
     ]
 
 
-def _description(network: Network) -> list[tuple[str, str]]:
+def _description(network: NetworkData) -> list[tuple[str, str]]:
     nodes, links, demand = network.nodes, network.links, network.demand
     uncertain = int(network.states.uncertain.sum())
     parallel = len(links) - len(np.unique(links.tail * len(nodes) + links.head))

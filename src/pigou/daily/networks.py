@@ -12,7 +12,7 @@ import numpy as np
 from pigou.base.arrays import Floats, Indices, Mask
 from pigou.errors import InputError, some
 from pigou.kernels import delay
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.states import States
 from pigou.recourse import reach
 from pigou.recourse.problem import Problem, Stranded
@@ -126,7 +126,7 @@ def closing(day: Setup) -> Iterator[None]:
         ) from None
 
 
-def expected_capacities(network: Network) -> Network:
+def expected_capacities(network: NetworkData) -> NetworkData:
     """One state for each link: its likeliest open one, with the mean factors of all."""
     states = network.states
     chance = states.probability * (states.capacity > 0)

@@ -9,7 +9,7 @@ from pigou.base.aliases import Tolls
 from pigou.base.arrays import Floats, Mask
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, count, warn
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
 from pigou.recourse.classes import UserClass, setup_of
 from pigou.recourse.elastic import Elastic
@@ -31,7 +31,7 @@ class DailyTravellers:
     @classmethod
     def of(
         cls,
-        network: Network,
+        network: NetworkData,
         classes: list[UserClass] | None,
         informed: bool,
         informed_share: float | None,

@@ -7,12 +7,12 @@ from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Indices
 from pigou.errors import InputError
 from pigou.network.demand import DESTINATION, ORIGIN
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.tables.reader import as_table
 
 
 def values_by_pair(
-    network: Network,
+    network: NetworkData,
     stated: "TableLike | float",
     columns: tuple[str, ...],
     origin: Indices,

@@ -13,7 +13,7 @@ from pigou.dynamic.loading import DynamicNetwork, Loader
 from pigou.dynamic.options import Penalty, TimedToll
 from pigou.errors import InputError, warn, within
 from pigou.kernels.dynamic import Charges
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.paths.graph import ByOrigin, roads_of
 from pigou.paths.sets import Paths, cheapest
 from pigou.recourse.classes import by_time_alone, single_class
@@ -43,7 +43,7 @@ class DepartureProblem:
     @classmethod
     def of(
         cls,
-        network: Network,
+        network: NetworkData,
         window: list[float],
         step: float | None,
         target: "TableLike | float",
@@ -177,7 +177,7 @@ class DepartureProblem:
 
 
 def _grid(
-    network: Network, span: float, step: float | None, free: Floats, paths: Paths
+    network: NetworkData, span: float, step: float | None, free: Floats, paths: Paths
 ) -> tuple[float, int, int]:
     """The step, how many the window has, and the ticks of each: as the shortest link, if cheap."""
     step = step or min(network.minute, grid_step(span / 20))

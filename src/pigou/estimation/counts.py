@@ -8,7 +8,7 @@ import pandas as pd
 from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, warn
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import LINK
 from pigou.tables.labels import as_text, labels
 from pigou.tables.reader import as_table
@@ -25,7 +25,7 @@ class Counts(NamedTuple):
     screenlines: dict[str, Integers]  # the links of each
 
     @classmethod
-    def of(cls, counts: TableLike, network: Network) -> "Counts":
+    def of(cls, counts: TableLike, network: NetworkData) -> "Counts":
         table = as_table(counts, "the table of counts", COLUMNS).of_period(network.period)
         name = table.need(_COUNT)
         table.allow((*LINK, name, table.find(_SCREENLINE) or _SCREENLINE[0]))

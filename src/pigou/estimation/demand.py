@@ -14,7 +14,7 @@ import xarray as xr
 from pigou.base.aliases import Result
 from pigou.base.arrays import Floats
 from pigou.errors import InputError, within
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.states import States
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.problem import measure
@@ -22,7 +22,7 @@ from pigou.tables.labels import labels, positions
 
 
 def time_variance(
-    network: Network, assignment: Result, variation: float, correlation: float
+    network: NetworkData, assignment: Result, variation: float, correlation: float
 ) -> Floats:
     """By link: the variance of its time that demand causes. NaN where it was not selected."""
     if (

@@ -18,7 +18,7 @@ from pigou.estimation.families import BINS, FAMILIES, PARAMETERS, SCALED, SIGNED
 from pigou.estimation.readings import Readings
 from pigou.estimation.regression import Regression, regress
 from pigou.network import delay, units
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.runtime import fan, progress
 
 RESPONSES = (
@@ -33,7 +33,7 @@ _CLEAR_DELAY = 0.05  # of free time; from here on, a state changes capacity alon
 _QUANTILES = (np.arange(400) + 0.5) / 400
 
 
-def free_speeds(network: Network, given: float | None) -> Floats:
+def free_speeds(network: NetworkData, given: float | None) -> Floats:
     """By link, in the unit of the readings."""
     links = network.links
     with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ def factors(slowness: Floats, power: Floats) -> tuple[Floats, Floats]:
 
 @dataclass
 class Detectors:
-    network: Network
+    network: NetworkData
     readings: Readings
     names: list[str]  # of the families to try
     upper: float

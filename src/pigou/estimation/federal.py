@@ -15,7 +15,7 @@ from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.probes import SEGMENT, Probes
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.tables.labels import Labels, as_text, labels, locate
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
@@ -167,7 +167,7 @@ def _totals(about: pd.DataFrame, lottr: Floats, tttr: Floats) -> dict[str, float
 
 
 def segment_links(
-    table: "TableLike | None", ids: Labels, network: Network
+    table: "TableLike | None", ids: Labels, network: NetworkData
 ) -> tuple[Integers, Integers]:
     """Each segment with each of its links. Without a table, a segment is the link of its id."""
     if table is None:
@@ -206,7 +206,7 @@ def link_states(states: Floats, segment: Integers, link: Integers, links: int) -
     return np.array([chance, 1 + 0 * chance, time, 0 * chance])
 
 
-def by_link(table: Table, links: "TableLike | None", network: Network) -> Table:
+def by_link(table: Table, links: "TableLike | None", network: NetworkData) -> Table:
     """Labelled readings of segments, once for each link of their segment."""
     if links is None:
         return table

@@ -12,7 +12,7 @@ from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Integers
 from pigou.errors import InputError, count, some, suggest, warn
 from pigou.network import units
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.tables import timestamps
 from pigou.tables.labels import Labels, as_text, labels
 from pigou.tables.reader import as_table
@@ -40,7 +40,7 @@ class Readings:
 
 def read(
     observations: TableLike,
-    network: Network,
+    network: NetworkData,
     normal: int | str | None,
     upper: float | None,
     hours: list[float] | None,
@@ -101,7 +101,7 @@ def read(
     return Readings(is_speed, names, link, codes, value[kept], left_out)
 
 
-def _to_network(network: Network, unit: str | None, what: str) -> float:
+def _to_network(network: NetworkData, unit: str | None, what: str) -> float:
     """The factor from a column's unit to the network's."""
     if unit in units.MINUTES:
         return units.MINUTES[unit] * network.minute

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, some, within
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 
 
 class Regression(NamedTuple):
@@ -17,7 +17,7 @@ class Regression(NamedTuple):
     invalid: Mask  # by link: a prediction that was out of range
 
 
-def terms_of(network: Network, attributes: list[str], needed: Mask) -> Floats:
+def terms_of(network: NetworkData, attributes: list[str], needed: Mask) -> Floats:
     """By link: 1, and its attributes."""
     columns = [np.ones(len(needed))]
     for name in attributes:

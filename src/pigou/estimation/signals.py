@@ -15,7 +15,7 @@ import numpy as np
 
 from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Integers
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import LINK
 from pigou.tables.reader import as_table
 
@@ -49,7 +49,7 @@ def delays(red: float, green: float, saturation: float, rate: float, period: flo
     return np.array([(summed(end) - summed(start)).sum() for start, end in phases]) / rate / lengths
 
 
-def read(signals: TableLike, network: Network) -> Signals:
+def read(signals: TableLike, network: NetworkData) -> Signals:
     table = as_table(signals, "the table of signals", COLUMNS)
     table.allow(COLUMNS)
     table.ids(LINK, unique=True)

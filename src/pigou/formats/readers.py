@@ -15,10 +15,10 @@ from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
 from pigou.formats.networks.assembly import NODE_KEYS, network_of
 from pigou.formats.networks.layers import LINKS
-from pigou.formats.source import Source
+from pigou.formats.networks.source import Source
 from pigou.network import turns, units
 from pigou.network.demand import Trips
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, X, Y
 from pigou.tables import binary
 from pigou.tables.account import TOPICS, WARNING
@@ -46,7 +46,7 @@ _BESIDE = (
 )
 
 
-def read_unweighted(source: Source, files: Files) -> Network:
+def read_unweighted(source: Source, files: Files) -> NetworkData:
     """The network as its files have it. Sources that differ only in factors share it."""
     plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
     is_file = isinstance(source.turns, str | Path)
@@ -56,11 +56,11 @@ def read_unweighted(source: Source, files: Files) -> Network:
         "turns": source.turns if is_file else None,
     }
     paths = {name: path and files.path(path) for name, path in paths.items()}
-    network: Network = files.read(source.path, _read, source.model_copy(update=plain | paths))
+    network: NetworkData = files.read(source.path, _read, source.model_copy(update=plain | paths))
     return network if is_file or source.turns is None else network.with_turns(source.turns)
 
 
-def _read(path: Path, source: Source) -> Network:
+def _read(path: Path, source: Source) -> NetworkData:
     path = existing(path)
     is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
     with recorded() as said, unpacked(path) if is_zip else nullcontext(path) as top:
@@ -69,7 +69,7 @@ def _read(path: Path, source: Source) -> Network:
     return replace(network, account=tuple(dict.fromkeys(lines)))
 
 
-def _read_folder(path: Path, shown: Path, source: Source) -> Network:
+def _read_folder(path: Path, shown: Path, source: Source) -> NetworkData:
     is_whole = path.is_dir() or _holds_network(path)
     places = (path, shown) if is_whole else (path.parent, shown.parent)
     folder = Folder(*places, source.columns or {}, source.period)
@@ -110,7 +110,7 @@ def _holds_network(path: Path) -> bool:
     return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
 
 
-def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Network:
+def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> NetworkData:
     matrices, skip = folder, (*trips.KEYS[:3], *NODE_KEYS, *_TURN_KEYS)
     if is_table:
         table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINKS))
@@ -143,7 +143,7 @@ def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Net
     return replace(network, **changes)
 
 
-def _tntp(folder: Folder, name: str, source: Source) -> Network:
+def _tntp(folder: Folder, name: str, source: Source) -> NetworkData:
     network, stem = tntp.read_links(folder.open(name)), re.split(r"(?i)[_ .-]?net", name)[0]
     changes: dict[str, Any] = {"name": stem or folder.shown.resolve().name, "period": source.period}
     changes["crs"] = source.crs
@@ -199,7 +199,7 @@ def _read_nodes(path: Path, folder: Folder) -> Table:
     return tntp.read_nodes(path)
 
 
-def _account(network: Network, folder: Folder, source: Source) -> tuple[tuple[str, str], ...]:
+def _account(network: NetworkData, folder: Folder, source: Source) -> tuple[tuple[str, str], ...]:
     account = folder.account
     if network.turns is not None:
         banned = np.isinf(network.turns.penalty)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pigou.errors import InputError, count, some, warn
 from pigou.network.demand import Demand, Trips
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import Links, Nodes
 from pigou.network.states import States
 from pigou.tables import numbers
@@ -92,7 +92,7 @@ class Document:
         return Table(str(self.path), columns, np.array(lines, np.int64), names, mark)
 
 
-def read_links(path: Path) -> Network:
+def read_links(path: Path) -> NetworkData:
     """A network file, without trips."""
     file = Document.read(path)
     if file.holds_trips:
@@ -130,7 +130,7 @@ def read_links(path: Path) -> Network:
     if len(zones) == file.number("NUMBER OF ZONES", 0) or not nodes.through[zones].any():
         nodes = replace(nodes, known_zones=zones)
     header = file.remarks
-    return Network(
+    return NetworkData(
         nodes,
         links,
         States.certain(len(links)),
@@ -200,7 +200,7 @@ def _first_broken_line(block: str) -> int:
     return 0
 
 
-def with_zones(network: Network, trips: Trips) -> Network:
+def with_zones(network: NetworkData, trips: Trips) -> NetworkData:
     """Add the zones that no link touches. The format lists no nodes, so they are not an error."""
     nodes = network.nodes
     if trips.zones.dtype == object or nodes.id.dtype == object:

@@ -6,9 +6,10 @@ from typing import Any
 from pigou.base.aliases import PathLike
 from pigou.base.options import Files
 from pigou.base.signatures import documented
+from pigou.formats.networks.source import Source
 from pigou.formats.readers import read_unweighted
-from pigou.formats.source import Source
-from pigou.network.network import Network
+from pigou.inputs.network import Network, as_network
+from pigou.network.network import NetworkData
 
 
 @documented(Source)
@@ -42,10 +43,10 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
     return weigh(source, read_unweighted(source, Files()))
 
 
-def weigh(source: Source, network: Network) -> Network:
+def weigh(source: Source, network: NetworkData) -> Network:
     """The network with the source's factors."""
     factors = {"distance_factor": source.distance_factor, "toll_factor": source.toll_factor}
     changes: dict[str, Any] = {name: value for name, value in factors.items() if value is not None}
     if source.demand_scale != 1:
         changes["demand"] = network.demand.scaled(source.demand_scale)
-    return replace(network, **changes)
+    return replace(as_network(network), **changes)

@@ -20,7 +20,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.models.travellers import WITHOUT
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.response import TollResponse
@@ -37,7 +37,7 @@ _MANY, _RECENT = 1000, 100  # among more links, it ends once so many designs add
 
 @model
 def add_capacity(
-    network: Network,
+    network: NetworkData,
     *,
     budget: Annotated[Amount, doc("The most to spend.")],
     increment: Annotated[Positive, doc("Capacity is added in multiples of this.")] = 500.0,
@@ -167,7 +167,7 @@ def _if_linear(designs: LinearDesigns, starts: list[Indices], max_seconds: float
     return search.best
 
 
-def _candidates(network: Network, candidates: Any) -> Indices:
+def _candidates(network: NetworkData, candidates: Any) -> Indices:
     """A link without capacity is one that can be built."""
     links = replace(network.links, capacity=network.links.capacity.clip(1e3))
     states = link_states(replace(network, links=links))

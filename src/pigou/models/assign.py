@@ -13,7 +13,7 @@ from pigou.estimation.counts import COLUMNS, Counts
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse import reach
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.classes import setup_of, split_is_open
@@ -31,7 +31,7 @@ from pigou.tables.reader import read_table
 
 @model
 def assign(
-    network: Network,
+    network: NetworkData,
     *,
     objective: Annotated[
         Literal["user", "system"], doc("Drivers' own equilibrium, or the least total cost.")

@@ -18,7 +18,7 @@ from pigou.errors import warn, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
 from pigou.sampling.days import Correlation, DayCount, DayDistribution, Together
 from pigou.sampling.percentiles import Percentiles
@@ -40,7 +40,7 @@ Pairs = Annotated[
 
 @model
 def assign_daily(
-    network: Network,
+    network: NetworkData,
     *,
     informed_share: Annotated[
         Share, doc("The part of all drivers who know the day; the rest keep their habit.")
@@ -149,7 +149,7 @@ def _reliability(times: Percentiles, free: Floats, dim: str, prefix: str) -> dic
     return variables
 
 
-def _reliable_share(network: Network, flow: Floats, variables: dict[str, Any]) -> Variables:
+def _reliable_share(network: NetworkData, flow: Floats, variables: dict[str, Any]) -> Variables:
     """Of distance driven, or of time where links have no length."""
     links, lottr, margin = network.links, variables["lottr"][1], variables["lottr_margin"][1]
     size = links.length if links.length.any() else np.nan_to_num(links.free_time, posinf=0.0)

@@ -13,13 +13,13 @@ from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.runtime.stopping import Run
 
 
 @model
 def assign_dynamic(
-    network: Network,
+    network: NetworkData,
     *,
     window: dynamic.Window,
     target: dynamic.Target,

@@ -11,7 +11,7 @@ from pigou.errors import warn
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 20_000
 
 @model
 def assign_reliable(
-    network: Network,
+    network: NetworkData,
     *,
     disutility: options.DisutilityOption = None,
     classes: options.RiskClasses = None,

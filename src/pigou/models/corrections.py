@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.graph.junctions import free_loops
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.times import fixed_times, with_states_of
@@ -18,13 +18,13 @@ from pigou.recourse.times import fixed_times, with_states_of
 class Correction(NamedTuple):
     fault: str  # completes "An earlier release ..."
     models: tuple[str, ...]
-    touches: Callable[[Network, Any], bool]  # of a network and the model's checked options
+    touches: Callable[[NetworkData, Any], bool]  # of a network and the model's checked options
 
 
 _WITH_RECOURSE = ("assign", "price", "route", "assign_reliable", "place_signs", "add_capacity")
 
 
-def _has_free_loop(network: Network, options: Any) -> bool:
+def _has_free_loop(network: NetworkData, options: Any) -> bool:
     """Whether some class can circle at no cost."""
     states, classes = link_states(network), getattr(options, "classes", None) or ()
     unweighed = any(
@@ -38,7 +38,7 @@ def _has_free_loop(network: Network, options: Any) -> bool:
     return bool(free_loops(network, states.link[costless]).any())
 
 
-def _redraws_at_once(network: Network, options: Any) -> bool:
+def _redraws_at_once(network: NetworkData, options: Any) -> bool:
     """Whether a driver could circle to an uncertain link with no time passing."""
     times = getattr(options, "times", None)
     network = with_states_of(network, times)
@@ -49,30 +49,30 @@ def _redraws_at_once(network: Network, options: Any) -> bool:
     return bool(sees and np.isin(tail[network.states.uncertain], tail[looping]).any())
 
 
-def _has_standing_tolls(network: Network, options: Any) -> bool:
+def _has_standing_tolls(network: NetworkData, options: Any) -> bool:
     return bool(network.links.toll.any()) and getattr(options, "objective", "system") == "system"
 
 
-def _optimum_of_unlike_classes(network: Network, options: Any) -> bool:
+def _optimum_of_unlike_classes(network: NetworkData, options: Any) -> bool:
     kinds = {(one.pce, one.value_of_time) for one in options.classes or ()}
     return options.objective == "system" and len(kinds) > 1
 
 
-def _takes_a_result(network: Network, options: Any) -> bool:
+def _takes_a_result(network: NetworkData, options: Any) -> bool:
     return hasattr(options.tolls, "attrs")
 
 
-def _limits_least_revenue(network: Network, options: Any) -> bool:
+def _limits_least_revenue(network: NetworkData, options: Any) -> bool:
     limits = (options.tollable, options.max_toll, options.max_seconds)
     return options.scheme == "least_revenue" and any(limit is not None for limit in limits)
 
 
-def _by_value(network: Network, options: Any) -> bool:
+def _by_value(network: NetworkData, options: Any) -> bool:
     values = [options.value_of_time, *(rule.value_of_time for rule in options.pairs or ())]
     return options.tollable is not None or any(value.values for value in values)
 
 
-def _daily_extensions(network: Network, options: Any) -> bool:
+def _daily_extensions(network: NetworkData, options: Any) -> bool:
     from pigou.sampling.days import USUAL_DAYS
 
     if options.elastic or (options.tolls is not None and options.tollable is not None):
@@ -88,15 +88,15 @@ def _daily_extensions(network: Network, options: Any) -> bool:
     return bool(sampled or closes.any())
 
 
-def _is_nonlinear(network: Network, options: Any) -> bool:
+def _is_nonlinear(network: NetworkData, options: Any) -> bool:
     return bool(options.disutility and options.disutility.kind != "linear")
 
 
-def _can_build(network: Network, options: Any) -> bool:
+def _can_build(network: NetworkData, options: Any) -> bool:
     return bool((network.links.capacity == 0).any())
 
 
-def _always(network: Network, options: Any) -> bool:
+def _always(network: NetworkData, options: Any) -> bool:
     return True
 
 
@@ -135,7 +135,7 @@ CORRECTIONS = (
 REVISION = len(CORRECTIONS)
 
 
-def faults(model: str, network: Network, options: Any, revision: int) -> list[str]:
+def faults(model: str, network: NetworkData, options: Any, revision: int) -> list[str]:
     """What may be wrong in a result of some revision."""
     later = (correction for correction in CORRECTIONS[revision:] if model in correction.models)
     return [correction.fault for correction in later if correction.touches(network, options)]

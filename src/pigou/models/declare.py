@@ -16,11 +16,12 @@ from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Spec
 from pigou.base.signatures import documented
 from pigou.errors import ConvergenceWarning, InputError, recorded
+from pigou.inputs.network import Network
 from pigou.kernels.jit import clock
 from pigou.models.corrections import REVISION
 from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
-from pigou.network.network import Network, for_routing
+from pigou.network.network import NetworkData, for_routing
 from pigou.recourse.warm import WarmStart
 from pigou.runtime.current import kept
 from pigou.runtime.stopping import Deadline, ending_by
@@ -57,7 +58,7 @@ def model(function: F) -> F:
     spec.refused = WITHOUT.get(name, {})
     spec.__qualname__ = f"{name}.spec"  # where pickle finds it
 
-    def solve(network: Network, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:
+    def solve(network: NetworkData, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:
         started, values = clock(), dict(options)
         if chain and "start" in values:
             chain.given, values["start"] = values["start"], chain
@@ -86,8 +87,8 @@ def model(function: F) -> F:
         return describe(result, network)
 
     @functools.wraps(function)
-    def run(network: Network, **options: Any) -> xr.Dataset:
-        if not isinstance(network, Network):
+    def run(network: NetworkData, **options: Any) -> xr.Dataset:
+        if not isinstance(network, NetworkData):
             raise InputError(f"{name} takes a Network first. Make one with pigou.read_network.")
         with shown_at_a_prompt():
             result = solve(network, spec.of(options))
@@ -99,11 +100,13 @@ def model(function: F) -> F:
     run.__doc__ = (inspect.getdoc(function) or "").replace(
         "\n\nReturns\n", f"{_NETWORK}\n\nReturns\n"
     )
+    # Users pass the public class, and a model's own code gets the network made ready for routing.
+    function.__annotations__["network"] = Network
     vars(run).update(spec=spec, solve=solve)
     return cast(F, documented(spec)(run))
 
 
-def _by_road(result: xr.Dataset, network: Network) -> xr.Dataset:
+def _by_road(result: xr.Dataset, network: NetworkData) -> xr.Dataset:
     """Without turn links, and with the names and shapes of the roads."""
     links = network.links
     if result.sizes["link"] > len(links):

@@ -31,7 +31,7 @@ from pigou.models import labels as label
 from pigou.models.declare import model
 from pigou.models.options import idle, read_result
 from pigou.network.delay import INHERITED
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
@@ -51,7 +51,7 @@ _POWERS = {
 
 @model
 def fit_states(
-    network: Network,
+    network: NetworkData,
     *,
     observations: Annotated[
         OptionalTable,
@@ -222,7 +222,7 @@ def _known(families: list[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _with_own(table: Any, names: Any, network: Network, link: Integers) -> tuple[Any, Any]:
+def _with_own(table: Any, names: Any, network: NetworkData, link: Integers) -> tuple[Any, Any]:
     """Those of some links that have no fitted states keep the ones that the network gives them."""
     states, link = network.states, link[np.isnan(table[0, link, 0])]
     own = np.array([states.probability, states.capacity, states.time, states.added_time])[:, link]

@@ -10,7 +10,7 @@ from pigou.base.arrays import BY_PAIR, BY_STATE, Floats, Variables
 from pigou.errors import warn
 from pigou.models.variables import described
 from pigou.network.demand import Demand
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.problem import Problem, Solution, measure
 from pigou.recourse.setup import Setup
 from pigou.recourse.warm import PackedPolicies
@@ -21,7 +21,7 @@ from pigou.search.history import Search
 _MANY_U_TURNS, _U_TURNS_AN_INCIDENT = 0.02, 0.1
 
 
-def coordinates(network: Network) -> Variables:
+def coordinates(network: NetworkData) -> Variables:
     """What a map of the network needs."""
     nodes, links = network.nodes, network.links
     return {
@@ -47,7 +47,7 @@ def convergence(history: list[Step], gap: float, wanted: float) -> Variables:
     }
 
 
-def link_variables(network: Network) -> Variables:
+def link_variables(network: NetworkData) -> Variables:
     """The inputs that a reader of flows needs."""
     links, states = network.links, network.states
     with np.errstate(invalid="ignore"):
@@ -66,7 +66,7 @@ def vehicles(setup: Setup, solution: Solution) -> Floats:
     return np.asarray(solution.flow / setup.ledger.pce)
 
 
-def revenue_variables(network: Network, flow: Floats, revenue: float) -> Variables:
+def revenue_variables(network: NetworkData, flow: Floats, revenue: float) -> Variables:
     """`flow` is by link."""
     return {"revenue": revenue, "standing_revenue": flow @ network.links.toll}
 
@@ -145,7 +145,7 @@ def u_turn_variables(setup: Setup, solution: Solution) -> Variables:
     return checked_u_turns(setup.network, flow / trips, float(u_turns / trips), setup.memory)
 
 
-def checked_u_turns(network: Network, flow: Floats, u_turns: float, memory: int) -> Variables:
+def checked_u_turns(network: NetworkData, flow: Floats, u_turns: float, memory: int) -> Variables:
     """Warn if a result rests on U-turns. They, and the flow by link and state, are of one trip."""
     incidents = flow.sum(axis=1) @ (1 - network.states.probability.max(axis=1))
     if not memory and u_turns > min(_MANY_U_TURNS, _U_TURNS_AN_INCIDENT * incidents) > 0:
@@ -232,6 +232,6 @@ def policy_variable(policies: PackedPolicies) -> xr.Variable:
     return described("policy", "policy_byte", np.frombuffer(policies.packed(), np.uint8))
 
 
-def dataset(network: Network, variables: Variables, **attributes: Any) -> xr.Dataset:
+def dataset(network: NetworkData, variables: Variables, **attributes: Any) -> xr.Dataset:
     """A result. A variable that is named as its dimension becomes a coordinate."""
     return xr.Dataset(variables | {"solve_seconds": 0.0}, coordinates(network), attributes)

@@ -17,7 +17,7 @@ from pigou.errors import InputError, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.solving import trip_ends, without_stranded_trips
@@ -31,7 +31,7 @@ _MOST_EVALUATIONS = 5_000_000
 
 @model
 def place_signs(
-    network: Network,
+    network: NetworkData,
     *,
     count: Annotated[Count | None, doc("The most signs to place.")] = None,
     budget: Annotated[Amount | None, doc("The most to spend, in place of a count.")] = None,
@@ -197,7 +197,7 @@ def _finalists(
     return [sets[i] for i in order], totals[order], hidden
 
 
-def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> Network:
+def _with_trips(network: NetworkData, scope: str, origin: Any, destination: Any) -> NetworkData:
     if [origin is not None, destination is not None] != [scope == "trip"] * 2:
         raise InputError(
             "`origin` and `destination` go with the scope 'trip'. Give all three, or none."
@@ -211,7 +211,7 @@ def _with_trips(network: Network, scope: str, origin: Any, destination: Any) -> 
     return replace(network, demand=pair)
 
 
-def _sites(network: Network, standing: Mask, candidates: Any) -> Indices:
+def _sites(network: NetworkData, standing: Mask, candidates: Any) -> Indices:
     """A sign can matter only where there is a choice, and something to show."""
     uncertain, nodes = network.states.uncertain, len(network.nodes)
     if not uncertain.any():

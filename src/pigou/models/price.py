@@ -18,7 +18,7 @@ from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.response import TollResponse
@@ -32,7 +32,7 @@ _H1_DAYS = 50
 
 @model
 def price(
-    network: Network,
+    network: NetworkData,
     *,
     scheme: Annotated[
         Literal["responsive", "flat", "expected_capacity", "least_revenue"],

@@ -16,7 +16,7 @@ from pigou.errors import InputError, warn, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.paths.distributions import ValueOfTime
 from pigou.paths.graph import ByOrigin
 from pigou.paths.quantiles import Quantiles
@@ -41,7 +41,7 @@ class PairRule(Spec):
 
 @model
 def price_by_value(
-    network: Network,
+    network: NetworkData,
     *,
     value_of_time: Annotated[
         ValueOfTime, doc("Money for each unit of time: a number or a distribution.")
@@ -162,7 +162,7 @@ def price_by_value(
 
 
 def _kinds(
-    network: Network, demand: ByOrigin, usual: Any, rules: list[PairRule]
+    network: NetworkData, demand: ByOrigin, usual: Any, rules: list[PairRule]
 ) -> tuple[list[Quantiles], Any]:
     kind = np.zeros(len(demand.trips), np.int64)
     for number, rule in enumerate(rules):

@@ -23,7 +23,7 @@ from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution, ValueOfTime
 from pigou.recourse.setup import MONEY
 from pigou.sampling.days import Correlation, DayCount, DayDistribution, Days, Together
@@ -33,7 +33,7 @@ _STARTS = 3  # of marginal tolls, for drivers whose values differ
 
 @model
 def price_daily(
-    network: Network,
+    network: NetworkData,
     *,
     informed: Annotated[
         bool, doc("Whether drivers know the day's states before they leave.")

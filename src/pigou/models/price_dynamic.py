@@ -18,7 +18,7 @@ from pigou.errors import count, warn, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.runtime.current import current
 from pigou.runtime.stopping import Run
 from pigou.search.scans import by_scans
@@ -31,7 +31,7 @@ _DISTINCT = 0.01  # relative difference of two costs that a user should hear of
 
 @model
 def price_dynamic(
-    network: Network,
+    network: NetworkData,
     *,
     window: dynamic.Window,
     target: dynamic.Target,

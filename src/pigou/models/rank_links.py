@@ -13,7 +13,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network import delay
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import setup_of, split_is_open
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime.stopping import Run
@@ -21,7 +21,7 @@ from pigou.runtime.stopping import Run
 
 @model
 def rank_links(
-    network: Network,
+    network: NetworkData,
     *,
     links: Annotated[
         LinkChoice | None, doc("Ids, or columns to match; by default all links that take time.")

@@ -12,7 +12,7 @@ from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.classes import informed_nodes
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.solving import trip_ends
@@ -35,7 +35,7 @@ _STEPS, _WORK = (200, 1000), 5_000_000  # up to the mean: the more, the fewer th
 
 @model
 def route(
-    network: Network,
+    network: NetworkData,
     *,
     origin: Annotated[Place, doc("The node where the trip starts, or a point near it.")],
     destination: Annotated[Place, doc("The node where the trip ends, or a point near it.")],
@@ -139,7 +139,9 @@ def route(
     return label.dataset(network, variables)
 
 
-def _link_variables(network: Network, states: LinkStates, time: Floats, flow: Floats) -> Variables:
+def _link_variables(
+    network: NetworkData, states: LinkStates, time: Floats, flow: Floats
+) -> Variables:
     closed = np.where(network.states.probability > 0, np.inf, np.nan)
     meaning = {
         "units": "1",

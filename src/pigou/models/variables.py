@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.setup import MONEY
 
 # `{time}` and `{length}` are the network's units. `{toll}` is money if the result has a value
@@ -256,7 +256,7 @@ for _part in ("volume_group", "screenline"):
     VARIABLES[f"{_part}_geh"] = "1", "GEH statistic of those sums"
 
 
-def describe(result: xr.Dataset, network: Network) -> xr.Dataset:
+def describe(result: xr.Dataset, network: NetworkData) -> xr.Dataset:
     """Give each variable its `units` and `long_name`, unless the model did."""
     toll = result.attrs.setdefault("toll_unit", network.time_unit)
     words = {

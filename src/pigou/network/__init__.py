@@ -1,1 +1,1 @@
-"""The immutable `Network`: nodes, links, states and trips. Read `network` first."""
+"""The immutable `NetworkData`: nodes, links, states and trips. Read `network` first."""

@@ -8,18 +8,18 @@ from scipy.sparse import csgraph, csr_array
 
 from pigou.errors import count, some
 from pigou.network import units
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 
 _MOST_A_LANE = 3000
 _USUAL_SPEEDS = (3.0, 200.0)  # km/h, of the median link
 
 
-def findings(network: Network) -> list[str]:
+def findings(network: NetworkData) -> list[str]:
     checks = (_islands, _dead_ends, _closed, _speeds, _hours, _lanes, _demand)
     return [text for check in checks for text in check(network)]
 
 
-def _islands(network: Network) -> Iterator[str]:
+def _islands(network: NetworkData) -> Iterator[str]:
     nodes, links = network.nodes, network.links
     matrix = csr_array((np.ones(len(links)), (links.tail, links.head)), shape=(len(nodes),) * 2)
     part = csgraph.connected_components(matrix, connection="weak")[1]
@@ -33,7 +33,7 @@ def _islands(network: Network) -> Iterator[str]:
         yield f"{count((~linked).sum(), 'node')} without any link: {some(list(nodes.id[~linked]))}."
 
 
-def _dead_ends(network: Network) -> Iterator[str]:
+def _dead_ends(network: NetworkData) -> Iterator[str]:
     links = network.links
     for there, lacking, word in (
         (links.head, links.tail, "exit"),
@@ -45,7 +45,7 @@ def _dead_ends(network: Network) -> Iterator[str]:
             yield f"{count(len(nodes), 'node')} with no {word}: {named}."
 
 
-def _closed(network: Network) -> Iterator[str]:
+def _closed(network: NetworkData) -> Iterator[str]:
     links = network.links
     timed = (links.free_time > 0) & (links.alpha > 0)
     shut = np.zeros(len(links), bool) if links.closed is None else links.closed
@@ -61,7 +61,7 @@ def _closed(network: Network) -> Iterator[str]:
         yield "Links have tolls, but toll_factor is 0, so only a value of time heeds them."
 
 
-def _speeds(network: Network) -> Iterator[str]:
+def _speeds(network: NetworkData) -> Iterator[str]:
     links = network.links
     timed = (links.free_time > 0) & np.isfinite(links.free_time)
     minutes = links.free_time / network.minute
@@ -77,7 +77,7 @@ def _speeds(network: Network) -> Iterator[str]:
             yield f"Unlikely units: the median free speed is {speed:,.3g} km/h. Check length_unit."
 
 
-def _hours(network: Network) -> Iterator[str]:
+def _hours(network: NetworkData) -> Iterator[str]:
     links = network.links
     speed = pd.to_numeric(
         links.attributes.get("speed", links.attributes.get("free_speed", 0)), errors="coerce"
@@ -89,7 +89,7 @@ def _hours(network: Network) -> Iterator[str]:
             yield "Times equal length over speed, so they look like hours. Set time_unit to hours."
 
 
-def _lanes(network: Network) -> Iterator[str]:
+def _lanes(network: NetworkData) -> Iterator[str]:
     links = network.links
     lanes = pd.to_numeric(links.attributes.get("lanes", 0), errors="coerce")
     if (wide := (lanes > 1) & np.isfinite(links.capacity)).any():
@@ -101,7 +101,7 @@ def _lanes(network: Network) -> Iterator[str]:
             )
 
 
-def _demand(network: Network) -> Iterator[str]:
+def _demand(network: NetworkData) -> Iterator[str]:
     demand, links = network.demand, network.links
     between = demand.only(~demand.intrazonal)
     if not len(between.trips):

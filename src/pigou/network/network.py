@@ -1,37 +1,32 @@
-"""The `Network`."""
+"""The data of a network. `pigou.Network`, in `inputs`, adds the rules for states."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pigou.base.aliases import Ids, Keys, Numbers, Result, TableLike
+from pigou.base.aliases import Ids, Keys, Numbers, TableLike
 from pigou.base.fingerprint import IF_SET, UNHASHED
 from pigou.errors import InputError, count
 from pigou.network import units
 from pigou.network.demand import DESTINATION, ORIGIN, TRIPS, Demand, Trips
-from pigou.network.incidents import hcm_states
 from pigou.network.joint import Joint, JointRule
 from pigou.network.notebook import as_html
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.rules import LinkRule, Weights
-from pigou.network.states import StateRule, States
+from pigou.network.states import States
 from pigou.network.turns import COLUMNS, Expansion, Turns, expanded
 from pigou.tables.labels import labels
 from pigou.tables.reader import as_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
-    """A road network, the random states of its links, and its trips.
-
-    It never changes: each `with_` method returns a new one. Make one with `pigou.read_network`
-    or `Network.from_tables`.
-    """
+class NetworkData:
+    """Nodes, links, states and trips, with the edits that need no solver."""
 
     nodes: Nodes
     links: Links
@@ -62,7 +57,7 @@ class Network:
         toll_factor: float = 0.0,
         name: str = "network",
         length_unit: str | None = None,
-    ) -> Network:
+    ) -> Self:
         """Make a network from DataFrames, mappings of arrays, or files.
 
         Parameters
@@ -122,7 +117,7 @@ class Network:
         *,
         zones: Ids | None = None,
         scale: float = 1.0,
-    ) -> Network:
+    ) -> Self:
         """Replace the trips, or scale them.
 
         Parameters
@@ -158,72 +153,6 @@ class Network:
             placed = Demand.of(_trips(demand, zones).of_period(self.period), self.nodes)
         return replace(self, demand=placed.scaled(Weights.of({"scale": scale}).scale))
 
-    def with_states(
-        self,
-        probability: Numbers | None = None,
-        capacity: Numbers | None = None,
-        time: Numbers | None = None,
-        *,
-        delay: Sequence[Keys | str] | None = None,
-        links: Ids | None = None,
-        where: Keys | None = None,
-        file: TableLike | Result | None = None,
-        preset: Literal["hcm"] | None = None,
-        flow: float | str | None = None,
-        crash_rate: float | None = None,
-        incidents_a_crash: float | None = None,
-        weather: Keys | None = None,
-    ) -> Network:
-        """Give links random states, in place of those that they had.
-
-        Parameters
-        ----------
-        probability : Numbers, optional
-            The chance of each state.
-        capacity, time : Numbers, optional
-            Factors on capacity and on free-flow time, by state. A capacity of 0 closes the link.
-        delay : Sequence[Keys | str], optional
-            A delay function for each state.
-        links : Ids, optional
-            The links to change; all by default.
-        where : Keys, optional
-            Columns of the link table to match, each with a value, a list or a range.
-        file : TableLike | Result, optional
-            In place of the rest: a row for each link and state, or a result of `fit_states`.
-        preset : {'hcm'}, optional
-            In place of the states: incidents from each link's lanes, length and flow.
-        flow : float | str, optional
-            For a preset: vehicles an hour, or a column of them. By default, the equilibrium.
-        crash_rate, incidents_a_crash : float, optional
-            For a preset: crashes in 100 million vehicle-miles (165.4), and incidents to each (4.9).
-        weather : Keys, optional
-            For a preset: the shares of medium_rain, heavy_rain, light_snow and heavy_snow.
-
-        Returns
-        -------
-        Network
-            A new network. This one stays as it is.
-
-        Examples
-        --------
-        >>> import pigou
-        >>> links = {"tail": 1, "head": 2, "free_time": [10, 15], "capacity": 1000}
-        >>> trips = {"origin": [1], "destination": [2], "trips": [1500]}
-        >>> roads = pigou.Network.from_tables(links, trips)
-        >>> roads.with_states([0.9, 0.1], capacity=[1, 0.5], links=[1])
-        <Network network: 2 nodes, 2 links (1 uncertain), 2 zones, 1,500 trips>
-
-        References
-        ----------
-        Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
-        traffic assignment with recourse under supply-side uncertainty.
-        """
-        rule = StateRule.of({key: value for key, value in locals().items() if key != "self"})
-        if rule.preset:
-            table, basis = hcm_states(self, rule)
-            return replace(self.with_states(file=table), account=(*self.account, ("States", basis)))
-        return replace(self, states=self.states.under(rule, self.links, self.period))
-
     def with_joint(
         self,
         links: Ids | None = None,
@@ -232,7 +161,7 @@ class Network:
         probability: Numbers | None = None,
         message: Ids | None = None,
         file: TableLike | None = None,
-    ) -> Network:
+    ) -> Self:
         """Make the states of links at one node dependent, or show only part of them.
 
         This replaces any earlier table of that node.
@@ -289,7 +218,7 @@ class Network:
         toll: float | None = None,
         background: float | None = None,
         file: TableLike | None = None,
-    ) -> Network:
+    ) -> Self:
         """Set the delay function, capacity, toll or background flow of links.
 
         Parameters
@@ -331,7 +260,7 @@ class Network:
         rule = LinkRule.of({key: value for key, value in locals().items() if key != "self"})
         return replace(self, links=rule.apply(self.links, self.period))
 
-    def with_turns(self, table: TableLike) -> Network:
+    def with_turns(self, table: TableLike) -> Self:
         """Give turns a penalty, or ban them. Other turns stay as they were.
 
         Parameters
@@ -377,7 +306,7 @@ class Network:
         )
 
 
-def for_routing(network: Network, has_classes: bool) -> Network:
+def for_routing(network: NetworkData, has_classes: bool) -> NetworkData:
     """The network as models take it, with turns as links. Only classes use reserved links."""
     links = network.links
     if links.reserved is not None and not has_classes:

@@ -8,10 +8,10 @@ import numpy as np
 from pigou.base.arrays import Floats, Indices, Integers
 from pigou.kernels.parametric import Pairs, Roads
 from pigou.network.demand import Demand
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 
 
-def roads_of(network: Network, links: Indices) -> Roads:
+def roads_of(network: NetworkData, links: Indices) -> Roads:
     """The graph of some links, which are numbered anew."""
     leaving = network.nodes.leaving
     tail, head = leaving[network.links.tail[links]], network.links.head[links]
@@ -38,7 +38,7 @@ class ByOrigin(NamedTuple):
     trips: Floats
 
     @classmethod
-    def of(cls, network: Network, demand: Demand) -> "ByOrigin":
+    def of(cls, network: NetworkData, demand: Demand) -> "ByOrigin":
         order = np.argsort(demand.origin, kind="stable")
         origin, destination = demand.origin[order], demand.destination[order]
         origins, first = np.unique(origin, return_index=True)
@@ -46,7 +46,7 @@ class ByOrigin(NamedTuple):
         return cls(pairs, origin, destination, demand.trips[order])
 
     @classmethod
-    def of_classes(cls, network: Network, demands: list[Demand]) -> tuple["ByOrigin", Floats]:
+    def of_classes(cls, network: NetworkData, demands: list[Demand]) -> tuple["ByOrigin", Floats]:
         """The pairs of any class, and the trips by class and pair."""
         nodes = len(network.nodes)
         keys = [demand.origin * nodes + demand.destination for demand in demands]

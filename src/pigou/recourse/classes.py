@@ -21,10 +21,10 @@ from pigou.base.options import (
     doc,
 )
 from pigou.errors import InputError, count, warn, within
-from pigou.formats.source import Lookup, Matrix
+from pigou.formats.networks.source import Lookup, Matrix
 from pigou.formats.trips import read_trips
 from pigou.network.delay import INHERITED, POWER
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import USES, Links, uses_in
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.setup import Setup, Travellers
@@ -73,7 +73,7 @@ class UserClass(Members):
     distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
 
 
-def informed_nodes(network: Network, informed: str | list[int | str]) -> Mask:
+def informed_nodes(network: NetworkData, informed: str | list[int | str]) -> Mask:
     """A mask of the nodes that show their links."""
     mask = np.full(len(network.nodes), informed == "all")
     if not isinstance(informed, str):
@@ -83,7 +83,9 @@ def informed_nodes(network: Network, informed: str | list[int | str]) -> Mask:
 
 
 def single_class(
-    network: Network, informed: str | list[int | str] = "all", value_of_time: float | None = None
+    network: NetworkData,
+    informed: str | list[int | str] = "all",
+    value_of_time: float | None = None,
 ) -> Travellers:
     """All of the network's trips, as one class."""
     return Travellers(
@@ -98,7 +100,7 @@ def single_class(
 
 
 def setup_of(
-    network: Network,
+    network: NetworkData,
     classes: Sequence[Members] | None = None,
     informed: str | list[int | str] = "all",
     informed_share: float | None = None,
@@ -135,7 +137,7 @@ def setup_of(
     )
 
 
-def _warn_of_idle_states(network: Network) -> None:
+def _warn_of_idle_states(network: NetworkData) -> None:
     links, states = network.links, network.states
     flat = (links.alpha == 0) | (links.function == POWER) | np.isinf(links.capacity)
     if not flat[uncertain := states.uncertain].all() or not uncertain.any():
@@ -163,7 +165,7 @@ def by_time_alone(setup: Setup) -> Setup:
 
 
 def travellers(
-    network: Network,
+    network: NetworkData,
     base: Travellers,
     classes: Sequence[Members] | None,
     informed_share: float | None = None,
@@ -202,7 +204,7 @@ def travellers(
 
 
 def _variation(
-    network: Network, base: Travellers, members: Members, name: str, shares: float
+    network: NetworkData, base: Travellers, members: Members, name: str, shares: float
 ) -> Travellers:
     share = 1.0 if members.share is None else members.share
     demand = (

@@ -10,7 +10,7 @@ from pigou.base.arrays import Floats, Integers, Mask
 from pigou.base.fingerprint import fingerprint
 from pigou.kernels import delay
 from pigou.network.demand import Demand
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.elastic import Elastic
 from pigou.recourse.graph.choices import Choices, choices
 from pigou.recourse.graph.slots import LinkStates, link_states
@@ -42,7 +42,7 @@ class Travellers:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    network: Network
+    network: NetworkData
     classes: tuple[Travellers, ...]
     memory: int = 0
     elastic: Elastic | None = None

@@ -12,7 +12,7 @@ from pigou.base.aliases import Id
 from pigou.base.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
 from pigou.kernels.layout import COST
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.places import degrees, metres_apart
 from pigou.recourse import equilibrium, reach, warm
 from pigou.recourse.graph.junctions import strong_parts
@@ -92,7 +92,9 @@ def main_solve(
     return solution
 
 
-def trip_ends(network: Network, origin: Id | list[float], destination: Id | list[float]) -> Indices:
+def trip_ends(
+    network: NetworkData, origin: Id | list[float], destination: Id | list[float]
+) -> Indices:
     """The nodes of one trip."""
     ends = []
     for name, place in (("origin", origin), ("destination", destination)):
@@ -108,7 +110,7 @@ def trip_ends(network: Network, origin: Id | list[float], destination: Id | list
     return np.array(ends)
 
 
-def _nearest(network: Network, place: list[float]) -> int:
+def _nearest(network: NetworkData, place: list[float]) -> int:
     """In the main part of the network. Maps give latitude first and files last, so try both."""
     nodes, links = network.nodes, network.links
     part = strong_parts(len(nodes), links.tail, links.head)

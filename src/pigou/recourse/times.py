@@ -8,13 +8,14 @@ import xarray as xr
 from pigou.base.aliases import Result
 from pigou.base.arrays import Floats
 from pigou.errors import InputError, some, warn, within
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.problem import measure
 from pigou.tables.labels import labels, positions
+from pigou.tables.table import Table
 
 
-def _stored(network: Network, times: Result) -> tuple[Floats, Floats, Floats]:
+def _stored(network: NetworkData, times: Result) -> tuple[Floats, Floats, Floats]:
     """By link and state: the result's probabilities, times and factors on capacity."""
     if not isinstance(times, xr.Dataset) or getattr(times.get("time"), "dims", ()) != (
         "link",
@@ -37,7 +38,7 @@ def _stored(network: Network, times: Result) -> tuple[Floats, Floats, Floats]:
         return np.nan_to_num(chance), time, capacity / capacity[:, :1]
 
 
-def with_states_of(network: Network, times: "Result | None") -> Network:
+def with_states_of(network: NetworkData, times: "Result | None") -> NetworkData:
     """A network without states of its own takes those of the result."""
     states = network.states
     if (
@@ -52,10 +53,11 @@ def with_states_of(network: Network, times: "Result | None") -> Network:
     capacity = np.where(np.isinf(time), 0.0, np.where(np.isfinite(factor), factor, 1.0))
     table = {"link": network.links.id[link], "state": state, "probability": chance[link, state]}
     table |= {"capacity": capacity[link, state], "time": np.zeros(len(link))}
-    return replace(network, joints=()).with_states(file=table)
+    stored = states.with_table(Table.of(table, "the table of states"), network.links)
+    return replace(network, joints=(), states=stored)
 
 
-def fixed_times(network: Network, states: LinkStates, times: "Result | None" = None) -> Floats:
+def fixed_times(network: NetworkData, states: LinkStates, times: "Result | None" = None) -> Floats:
     """By slot, the free one included."""
     empty = measure(states.delays, np.zeros(len(states)))[0]
     if times is None:
@@ -81,7 +83,7 @@ def fixed_times(network: Network, states: LinkStates, times: "Result | None" = N
     return np.append(time, 0.0)
 
 
-def warn_of_idle_states(network: Network, times: "Result | None", cure: str) -> None:
+def warn_of_idle_states(network: NetworkData, times: "Result | None", cure: str) -> None:
     """On an empty road, a loss of capacity costs no time."""
     states, chance = link_states(network), network.states.probability
     time = states.spread(fixed_times(network, states, times), np.inf)

@@ -9,7 +9,7 @@ import xarray as xr
 from pigou.base.aliases import Tolls
 from pigou.base.arrays import Floats
 from pigou.errors import InputError, warn
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import LINK
 from pigou.recourse.setup import MONEY
 from pigou.tables.labels import as_text, labels, positions
@@ -22,7 +22,7 @@ _MINUTES = {"minutes": 1.0, "hours": 60.0}
 
 
 def given_tolls(
-    network: Network, tolls: "Tolls | None", classes: Sequence[str] = ()
+    network: NetworkData, tolls: "Tolls | None", classes: Sequence[str] = ()
 ) -> tuple[Floats, bool | None]:
     """By class or in one row, link and state; and whether they are money, if they say.
 
@@ -62,7 +62,7 @@ def _variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
     return result["toll"]
 
 
-def flat(network: Network, toll: Floats | None) -> Floats:
+def flat(network: NetworkData, toll: Floats | None) -> Floats:
     """By link, for a model in which a link has one toll."""
     if toll is None:
         return np.zeros(len(network.links))
@@ -73,7 +73,7 @@ def flat(network: Network, toll: Floats | None) -> Floats:
     return np.asarray(toll[0, :, 0])
 
 
-def _of_result(network: Network, toll: xr.DataArray) -> Floats:
+def _of_result(network: NetworkData, toll: xr.DataArray) -> Floats:
     if extra := sorted(map(str, set(toll.dims) - {"link", "state"})):
         raise InputError(f"tolls: they vary by {extra[0]}. Select one, or export a table of tolls.")
     if "link" not in toll.coords:
@@ -93,7 +93,7 @@ def _of_result(network: Network, toll: xr.DataArray) -> Floats:
     return out
 
 
-def _of_table(network: Network, *tables: Table) -> Floats:
+def _of_table(network: NetworkData, *tables: Table) -> Floats:
     """A later table's rows replace an earlier one's."""
     out: Floats = np.zeros(network.states.probability.shape)
     for table in tables:
@@ -101,7 +101,7 @@ def _of_table(network: Network, *tables: Table) -> Floats:
     return out
 
 
-def _fill(out: Floats, network: Network, table: Table) -> None:
+def _fill(out: Floats, network: NetworkData, table: Table) -> None:
     table.allow((*TOLL_COLUMNS, *LINK, table.find(_CLASS) or "toll"))
     link = table.positions(LINK, network.links.id, "link")
     toll = table.numbers("toll", signed=True)

@@ -9,7 +9,7 @@ import numpy as np
 from pigou.base import limits
 from pigou.base.arrays import Floats, Indices, Mask
 from pigou.kernels.timed import Timing, Trace
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.graph.choices import Choices, choices
 from pigou.recourse.graph.slots import LinkStates
@@ -49,7 +49,7 @@ class TripTimes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trip:
-    network: Network
+    network: NetworkData
     states: LinkStates
     time: Floats  # by slot
     origin: int

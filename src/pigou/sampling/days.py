@@ -14,7 +14,7 @@ from pigou.base import limits
 from pigou.base.arrays import Floats, Integers
 from pigou.base.options import Count, Ids, Number, Spec, doc
 from pigou.errors import InputError, within
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.tables.labels import positions
 
 USUAL_DAYS, _DEMANDS = 256, 25
@@ -65,14 +65,14 @@ class _Cause(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DayDistribution:
-    network: Network
+    network: NetworkData
     causes: list[_Cause]
     linked: Integers  # the causes under the copula
     correlation: Floats
 
     @classmethod
     def of(
-        cls, network: Network, together: list[Ids] | None = None, copula: Copula | None = None
+        cls, network: NetworkData, together: list[Ids] | None = None, copula: Copula | None = None
     ) -> "DayDistribution":
         links, states = network.links, network.states
         causes = [
@@ -264,7 +264,7 @@ def _as_one(probability: Floats, links: Integers) -> _Cause:
     return _Cause(links, (middles[:, None, None] > ends).sum(axis=2), np.diff(cuts))
 
 
-def _linked(network: Network, causes: list[_Cause], copula: Copula) -> Integers:
+def _linked(network: NetworkData, causes: list[_Cause], copula: Copula) -> Integers:
     if copula.links is None:
         return np.argsort([cause.links.min() for cause in causes])
     cause = {int(link): index for index, cause in enumerate(causes) for link in cause.links}

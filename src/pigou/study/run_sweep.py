@@ -18,7 +18,7 @@ from pigou.errors import InputError, duration
 from pigou.kernels.jit import is_cached
 from pigou.models import catalog
 from pigou.models.corrections import REVISION
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.runtime import checkpoint, fan, progress
 from pigou.runtime.current import current, using
 from pigou.runtime.workers import ALONE, Lost, Workers
@@ -147,7 +147,7 @@ def run_sweep(study: Study, path: Path, attributes: dict[str, Any]) -> None:
 def _compile() -> None:
     """Solve a tiny network. A scenario of the study would change which ones start from which."""
     links = {"tail": 1, "head": 2, "free_time": [1, 1.1], "capacity": 1}
-    network = Network.from_tables(links, {"origin": [1], "destination": [2], "trips": [3]})
+    network = NetworkData.from_tables(links, {"origin": [1], "destination": [2], "trips": [3]})
     with progress.watched_by(None):
         catalog.load("assign")(network)
 

@@ -11,15 +11,16 @@ from pydantic import BeforeValidator, field_validator
 from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Files, Spec, doc, listed
 from pigou.errors import InputError, some, suggest, within
+from pigou.formats.networks.source import Source
 from pigou.formats.readers import read_unweighted
-from pigou.formats.source import Source
+from pigou.inputs.network import Network
 from pigou.inputs.reading import weigh
+from pigou.inputs.state_rules import StateRule
 from pigou.models import catalog, corrections
 from pigou.models.variables import VARIABLES
 from pigou.network.joint import JointRule
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.rules import LinkRule
-from pigou.network.states import StateRule
 from pigou.recourse.warm import WarmStart
 from pigou.store.batches import FLAGS
 from pigou.study.keys import RULES
@@ -81,7 +82,7 @@ class Recipe:
                     rules.append((place, name, spec.of(rule, files)))
         return cls(source, tuple(rules))
 
-    def apply(self, base: Network) -> Network:
+    def apply(self, base: NetworkData) -> Network:
         network = weigh(self.source, base)
         for place, name, rule in self.rules:
             with within(place):
@@ -96,7 +97,7 @@ class Scenario:
     model: str
     options: Spec
     recipe: Recipe
-    base: Network  # as its files have it
+    base: NetworkData  # as its files have it
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], files: Files) -> "Scenario":

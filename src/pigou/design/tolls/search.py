@@ -15,7 +15,7 @@ from scipy import optimize
 from pigou.base.arrays import Floats, Indices
 from pigou.base.options import Amount, LinkChoice, Positive, doc
 from pigou.errors import within
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.response import TollResponse
 from pigou.runtime import fan
 from pigou.runtime.current import current
@@ -47,7 +47,7 @@ class TollLimits:
     @classmethod
     def of(
         cls,
-        network: Network,
+        network: NetworkData,
         tollable: LinkChoice | None,
         max_toll: float | None,
         coin: float | None,

@@ -15,9 +15,9 @@ from pigou.formats.networks.directions import one_way_each
 from pigou.formats.networks.geometry import Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.formats.networks.measures import Ground, measured
-from pigou.formats.source import Source
+from pigou.formats.networks.source import Source
 from pigou.network.demand import Demand, Trips
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, USES, Links, Nodes, X, Y
 from pigou.network.states import States
 from pigou.tables.labels import joined, locate
@@ -37,7 +37,7 @@ _OTHER_ENDS = (
 )
 
 
-def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Source) -> Network:
+def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Source) -> NetworkData:
     """`demand` shows what a zone is."""
     account = folder.account
     account.note("Format", layers.format)
@@ -69,7 +69,7 @@ def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Sou
         reserved=None if for_cars.all() else np.pad(~for_cars, (0, more)),
         shape=None if drawn is None else np.append(drawn, np.full(more, "", object)),
     )
-    network = Network(nodes, links, States.certain(len(links)), Demand.none(nodes))
+    network = NetworkData(nodes, links, States.certain(len(links)), Demand.none(nodes))
     network = replace(
         network,
         length_unit=length_unit,

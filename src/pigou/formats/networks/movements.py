@@ -6,7 +6,7 @@ import pandas as pd
 from pigou.errors import count, some, warn
 from pigou.formats.networks import uses
 from pigou.formats.networks.layers import Layers
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.turns import FROM_LINK, TO_LINK, Turns, every_turn, meeting
 from pigou.tables.account import Account
 from pigou.tables.labels import Labels, locate
@@ -14,7 +14,7 @@ from pigou.tables.table import Table
 
 
 def turns_of(
-    table: Table, layers: Layers, network: Network, left_out: Labels, account: Account
+    table: Table, layers: Layers, network: NetworkData, left_out: Labels, account: Account
 ) -> Turns | None:
     """In GMNS penalties are seconds, and a link with listed movements has no others.
 

@@ -13,7 +13,7 @@ from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
 from pigou.formats.networks.layers import Layers
 from pigou.network.demand import Trips, names_nodes
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.parts import HEAD, LINK, TAIL, Nodes
 from pigou.tables.account import Account
 from pigou.tables.labels import as_text, labels, locate
@@ -115,7 +115,9 @@ def with_centroids(
     return nodes, links
 
 
-def through_nodes(network: Network, layers: Layers, asked: bool | None, account: Account) -> Mask:
+def through_nodes(
+    network: NetworkData, layers: Layers, asked: bool | None, account: Account
+) -> Mask:
     """Centroids carry no through traffic. Of other zones, a warning asks."""
     nodes, table = network.nodes, layers.nodes
     through, is_zone = nodes.through.copy(), np.isin(np.arange(len(nodes)), network.demand.zones)
@@ -159,7 +161,7 @@ def _stand_apart(is_zone: Mask) -> bool:
     return 0 < len(rows) < len(is_zone) and min(rows[-1] + 1, len(is_zone) - rows[0]) <= block
 
 
-def _passable(network: Network) -> Mask:
+def _passable(network: NetworkData) -> Mask:
     """The nodes that lead from one neighbour to another."""
     links, size = network.links, len(network.nodes)
     ends = np.concatenate([links.tail * size + links.head, links.head * size + links.tail])
@@ -167,7 +169,7 @@ def _passable(network: Network) -> Mask:
     return np.asarray(both & (np.bincount(np.unique(ends) // size, minlength=size) > 1))
 
 
-def _strands(network: Network, through: Mask, closing: Mask) -> bool:
+def _strands(network: NetworkData, through: Mask, closing: Mask) -> bool:
     """Whether closing some nodes takes the last path from a pair."""
     links, demand = network.links, network.demand.only(~network.demand.intrazonal)
 

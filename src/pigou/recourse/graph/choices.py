@@ -17,7 +17,7 @@ from pigou.kernels.layout import (
     Commodities,
     Graph,
 )
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.graph.junctions import NONE, arcs_of
 from pigou.recourse.graph.memory import with_memory, without_instant_loops
 from pigou.recourse.graph.slots import LinkStates
@@ -121,7 +121,7 @@ class Choices:
 
 
 def choices(
-    network: Network,
+    network: NetworkData,
     states: LinkStates,
     informed: Mask,
     allowed: Mask,
@@ -173,7 +173,7 @@ def choices(
     )
 
 
-def _nearby_together(network: Network) -> Integers:
+def _nearby_together(network: NetworkData) -> Integers:
     """By node: a rank that neighbours have alike, so that a large graph stays in the cache."""
     size, links = len(network.nodes), network.links
     if size <= _MANY_NODES:

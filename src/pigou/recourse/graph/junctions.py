@@ -23,7 +23,7 @@ from scipy.sparse import csgraph, csr_array
 from pigou.base import limits
 from pigou.base.arrays import Indices, Integers, Mask
 from pigou.errors import count, warn
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.network.turns import Expansion
 from pigou.recourse.graph.slots import LinkStates
 
@@ -65,20 +65,20 @@ def strong_parts(size: int, tail: Integers, head: Integers) -> Integers:
     return np.asarray(csgraph.connected_components(matrix, connection="strong")[1], np.int64)
 
 
-def free_links(network: Network, states: LinkStates) -> Mask:
+def free_links(network: NetworkData, states: LinkStates) -> Mask:
     """By link: whether it is open, and takes no time, in every state."""
     instant = states.spread(states.instant) > 0
     return np.asarray((instant | (network.states.probability == 0)).all(axis=1))
 
 
-def joined_by(network: Network, links: Integers | Mask) -> Integers:
+def joined_by(network: NetworkData, links: Integers | Mask) -> Integers:
     """By node: a label that is shared by the nodes that some links join both ways."""
     leaving = network.nodes.leaving
     tail, head = leaving[network.links.tail[links]], network.links.head[links]
     return strong_parts(2 * len(leaving), tail, head)[leaving]
 
 
-def free_loops(network: Network, links: Integers | Mask) -> Mask:
+def free_loops(network: NetworkData, links: Integers | Mask) -> Mask:
     """By link: whether it is among `links`, and on a loop of them."""
     part, looping = joined_by(network, links), np.zeros(len(network.links), bool)
     tail, head = network.links.tail[links], network.links.head[links]
@@ -87,7 +87,7 @@ def free_loops(network: Network, links: Integers | Mask) -> Mask:
 
 
 def arcs_of(
-    network: Network, states: LinkStates, informed: Mask, allowed: Mask
+    network: NetworkData, states: LinkStates, informed: Mask, allowed: Mask
 ) -> tuple[Places, Arcs]:
     """The places and arcs of travellers who use `allowed` links and see at `informed` nodes."""
     nodes, links = np.arange(len(network.nodes)), network.links
@@ -121,7 +121,7 @@ def arcs_of(
 
 
 def _with_turns(
-    network: Network, turns: Expansion, places: Places, arcs: Arcs
+    network: NetworkData, turns: Expansion, places: Places, arcs: Arcs
 ) -> tuple[Places, Arcs]:
     """Each approach offers the links that it may turn into, so it shows what its node does.
 

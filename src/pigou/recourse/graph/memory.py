@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pigou.base import limits
 from pigou.base.arrays import Indices, Integers, Mask, ranges
 from pigou.errors import InputError, warn
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.graph.junctions import NONE, Places, strong_parts
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.graph.views import Options
@@ -52,7 +52,7 @@ def with_memory(places: Places, options: Options, memory: int) -> tuple[Places, 
 
 
 def without_instant_loops(
-    network: Network, states: LinkStates, places: Places, options: Options
+    network: NetworkData, states: LinkStates, places: Places, options: Options
 ) -> tuple[Places, Options]:
     """Forbid coming back to a junction by links that happen to take no time."""
     driven = (options.slot != NONE) & ~options.inside

@@ -13,7 +13,7 @@ from pigou.base.arrays import Floats, Integers, Mask
 from pigou.errors import InputError
 from pigou.kernels import delay as kernel
 from pigou.network import delay
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class LinkStates:
         return out
 
 
-def link_states(network: Network) -> LinkStates:
+def link_states(network: NetworkData) -> LinkStates:
     links, states = network.links, network.states
 
     overridden = states.function != delay.INHERITED

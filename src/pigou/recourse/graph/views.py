@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from pigou.base.arrays import Floats, Integers, Mask
 from pigou.network.joint import Joint
-from pigou.network.network import Network
+from pigou.network.network import NetworkData
 from pigou.recourse.graph.junctions import NONE, Arcs, Places
 from pigou.recourse.graph.slots import LinkStates
 
@@ -63,7 +63,7 @@ class _InnerNodes:
 
 
 def views(
-    network: Network, states: LinkStates, places: Places, arcs: Arcs
+    network: NetworkData, states: LinkStates, places: Places, arcs: Arcs
 ) -> tuple[Places, Options]:
     """The places with their inner nodes, and the options sorted by tail and group."""
     inner, table = _InnerNodes(len(places.node)), np.full(len(network.links) + 1, NONE)
@@ -120,7 +120,7 @@ def _links(
 
 
 def _messages(
-    network: Network, joint: Joint, arcs: Arcs, states: LinkStates, inner: _InnerNodes
+    network: NetworkData, joint: Joint, arcs: Arcs, states: LinkStates, inner: _InnerNodes
 ) -> list[Options]:
     """The options for the arcs of a joint table that leave one place."""
     chance = joint.probability(network.links, network.states)

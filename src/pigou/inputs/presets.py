@@ -6,19 +6,17 @@ sets the state, so `P(k) = (1 - exp(-m)) exp(-sum of worse m)`.
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, count, suggest, warn, within
+from pigou.inputs.state_rules import StateRule
 from pigou.network import units
-from pigou.network.states import StateRule
+from pigou.network.network import NetworkData
 from pigou.tables.table import Table
-
-if TYPE_CHECKING:
-    from pigou.network.network import Network
 
 CRASH_RATE, INCIDENTS_A_CRASH = 165.4, 4.9  # crashes in 100 million vehicle-miles, as in FREEVAL
 # By type: the shoulder is closed, or one, two or three lanes.
@@ -45,7 +43,7 @@ WEATHER = {  # factors on capacity and on speed, at 65 mph
 _A_LANE = 1900.0  # capacity, where lanes have to be guessed
 
 
-def hcm_states(network: "Network", rule: StateRule) -> tuple[Table, str]:
+def hcm_states(network: NetworkData, rule: StateRule) -> tuple[Table, str]:
     """A table of states, and a sentence on what it rests on."""
     links = network.links
     chosen = links.select(rule.links, rule.where) & (links.free_time > 0)
@@ -88,7 +86,7 @@ def _given(value: float | None, usual: float) -> float:
     return usual if value is None else value
 
 
-def _flow(network: "Network", flow: Any) -> tuple[Floats, str]:
+def _flow(network: NetworkData, flow: Any) -> tuple[Floats, str]:
     links = network.links
     if isinstance(flow, int | float):
         return np.full(len(links), float(flow)), f"a flow of {flow:g}"
@@ -104,12 +102,13 @@ def _flow(network: "Network", flow: Any) -> tuple[Floats, str]:
             "preset: incidents depend on flow, and the network has no trips. Give `demand`, or "
             "`flow`: a number or a column of the links."
         )
-    from pigou.recourse.usual import usual_flow
+    # Imported here, so that reading a network does not wait for numba.
+    from pigou.inputs.usual import usual_flow
 
     return usual_flow(network) + links.background, "the equilibrium flows of a day without any"
 
 
-def _lanes(network: "Network", chosen: Mask) -> Any:
+def _lanes(network: NetworkData, chosen: Mask) -> Any:
     links = network.links
     stated = pd.to_numeric(links.attributes.get("lanes", np.zeros(len(links))), errors="coerce")
     lanes = np.asarray(stated, float)[chosen]
@@ -123,7 +122,7 @@ def _lanes(network: "Network", chosen: Mask) -> Any:
     )
 
 
-def _miles(network: "Network", chosen: Mask) -> Floats:
+def _miles(network: NetworkData, chosen: Mask) -> Floats:
     length = network.links.length[chosen]
     if network.length_unit in units.KILOMETRES:
         return length * units.KILOMETRES[network.length_unit] / units.KILOMETRES["mile"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pigou.base.arrays import Floats
 from pigou.base.fingerprint import fingerprint
-from pigou.network.network import Network, for_routing
+from pigou.network.network import NetworkData, for_routing
 from pigou.recourse import equilibrium, reach
 from pigou.recourse.classes import single_class
 from pigou.recourse.setup import Setup
@@ -18,7 +18,7 @@ from pigou.runtime.workers import ALONE
 _last: dict[str, Floats] = {}  # the scenarios of a sweep mostly share it
 
 
-def usual_flow(network: Network) -> Floats:
+def usual_flow(network: NetworkData) -> Floats:
     """By link. It is solved on one thread, so that a study's hash does not depend on the cores."""
     plain = replace(network, states=network.states.without_chance(), joints=())
     if (flow := _last.get(key := fingerprint(plain))) is None:
