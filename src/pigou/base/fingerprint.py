@@ -19,8 +19,6 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-# Fields that say where data came from, and no more.
-_PROVENANCE = {"source", "lines", "unit", "name"}
 # For the metadata of a field: one that changes no answer, and one that stored hashes may lack.
 UNHASHED, IF_SET = {"hashed": "never"}, {"hashed": "if set"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic, PurePath)
@@ -166,8 +164,7 @@ def _of_dataclass(value: Any) -> str:
         names = [
             part.name
             for part in dataclasses.fields(value)
-            if part.name not in _PROVENANCE
-            and part.metadata != UNHASHED
+            if part.metadata != UNHASHED
             and (part.metadata != IF_SET or getattr(value, part.name) is not None)
         ]
         vars(value)["_fingerprint"] = fingerprint({name: getattr(value, name) for name in names})

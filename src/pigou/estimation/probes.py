@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.base.fingerprint import UNHASHED
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.readings import COLUMNS, STAMP, STATE, lenient_numbers
 from pigou.formats.folder import TABLE, Folder, unpacked
@@ -27,7 +28,7 @@ _EPOCH = 946_684_800  # of the stamps: a Saturday, the first day of 2000
 
 @dataclass(frozen=True, eq=False)
 class Probes:
-    source: str
+    source: str = field(metadata=UNHASHED)
     ids: Labels  # of the segments
     segment: NDArray[np.int32]  # by reading
     stamp: NDArray[np.int32]  # seconds from the start of 2000, on the local clock

@@ -49,7 +49,7 @@ _SKIM = re.compile(r"(^|_)(time|dist|distance|cost|skim|minutes|length|speed|tol
 class Trips:
     """Trips between labelled zones, as a file gives them, before they meet a network."""
 
-    source: str
+    source: str = field(metadata=UNHASHED)
     zones: Labels
     origin: NDArray[Any]  # positions among the zones
     destination: NDArray[Any]

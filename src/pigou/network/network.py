@@ -35,7 +35,7 @@ class NetworkData:
     joints: tuple[Joint, ...] = ()
     distance_factor: float = 0.0
     toll_factor: float = 0.0
-    name: str = "network"
+    name: str = field(default="network", metadata=UNHASHED)
     time_unit: str = "minutes"
     length_unit: str = "network length unit"
     turns: Turns | None = field(default=None, metadata=IF_SET)

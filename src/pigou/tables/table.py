@@ -40,12 +40,12 @@ def column_key(name: object) -> str:
 class Table:
     """Named columns of numbers or of stripped text."""
 
-    source: str
+    source: str = field(metadata=UNHASHED)
     columns: dict[str, NDArray[Any]]
-    lines: Integers  # where each row stands in the source
+    lines: Integers = field(metadata=UNHASHED)  # where each row stands in the source
     header: tuple[str, ...] = ()  # the columns' names as they were written
     decimal: str | None = None
-    unit: str = "line"
+    unit: str = field(default="line", metadata=UNHASHED)
     semicolons: bool = field(default=False, metadata=UNHASHED)  # which go with decimal commas
     # The columns that were looked up. Tables that are made from this one share the set.
     used: set[str] = field(default_factory=set, metadata=UNHASHED)
