@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from pytest import approx
-from support import kills
+from support import kills, samples
 from support.places import DATA
 
 import pigou
@@ -188,3 +188,17 @@ def test_out_never_deletes_what_is_not_a_store(command, whole):
     Path("mine/notes.txt").rename("study.zarr/notes.txt")
     command("run", "study.toml", "--set", "assign.memory=1")
     assert Path("study.zarr/notes.txt").read_text() == "keep"
+
+
+def test_a_damaged_store_of_fit_states_is_refused(tmp_path):
+    path = samples.store("fit_states", tmp_path)
+    city = pigou.read_network(DATA / "city")
+    assert city.with_states(file=path).states.uncertain.any()
+    chunk = next(
+        file
+        for file in (path / "time_factor").rglob("*")
+        if file.name != "zarr.json" and file.is_file()
+    )
+    chunk.unlink()
+    with pytest.raises(pigou.InputError, match="time_factor.*Copy it again"):
+        city.with_states(file=path)

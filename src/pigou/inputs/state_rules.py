@@ -11,6 +11,7 @@ from pigou.errors import InputError
 from pigou.network.delay import Delay
 from pigou.network.parts import Links
 from pigou.network.states import COLUMNS, PROBABILITY_TOLERANCE, States
+from pigou.store.store import open_store
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
@@ -21,11 +22,7 @@ _OF_PRESETS = ("flow", "crash_rate", "incidents_a_crash", "weather")
 def _read(path: Path) -> Table:
     if not path.is_dir():
         return read_table(path, COLUMNS)
-    if not (path / "time_factor").is_dir():
-        raise InputError(f"{path}: this is no store of fit_states. Give one, or a table of states.")
-    import xarray as xr
-
-    return _fitted(xr.open_zarr(path, consolidated=False, chunks=None), str(path))
+    return _fitted(open_store(path), str(path))
 
 
 def _fitted(result: Any, source: str) -> Table:
