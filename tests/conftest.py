@@ -17,9 +17,9 @@ settings.load_profile("seeded")
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and NETWORKS.parent.is_dir():
         report.outcome = "failed"
-        report.longrepr = f"No test may skip in CI: {report.longrepr[-1]}"
+        report.longrepr = f"No test may skip in CI where ../shared exists: {report.longrepr[-1]}"
     return report
 
 
