@@ -11,8 +11,7 @@ from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, count, warn
 from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
-from pigou.recourse.classes import UserClass, setup_of
-from pigou.recourse.elastic import Elastic
+from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.tolls import flat, given_tolls
@@ -30,16 +29,11 @@ class DailyTravellers:
 
     @classmethod
     def of(
-        cls,
-        network: NetworkData,
-        classes: list[UserClass] | None,
-        informed: bool,
-        informed_share: float | None,
-        tolls: "Tolls | None",
-        value_of_time: Distribution | None,
-        elastic: Elastic | None,
-        stranded: str,
+        cls, network: NetworkData, options: TravellerOptions, value_of_time: Distribution | None
     ) -> "DailyTravellers":
+        """Here `informed` says who knows the day, and values of time have a distribution."""
+        classes, tolls, informed_share = options.classes, options.tolls, options.informed_share
+        informed = options.informed == "all"
         if informed_share is not None and not informed:
             raise InputError("informed_share needs drivers who know the day. Remove `informed`.")
         if any(not isinstance(one.informed or "all", str) for one in classes or ()):
@@ -54,9 +48,8 @@ class DailyTravellers:
                 f"tolls: they are in time, and become money at the mean value of time, {mean:.4g}."
             )
         sees = "all" if informed else "none"
-        setup = setup_of(
-            network, classes, sees, informed_share, 0, tolls, mean, elastic, "of values"
-        )
+        options = replace(options, informed=sees, informed_share=informed_share, value_of_time=mean)
+        setup = setup_of(network, options, unit="of values")
         given, knows = (
             flat(network, setup.toll),
             np.array([c.informed.any() for c in setup.classes]),
@@ -76,7 +69,7 @@ class DailyTravellers:
         )
         networks = DailyNetworks(replace(networks.setup, classes=drivers))
         asked = networks.plain((setup.states.slot >= 0).any(axis=1))[0]
-        kept = without_stranded_trips(asked, stranded)
+        kept = without_stranded_trips(asked, options.stranded)
         networks = DailyNetworks(replace(networks.setup, classes=kept.classes))
         return cls(networks, knows, times, given, replace(asked, network=network), kept)
 

@@ -21,7 +21,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.models.travellers import WITHOUT
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import by_time_alone, setup_of
+from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import main_solve, without_stranded_trips
@@ -91,9 +91,17 @@ def add_capacity(
     Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
     effects, and mitigation strategies. Section 5.4.
     """
-    asked = setup_of(
-        network, classes, informed, informed_share, memory, tolls, value_of_time, elastic
+    travellers = TravellerOptions(
+        classes=classes,
+        informed=informed,
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        elastic=elastic,
+        stranded=stranded,
     )
+    asked = setup_of(network, travellers)
     minds = options.disutilities(len(asked.classes), classes, disutility)
     linear = all(one.kind == "linear" for one in minds)
     if elastic and not linear:

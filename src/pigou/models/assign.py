@@ -16,7 +16,7 @@ from pigou.models.declare import model
 from pigou.network.network import NetworkData
 from pigou.recourse import reach
 from pigou.recourse.blocks import Blocks
-from pigou.recourse.classes import setup_of, split_is_open
+from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution, Stranded, measure
 from pigou.recourse.response import TollResponse
@@ -94,10 +94,18 @@ def assign(
         raise InputError(
             "tolls do not change the system optimum. Remove them, or set objective to 'user'."
         )
-    asked = setup = setup_of(
-        *(network, classes, informed, informed_share, memory, tolls, value_of_time, elastic),
-        unit="time" if system and not value_of_time else "of tolls",
-    ).without_idle_memory()
+    travellers = TravellerOptions(
+        classes=classes,
+        informed=informed,
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        elastic=elastic,
+        stranded=stranded,
+    )
+    toll_unit: Literal["time", "of tolls"] = "time" if system and not value_of_time else "of tolls"
+    asked = setup = setup_of(network, travellers, toll_unit).without_idle_memory()
     require_trips(setup)
     if not system and setup.ledger.standing.any():
         split_is_open(setup)

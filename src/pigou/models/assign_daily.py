@@ -20,6 +20,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
+from pigou.recourse.classes import TravellerOptions
 from pigou.sampling.days import Correlation, DayCount, DayDistribution, Together
 from pigou.sampling.percentiles import Percentiles
 from pigou.tables.labels import labels
@@ -94,7 +95,14 @@ def assign_daily(
     options.idle("all days are listed", seed=seed != 0 and not drawn.draws)
     value = Distribution.of(value_of_time) if value_of_time else None
     share = None if informed_share == 1 else informed_share
-    who = DailyTravellers.of(network, classes, True, share, tolls, value, elastic, stranded)
+    travellers = TravellerOptions(
+        classes=classes,
+        informed_share=share,
+        tolls=tolls,
+        elastic=elastic,
+        stranded=stranded,
+    )
+    who = DailyTravellers.of(network, travellers, value)
     with within("pairs"):
         ends = network.nodes.of_zones(labels(np.array(pairs or [], object))).reshape(-1, 2)
 

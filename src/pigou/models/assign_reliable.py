@@ -12,7 +12,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import by_time_alone, setup_of
+from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.reliability.disutility import Disutility
@@ -70,9 +70,16 @@ def assign_reliable(
     effects, and mitigation strategies. Section 3.3.
     """
     run = Run(gap, max_seconds, max_iterations or _MOST_ITERATIONS)
-    asked = by_time_alone(
-        setup_of(network, classes, informed, informed_share, memory, tolls, value_of_time)
+    travellers = TravellerOptions(
+        classes=classes,
+        informed=informed,
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        stranded=stranded,
     )
+    asked = by_time_alone(setup_of(network, travellers))
     setup = without_stranded_trips(asked, stranded)
     disutilities = options.disutilities(len(setup.classes), classes, disutility)
     solved = solve_reliable(setup, disutilities, step, run, method)

@@ -18,7 +18,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import by_time_alone, setup_of
+from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.solving import trip_ends, without_stranded_trips
 from pigou.recourse.times import fixed_times, warn_of_idle_states, with_states_of
@@ -110,16 +110,17 @@ def place_signs(
     with within("standing"):
         stands = np.zeros(len(network.nodes), bool)
         stands[positions(network.nodes.id, standing or [], "node")] = True
-    asked = setup_of(
-        network,
-        classes,
-        "none" if informed_share is None else "all",
-        informed_share,
-        memory,
-        tolls,
-        value_of_time,
-        elastic,
+    travellers = TravellerOptions(
+        classes=classes,
+        informed="none" if informed_share is None else "all",
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        elastic=elastic,
+        stranded=stranded,
     )
+    asked = setup_of(network, travellers)
     seeing = tuple(replace(one, informed=one.informed | stands) for one in asked.classes)
     asked = replace(asked, classes=seeing)
     if not congested:

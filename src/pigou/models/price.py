@@ -19,7 +19,7 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import setup_of, split_is_open
+from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
 from pigou.recourse.optimum import optimum
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
@@ -98,10 +98,17 @@ def price(
             "Remove `tollable`, the other scheme, or the method 'h1'."
         )
     search = options.search(max_seconds, max_evaluations)
-    asked = setup_of(
-        *(network, classes, informed, informed_share, memory, tolls, value_of_time, elastic),
-        unit="of values",
-    ).without_idle_memory()
+    travellers = TravellerOptions(
+        classes=classes,
+        informed=informed,
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        elastic=elastic,
+        stranded=stranded,
+    )
+    asked = setup_of(network, travellers, unit="of values").without_idle_memory()
     setup = without_stranded_trips(asked, stranded)
     rules, link = TollLimits.of(network, tollable, max_toll, coin, setup.worth), setup.states.link
     shared = facilities and FacilityTolls.of(setup, facilities, scheme != "flat", max_toll, coin)

@@ -20,7 +20,7 @@ from pigou.network.network import NetworkData
 from pigou.paths.distributions import ValueOfTime
 from pigou.paths.graph import ByOrigin
 from pigou.paths.quantiles import Quantiles
-from pigou.recourse.classes import setup_of
+from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import MONEY
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.tolls import flat, given_tolls
@@ -89,7 +89,12 @@ def price_by_value(
     run, mean = Run(gap, max_seconds, max_iterations), value_of_time.quantiles().mean
     if given_tolls(network, tolls)[1] is False and (value_of_time.single is None or pairs):
         warn(f"tolls: they are in time, and become money at the mean value of time, {mean:.4g}.")
-    setup = setup_of(network, tolls=tolls, value_of_time=mean, unit="of values")
+    travellers = TravellerOptions(
+        tolls=tolls,
+        value_of_time=mean,
+        stranded=stranded,
+    )
+    setup = setup_of(network, travellers, unit="of values")
     networks, given = DailyNetworks(replace(setup, toll=None)), flat(network, setup.toll)
     asked = networks.plain(networks.always_open)[0]
     kept = without_stranded_trips(asked, stranded)

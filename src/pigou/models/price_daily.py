@@ -25,6 +25,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution, ValueOfTime
+from pigou.recourse.classes import TravellerOptions
 from pigou.recourse.setup import MONEY
 from pigou.sampling.days import Correlation, DayCount, DayDistribution, Days, Together
 
@@ -98,9 +99,15 @@ def price_daily(
     search = options.search(max_seconds, max_evaluations)
     distribution = DayDistribution.of(network, together, correlation)
     sample = distribution.days(days, seed)
-    who = DailyTravellers.of(
-        *(network, classes, informed, informed_share, tolls, value_of_time, elastic, stranded)
+    travellers = TravellerOptions(
+        classes=classes,
+        informed="all" if informed else "none",
+        informed_share=informed_share,
+        tolls=tolls,
+        elastic=elastic,
+        stranded=stranded,
     )
+    who = DailyTravellers.of(network, travellers, value_of_time)
     setup, judged = who.networks.setup, tolls is not None and tollable is None
     rules = TollLimits.of(network, tollable, max_toll, coin, 1.0)
     finder = TollSearch(search, method, starts, seed, setup.worth * network.minute)

@@ -14,7 +14,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network import delay
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import setup_of, split_is_open
+from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime.stopping import Run
 
@@ -71,9 +71,17 @@ def rank_links(
     flat = ~delay.congests(roads.function, roads.alpha, roads.free_time) | np.isinf(roads.capacity)
     if capacity == 1 or (capacity and flat[chosen].all()):
         warn("capacity: this factor changes the time of no chosen link. Give 0 to close them.")
-    asked = setup_of(
-        network, classes, informed, informed_share, memory, tolls, value_of_time, elastic
-    ).without_idle_memory()
+    travellers = TravellerOptions(
+        classes=classes,
+        informed=informed,
+        informed_share=informed_share,
+        memory=memory,
+        tolls=tolls,
+        value_of_time=value_of_time,
+        elastic=elastic,
+        stranded=stranded,
+    )
+    asked = setup_of(network, travellers).without_idle_memory()
     setup = without_stranded_trips(asked, stranded)
     if setup.ledger.standing.any():
         split_is_open(setup)

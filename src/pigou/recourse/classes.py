@@ -1,7 +1,7 @@
 """Classes of travellers: as options give them, and as the graph needs them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -73,6 +73,20 @@ class UserClass(Members):
     distance_factor: Annotated[Amount | None, doc("Time that a unit of length costs.")] = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TravellerOptions:
+    """Who travels, what they see and what they pay, as a model's caller gave it."""
+
+    classes: Sequence[UserClass] | None = None
+    informed: str | list[int | str] = "all"
+    informed_share: float | None = None
+    memory: int = 0
+    tolls: "Tolls | None" = None
+    value_of_time: float | None = None
+    elastic: Elastic | None = None
+    stranded: str = "error"
+
+
 def informed_nodes(network: NetworkData, informed: str | list[int | str]) -> Mask:
     """A mask of the nodes that show their links."""
     mask = np.full(len(network.nodes), informed == "all")
@@ -101,13 +115,7 @@ def single_class(
 
 def setup_of(
     network: NetworkData,
-    classes: Sequence[Members] | None = None,
-    informed: str | list[int | str] = "all",
-    informed_share: float | None = None,
-    memory: int = 0,
-    tolls: "Tolls | None" = None,
-    value_of_time: float | None = None,
-    elastic: Elastic | None = None,
+    options: TravellerOptions,
     unit: Literal["of tolls", "of values", "time"] = "of tolls",
 ) -> Setup:
     """The one description of travellers.
@@ -115,11 +123,10 @@ def setup_of(
     Tolls are in money if there is a value of time. By the default `unit`, those of a result that
     states time stay in time.
     """
-    made = travellers(
-        network, single_class(network, informed, value_of_time), classes, informed_share
-    )
+    base = single_class(network, options.informed, options.value_of_time)
+    made = travellers(network, base, options.classes, options.informed_share)
     _warn_of_idle_states(network)
-    toll, in_money = given_tolls(network, tolls, [user_class.name for user_class in made])
+    toll, in_money = given_tolls(network, options.tolls, [user_class.name for user_class in made])
     values = [user_class.value_of_time or 0.0 for user_class in made]
     if in_money is False and unit == "of values" and any(values):
         if len(set(values)) > 1:
@@ -133,7 +140,12 @@ def setup_of(
     if in_money:
         made = [replace(one, worth=value) for one, value in zip(made, values, strict=True)]
     return Setup(
-        network, tuple(made), memory, elastic, None, toll if toll.any() else None, in_money
+        network,
+        classes=tuple(made),
+        memory=options.memory,
+        elastic=options.elastic,
+        toll=toll if toll.any() else None,
+        in_money=in_money,
     )
 
 
