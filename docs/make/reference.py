@@ -11,7 +11,6 @@ from pigou.base.options import Spec, nested_spec
 from pigou.cli.flags import placeholder
 from pigou.formats.networks.source import Source
 from pigou.models import catalog
-from pigou.models.travellers import OPTIONS, WITHOUT
 from pigou.models.variables import VARIABLES
 from pigou.study.scenario import RULE_SPECS, Output
 
@@ -40,15 +39,15 @@ def table(title: str, spec: type[Spec], inner: dict[str, type[Spec]]) -> Iterato
 
 def travellers() -> Iterator[str]:
     yield "\n## Travellers\n\nA number gives the reason why a model lacks the option.\n"
-    yield "| Model | " + " | ".join(f"`{option}`" for option in OPTIONS) + " |"
-    yield "| --- " * (len(OPTIONS) + 1) + "|"
+    yield "| Model | " + " | ".join(f"`{option}`" for option in catalog.TRAVELLER_OPTIONS) + " |"
+    yield "| --- " * (len(catalog.TRAVELLER_OPTIONS) + 1) + "|"
     reasons: dict[str, int] = {}
     for name in catalog.MODELS:
         cells = [
             "yes"
             if option in catalog.load(name).spec.model_fields
-            else str(reasons.setdefault(WITHOUT[name][option], len(reasons) + 1))
-            for option in OPTIONS
+            else str(reasons.setdefault(catalog.MODELS[name].refused[option], len(reasons) + 1))
+            for option in catalog.TRAVELLER_OPTIONS
         ]
         yield f"| `{name}` | {' | '.join(cells)} |"
     yield ""

@@ -10,7 +10,6 @@ from support.small import random_small
 
 import pigou
 from pigou.models import catalog
-from pigou.models.travellers import OPTIONS, WITHOUT
 
 pytestmark = pytest.mark.filterwarnings("ignore::pigou.InputWarning")
 
@@ -50,8 +49,10 @@ def assert_same(result, again, rel=2e-4):
 
 
 def test_each_model_has_each_option_or_a_reason():
-    for name, option in itertools.product(catalog.MODELS, OPTIONS):
-        assert (option in catalog.load(name).spec.model_fields) != (option in WITHOUT.get(name, {}))
+    for name, option in itertools.product(catalog.MODELS, catalog.TRAVELLER_OPTIONS):
+        assert (option in catalog.load(name).spec.model_fields) != (
+            option in catalog.MODELS[name].refused
+        )
     with pytest.raises(pigou.InputError, match="takes no 'memory', as a state lasts all day"):
         pigou.price_daily(random_small(0).network(), memory=1)
 

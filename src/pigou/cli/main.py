@@ -38,7 +38,7 @@ def _overview() -> str:
         "usage: pigou COMMAND [options]\n\n"
         "Traffic assignment, reliability and pricing on roads that break down at random.\n\n"
         f"commands:\n{listed({name: text for name, (_, text) in COMMANDS.items()})}\n\n"
-        f"models:\n{listed(MODELS)}\n\n"
+        f"models:\n{listed({name: model.summary for name, model in MODELS.items()})}\n\n"
         "Start with `pigou demo`. `pigou COMMAND --help` lists the options of a command."
     )
 
@@ -49,7 +49,7 @@ def parser_of(name: str) -> argparse.ArgumentParser:
 
     if name not in COMMANDS and name not in MODELS:
         raise InputError(f"there is no command '{name}'. {suggest(name, [*COMMANDS, *MODELS])}")
-    module, text = COMMANDS.get(name) or ("studies", MODELS[name])
+    module, text = COMMANDS.get(name) or ("studies", MODELS[name].summary)
     parser = Parser(prog=f"pigou {name}", description=text, allow_abbrev=False)
     commands = importlib.import_module(f"pigou.cli.{module}")
     action = commands.model(parser, name) if name in MODELS else getattr(commands, name)(parser)

@@ -18,8 +18,8 @@ from pigou.errors import InputError, some, within
 from pigou.kernels import delay
 from pigou.models import labels as label
 from pigou.models import options
+from pigou.models.catalog import MODELS
 from pigou.models.declare import model
-from pigou.models.travellers import WITHOUT
 from pigou.network.network import NetworkData
 from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
 from pigou.recourse.graph.slots import link_states
@@ -105,7 +105,8 @@ def add_capacity(
     minds = options.disutilities(len(asked.classes), classes, disutility)
     linear = all(one.kind == "linear" for one in minds)
     if elastic and not linear:
-        raise InputError(f"elastic: {WITHOUT['assign_reliable']['elastic']}. Remove one of them.")
+        reason = MODELS["assign_reliable"].refused["elastic"]
+        raise InputError(f"elastic: {reason}. Remove one of them.")
     options.idle("all drivers are linear", step=linear and step)
     options.idle("nothing is drawn", seed=seed != 0 and method != "anneal")
     gap = (1e-6 if linear else 1e-4) if gap is None else gap

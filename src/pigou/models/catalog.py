@@ -1,22 +1,86 @@
 """The models by name. Each lives in the module of that name, which loads only when it is used."""
 
 import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """What is known of a model without loading it."""
+
+    summary: str
+    refused: Mapping[str, str] = field(default_factory=dict)  # options it lacks, with the reason
+    starts_from_base: bool = False  # whether a sweep over links starts from the unchanged network
+
+
+TRAVELLER_OPTIONS = (
+    "classes",
+    "informed",
+    "informed_share",
+    "memory",
+    "tolls",
+    "value_of_time",
+    "elastic",
+    "stranded",
+)
+
+_NO_STATES = dict.fromkeys(("informed", "informed_share", "memory"), "its links have no states")
+_DYNAMIC = _NO_STATES | {
+    "classes": "the link delay model has one kind of vehicle",
+    "value_of_time": "its tolls are in units of time",
+    "elastic": "its trips choose when to leave, and not whether",
+}
+_DAILY = {"memory": "a state lasts all day, so nobody circles to wait"}
+
 MODELS = {
-    "assign": "Find where traffic goes: the equilibrium or the optimum with recourse.",
-    "assign_daily": "Find how reliable links and trips are over a year of days.",
-    "rank_links": "Rank links by the harm of closing or narrowing each.",
-    "price": "Set tolls for drivers who adapt on the way.",
-    "price_daily": "Set tolls for drivers who know the day, or only its odds.",
-    "price_by_value": "Set tolls for drivers who differ in their value of time.",
-    "route": "Find how one traveller should drive, and how reliable the trip is.",
-    "assign_reliable": "Find where traffic goes when drivers mind risk.",
-    "fit_states": "Make link states from detector readings and signal timings.",
-    "place_signs": "Choose the nodes that show drivers the states of their links.",
-    "add_capacity": "Spend a budget on capacity.",
-    "assign_dynamic": "Find the equilibrium in route and departure time.",
-    "price_dynamic": "Set tolls that vary in time, and hold under uncertain demand.",
+    "assign": ModelInfo(
+        "Find where traffic goes: the equilibrium or the optimum with recourse.",
+        starts_from_base=True,
+    ),
+    "assign_daily": ModelInfo(
+        "Find how reliable links and trips are over a year of days.",
+        refused=_DAILY | {"informed": "`informed_share` says who knows the day"},
+    ),
+    "rank_links": ModelInfo("Rank links by the harm of closing or narrowing each."),
+    "price": ModelInfo("Set tolls for drivers who adapt on the way."),
+    "price_daily": ModelInfo(
+        "Set tolls for drivers who know the day, or only its odds.", refused=_DAILY
+    ),
+    "price_by_value": ModelInfo(
+        "Set tolls for drivers who differ in their value of time.",
+        refused=dict.fromkeys(_NO_STATES, "its links cost their mean time")
+        | dict.fromkeys(
+            ("classes", "elastic"), "`price_daily` has that with a distribution of values"
+        ),
+    ),
+    "route": ModelInfo(
+        "Find how one traveller should drive, and how reliable the trip is.",
+        refused=dict.fromkeys(
+            ("classes", "informed_share", "elastic", "stranded"), "it has one trip"
+        )
+        | dict.fromkeys(("tolls", "value_of_time"), "it is about the time of arrival alone"),
+    ),
+    "assign_reliable": ModelInfo(
+        "Find where traffic goes when drivers mind risk.",
+        refused={"elastic": "a demand curve is in units of time, and a disutility is not"},
+    ),
+    "fit_states": ModelInfo(
+        "Make link states from detector readings and signal timings.",
+        refused=dict.fromkeys(TRAVELLER_OPTIONS, "it has no travellers"),
+    ),
+    "place_signs": ModelInfo(
+        "Choose the nodes that show drivers the states of their links.",
+        refused={"informed": "`standing` names the nodes that show their links already"},
+    ),
+    "add_capacity": ModelInfo("Spend a budget on capacity."),
+    "assign_dynamic": ModelInfo(
+        "Find the equilibrium in route and departure time.", refused=_DYNAMIC
+    ),
+    "price_dynamic": ModelInfo(
+        "Set tolls that vary in time, and hold under uncertain demand.", refused=_DYNAMIC
+    ),
 }
 
 

@@ -18,8 +18,8 @@ from pigou.base.signatures import documented
 from pigou.errors import ConvergenceWarning, InputError, recorded
 from pigou.inputs.network import Network
 from pigou.kernels.jit import clock
+from pigou.models.catalog import MODELS
 from pigou.models.corrections import REVISION
-from pigou.models.travellers import WITHOUT
 from pigou.models.variables import describe
 from pigou.network.network import NetworkData, for_routing
 from pigou.recourse.warm import WarmStart
@@ -55,7 +55,7 @@ def model(function: F) -> F:
     spec: type[Spec] = pydantic.create_model(
         f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields
     )
-    spec.refused = WITHOUT.get(name, {})
+    spec.refused = MODELS[name].refused
     spec.__qualname__ = f"{name}.spec"  # where pickle finds it
 
     def solve(network: NetworkData, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:

@@ -17,6 +17,7 @@ import xarray as xr
 from pigou.base.arrays import Integers
 from pigou.base.options import Files
 from pigou.errors import InputError, recorded, warn
+from pigou.models.catalog import MODELS
 from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime.fan import Chain
 from pigou.runtime.workers import Workers
@@ -103,7 +104,7 @@ class Chains:
 def plan_of(study: Study) -> Plan:
     tables = {name: v for name, v in study.tables.items() if name not in ("sweep", "scenarios")}
     base, last = None, study.axes[-1]
-    if study.model == "assign" and last.chooses_links:
+    if MODELS[study.model].starts_from_base and last.chooses_links:
         base = keys.without_rule(tables, last.key) if last.key else tables
     return Plan(tables, base, study.keep)
 
