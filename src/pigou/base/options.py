@@ -1,7 +1,7 @@
 """Typed options, checked by pydantic, with errors in pigou's own words."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -21,10 +21,15 @@ class Takes:
     text: str
 
 
-def _no_flag(value: Any) -> Any:
+def _refuse_bool(value: Any) -> Any:
+    """pydantic would read True as 1."""
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
+
+
+def _python_scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def listed(value: Any) -> Any:
@@ -34,19 +39,17 @@ def listed(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple | set | frozenset | range):
-        return [item.item() if isinstance(item, np.generic) else item for item in value]
+        return [_python_scalar(item) for item in value]
     return [value]
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_flag)]
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_no_flag)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_flag)]
-Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_no_flag)]
-Count = Annotated[int, Field(ge=0), BeforeValidator(_no_flag)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_refuse_bool)]
 Amounts = Annotated[list[Amount], BeforeValidator(listed)]
-Id = Annotated[
-    int | str, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v), Takes("Id")
-]
+Id = Annotated[int | str, BeforeValidator(_python_scalar), Takes("Id")]
 Ids = Annotated[list[Id], BeforeValidator(listed), Takes("Ids")]
 LinkChoice = Annotated[dict[str, Any] | Ids, Takes("Links")]
 OptionalTable = Annotated[Any, Takes("TableLike | None")]
@@ -68,12 +71,16 @@ class Files:
     folder: Path = field(default_factory=Path)
     paths: dict[str, Path] = field(default_factory=dict)
     contents: dict[Any, Any] = field(default_factory=dict)
-    parent: "Files | None" = None  # reads for this one, which so learns what one scenario needs
+    # A parent does the reading and keeps the cache. Its child records what one scenario needs.
+    parent: "Files | None" = None
 
     def path(self, name: str | os.PathLike[str]) -> Path:
-        if (text := os.fspath(name)) not in self.paths:
+        """Where the file of a name lies."""
+        text = os.fspath(name)
+        if text not in self.paths:
             path = Path(name).expanduser()
-            if "\\" in text and not (self.folder / path).exists():  # written on Windows
+            if "\\" in text and not (self.folder / path).exists():
+                # The name was probably written on Windows.
                 path = Path(text.replace("\\", "/"))
             self.paths[text] = self.folder / path
         return self.paths[text]
@@ -82,24 +89,33 @@ class Files:
         """What `reader` makes of a path. Any other value is already data."""
         if not isinstance(value, str | os.PathLike):
             return value
-        key = (self.path(value), reader, arguments)
-        if known := key in self.contents:
+        path = self.path(value)
+        key = (path, reader, arguments)
+        if key in self.contents:
+            # Moving the entry to the end keeps `contents` in the order of last use.
             content = self.contents.pop(key)
-        elif self.parent:
+            self.contents[key] = content
+            return content
+        if self.parent:
             content = self.parent.read(value, reader, *arguments)
         else:
-            content = reader(key[0], *arguments)
+            content = reader(path, *arguments)
         self.contents[key] = content
-        if not known and len(self.contents) > _MOST_FILES and not self.parent:
-            del self.contents[next(iter(self.contents))]
+        if len(self.contents) > _MOST_FILES and not self.parent:
+            least_recent = next(iter(self.contents))
+            del self.contents[least_recent]
         return content
 
 
 def file_of(reader: Callable[..., Any], *arguments: Any) -> BeforeValidator:
-    """Marks an option that takes a path. Once checked, it holds the contents and can travel."""
+    """Marks an option that takes a path.
+
+    The check replaces the path by the file's contents, so a worker does not need the file.
+    """
 
     def read(value: Any, info: ValidationInfo) -> Any:
-        return (info.context or Files()).read(value, reader, *arguments)
+        files = info.context or Files()
+        return files.read(value, reader, *arguments)
 
     return BeforeValidator(read)
 
@@ -115,6 +131,7 @@ class Spec(BaseModel):
 
     @classmethod
     def of(cls, values: Any, files: Files | None = None) -> Self:
+        """Check the values, and raise an `InputError` that explains the main fault."""
         try:
             return cls.model_validate(values, context=files)
         except ValidationError as error:
@@ -122,36 +139,67 @@ class Spec(BaseModel):
 
 
 def _explain(failure: ValidationError, spec: type[Spec]) -> str:
-    errors = failure.errors()
-    # A misspelt key also makes a required one missing. Within a union, the deepest error is apt.
-    error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(e["loc"])))
-    key, holder = "", spec
-    for step, part in enumerate(error["loc"]):
-        last = step == len(error["loc"]) - 1
-        if isinstance(part, int):
-            key += f"[{part}]"
-        elif last and error["type"] == "extra_forbidden" and part in holder.refused:
-            return f"this model takes no '{part}', as {holder.refused[part]}. Remove it."
-        elif last and error["type"] == "extra_forbidden":
-            return (
-                f"unknown key '{key}{'.' * bool(key)}{part}'. {suggest(part, holder.model_fields)}"
-            )
-        elif part in holder.model_fields:
-            key += "." * bool(key) + part
-            holder = holder if last else nested_spec(holder.model_fields[part].annotation) or holder
+    """One message for all that pydantic found wrong."""
+    error = max(failure.errors(), key=_relevance)
+    if error["type"] == "extra_forbidden":
+        return _explain_unknown_key(error["loc"], spec)
+    key, _ = _follow(error["loc"], spec)
     if error["type"] == "missing":
         return f"'{key}' is missing. Add it."
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "model_type":
         message = "should be a table of keys and values"
-    if not key or (error["type"] == "value_error" and not message.startswith("should")):
-        return f"{key}: {message}" if key else message
-    return f"{key} is {repr(error['input'])[:60]}, but {message}."
+    else:
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if not key:
+        return message
+    is_whole_sentence = error["type"] == "value_error" and not message.startswith("should")
+    if is_whole_sentence:
+        return f"{key}: {message}"
+    value = repr(error["input"])[:60]
+    return f"{key} is {value}, but {message}."
+
+
+def _relevance(error: Mapping[str, Any]) -> tuple[bool, int]:
+    """An unknown key ranks highest, as a misspelt key also makes a required one missing.
+
+    Then comes depth: of the errors of a union's members, the deepest is nearest to what was meant.
+    """
+    return error["type"] == "extra_forbidden", len(error["loc"])
+
+
+def _explain_unknown_key(location: Sequence[Any], spec: type[Spec]) -> str:
+    name = location[-1]
+    table_key, table_spec = _follow(location[:-1], spec)
+    if name in table_spec.refused:
+        return f"this model takes no '{name}', as {table_spec.refused[name]}. Remove it."
+    return f"unknown key '{_dotted(table_key, name)}'. {suggest(name, table_spec.model_fields)}"
+
+
+def _follow(location: Sequence[int | str], spec: type[Spec]) -> tuple[str, type[Spec]]:
+    """The key at an error's location, such as `delay[0].alpha`, and the innermost spec on the way.
+
+    A location also names the members of unions. Those are no keys, so they are skipped.
+    """
+    key = ""
+    for part in location:
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif part in spec.model_fields:
+            key = _dotted(key, part)
+            spec = nested_spec(spec.model_fields[part].annotation) or spec
+    return key, spec
+
+
+def _dotted(table_key: str, name: str) -> str:
+    return f"{table_key}.{name}" if table_key else name
 
 
 def nested_spec(annotation: Any) -> type[Spec] | None:
     """The table of options inside an annotation, such as `list[Delay] | None`."""
     if isinstance(annotation, type) and issubclass(annotation, Spec):
         return annotation
-    inner = (nested_spec(argument) for argument in getattr(annotation, "__args__", ()))
-    return next(filter(None, inner), None)
+    for argument in getattr(annotation, "__args__", ()):
+        spec = nested_spec(argument)
+        if spec is not None:
+            return spec
+    return None
