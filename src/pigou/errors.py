@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from types import ModuleType
+from types import FrameType, ModuleType
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -22,32 +23,49 @@ class ConvergenceWarning(UserWarning):
     """A solve stopped short of its gap."""
 
 
-_records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("warnings", default=())
+class _Recorder(NamedTuple):
+    messages: list[str]
+    silent: bool
+
+
+# The `recorded` blocks that are open, the outermost first.
+_recorders: ContextVar[tuple[_Recorder, ...]] = ContextVar("warnings", default=())
 
 
 @contextmanager
 def recorded(silent: bool = False) -> Iterator[list[str]]:
-    """Collect the distinct messages of `warn`, so that a result can keep them."""
-    messages: list[str] = []
-    token = _records.set((*_records.get(), (messages, silent)))
+    """Collect the distinct messages of `warn`, so that a result can keep them.
+
+    If `silent`, they reach neither the user nor any `recorded` block around this one.
+    """
+    recorder = _Recorder(messages=[], silent=silent)
+    token = _recorders.set((*_recorders.get(), recorder))
     try:
-        yield messages
+        yield recorder.messages
     finally:
-        _records.reset(token)
+        _recorders.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn of an input, at the line of the caller's own code."""
-    for messages, silent in reversed(_records.get()):
-        if message in messages:
+    for recorder in reversed(_recorders.get()):
+        if message in recorder.messages:
             return
-        messages.append(message)
-        if silent:
+        recorder.messages.append(message)
+        if recorder.silent:
             return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pigou.", "pydantic")):
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and _is_internal(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def _is_internal(frame: FrameType) -> bool:
+    """Whether a frame is pigou's, or that of pydantic, which calls pigou's validators."""
+    module: str = frame.f_globals.get("__name__", "")
+    return module.startswith(("pigou.", "pydantic"))
 
 
 @contextmanager
@@ -60,9 +78,11 @@ def within(place: object) -> Iterator[None]:
 
 
 def some(items: Sequence[object], total: int | None = None, most: int = 5) -> str:
-    """The first few items, and a count of the rest."""
+    """The first few items, and a count of the rest. Give `total` if `items` is only a sample."""
+    if total is None:
+        total = len(items)
     shown = ", ".join(str(item) for item in items[:most])
-    rest = (len(items) if total is None else total) - min(len(items), most)
+    rest = total - min(len(items), most)
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
@@ -72,16 +92,22 @@ def suggest(word: object, known: Iterable[object]) -> str:
     near = difflib.get_close_matches(str(word).lower(), names, n=1)
     if near:
         return f"Did you mean '{names[near[0]]}'?"
-    return f"Choose from {some(list(names.values()), most=16)}." if names else "There are none."
+    if not names:
+        return "There are none."
+    return f"Choose from {some(list(names.values()), most=16)}."
 
 
 def count(number: float, noun: str, plural: str | None = None) -> str:
     """A number with its noun, such as '1 link' or '1,200.5 trips'."""
     text = f"{number:,.2f}".rstrip("0").rstrip(".") if abs(number) >= 0.01 else f"{number:g}"
-    return f"{text} {noun if text == '1' else plural or noun + 's'}"
+    if text == "1":
+        return f"1 {noun}"
+    plural = plural or f"{noun}s"
+    return f"{text} {plural}"
 
 
 def duration(seconds: float) -> str:
+    """A time in the largest unit of which it has at least two, such as '2.5 hours'."""
     for unit, size in (("days", 86_400), ("hours", 3_600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
@@ -89,7 +115,7 @@ def duration(seconds: float) -> str:
 
 
 def extra(module: str, name: str, purpose: object) -> ModuleType:
-    """A library of an optional extra."""
+    """Import a library of the optional extra `name`, or tell the user how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -14,12 +14,17 @@ Variables = dict[str, Any]  # of a result, as `xarray.Dataset` takes them
 BY_STATE = ("link", "state")
 BY_PAIR = ("origin", "destination")
 
+PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])  # of times, in results
+
 
 def ranges(first: Integers, rows: Integers) -> tuple[Integers, Integers]:
-    """For rows of a compressed table: the place in `rows` and the index of each entry."""
+    """List the entries of some rows of a compressed table.
+
+    Row r holds the entries from `first[r]` up to `first[r + 1]`. For each entry of the given rows,
+    this returns the position of its row in `rows`, and its own index in the table.
+    """
     counts = first[rows + 1] - first[rows]
     owner = np.repeat(np.arange(len(rows)), counts)
-    return owner, np.arange(len(owner)) + (first[rows] - (np.cumsum(counts) - counts))[owner]
-
-
-PERCENTILES = np.array([5, 10, 25, 50, 75, 80, 90, 95, 99])  # of times, in results
+    first_in_output = np.cumsum(counts) - counts
+    shift = first[rows] - first_in_output
+    return owner, np.arange(len(owner)) + shift[owner]

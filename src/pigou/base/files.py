@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or not there."""
+"""Writing a file so that a failure never leaves half of it."""
 
 import os
 from collections.abc import Iterator
@@ -33,12 +33,12 @@ def write_flushed(path: Path, *parts: bytes) -> None:
 
 
 def flush(path: Path) -> None:
-    """Wait until the disk has a file, or the names in a folder where the system offers that."""
+    """Wait until the disk has a file's contents, or a folder's list of names."""
     if not path.is_dir():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
         return
-    with suppress(OSError):
+    with suppress(OSError):  # Not every system can flush a folder.
         handle = os.open(path, os.O_RDONLY)
         try:
             os.fsync(handle)
