@@ -14,7 +14,7 @@ from pigou.tables.table import Table
 
 FUNCTIONS = ("bpr", "conical", "akcelik", "power")
 BPR, CONICAL, AKCELIK, POWER = range(4)
-INHERITED = -1
+INHERITED = -1  # in place of a function's code: the link keeps its own
 
 # By function. Akcelik's alpha is the delay parameter J, and its beta the period in hours.
 DEFAULT_ALPHA = np.array([0.15, 4.0, 0.1, 0.0])
@@ -58,6 +58,7 @@ def check_parameters(
     beta: Floats,
     refuse: Callable[[Mask, str], None],
 ) -> None:
+    """Call `refuse` for each rule, with the entries that break it and a message."""
     refuse((function == CONICAL) & (alpha <= 1), "a conical function needs an alpha above 1.")
     refuse(
         (function == AKCELIK) & ((alpha <= 0) | (beta <= 0)),
@@ -68,4 +69,5 @@ def check_parameters(
 
 def congests(function: Indices, alpha: Floats, time: Floats) -> Mask:
     """Whether time depends on capacity."""
-    return np.asarray((function == AKCELIK) | ((function != POWER) & (alpha * np.sign(time) > 0)))
+    has_delay_term = alpha * np.sign(time) > 0
+    return np.asarray((function == AKCELIK) | ((function != POWER) & has_delay_term))

@@ -6,15 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from pigou.base.options import (
-    Amount,
-    Ids,
-    Number,
-    OptionalTable,
-    Spec,
-    doc,
-    file_of,
-)
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.options import Amount, Ids, Number, OptionalTable, Spec, doc, file_of
 from pigou.errors import InputError
 from pigou.network import delay
 from pigou.network.parts import LINK, Links
@@ -22,10 +15,13 @@ from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
 _NUMBERS = ("free_time", "capacity", "alpha", "beta", "toll", "background")
-COLUMNS = (*LINK, "function", *_NUMBERS)
+_SETTABLE = ("function", *_NUMBERS)
+COLUMNS = (*LINK, *_SETTABLE)
 
 
 class Weights(Spec):
+    """Checks the factors that `from_tables` and `with_demand` take."""
+
     distance_factor: Amount = 0.0
     toll_factor: Amount = 0.0
     scale: Amount = 1.0
@@ -63,36 +59,59 @@ class LinkRule(Spec):
         return self
 
     def _table(self, links: Links) -> Table:
+        """The rule as a table with a row for each link that it changes."""
         if self.file is not None:
             return as_table(self.file, "the table of link values", COLUMNS)
-        values = {name: getattr(self, name) for name in ("function", *_NUMBERS)}
         ids = links.id[links.select(self.links, self.where)]
+        values = {name: getattr(self, name) for name in _SETTABLE}
         changes = {name: value for name, value in values.items() if value is not None}
-        return replace(Table.of({"link": ids, **changes}, "the rule"), lines=ids, unit="link")
+        table = Table.of({"link": ids, **changes}, "the rule")
+        # The user wrote no rows, so an error names the link instead.
+        return replace(table, lines=ids, unit="link")
 
     def apply(self, links: Links, period: str | None = None) -> Links:
+        """The links with the values of this rule."""
         table = self._table(links).of_period(period)
         table.allow(COLUMNS)
-        if not table.find(("function", *_NUMBERS)):
-            raise InputError(f"{table.source} sets nothing. Give one of {', '.join(COLUMNS[3:])}.")
-        table.ids(LINK, unique=True)
+        if not table.find(_SETTABLE):
+            raise InputError(f"{table.source} sets nothing. Give one of {', '.join(_SETTABLE)}.")
+        table.ids(LINK, unique=True)  # This refuses a link that is listed twice.
         link = table.positions(LINK, links.id, "link")
-        new = {name: getattr(links, name).copy() for name in ("function", *_NUMBERS)}
-        function = delay.read_functions(table, delay.INHERITED)
-        other = (function != delay.INHERITED) & (function != links.function[link])
-        new["function"][link[other]] = function[other]
-        new["alpha"][link[other]] = delay.DEFAULT_ALPHA[function[other]]
-        new["beta"][link[other]] = delay.DEFAULT_BETA[function[other]]
-        for name in _NUMBERS:
-            values = table.numbers(name, np.nan, signed=name == "toll")
-            new[name][link] = np.where(np.isnan(values), new[name][link], values)
-        function, alpha, beta = (new[name][link] for name in ("function", "alpha", "beta"))
-        delay.check_parameters(function, alpha, beta, table.refuse)
-        # A link that congests is closed by its want of capacity, and `add_capacity` can open it.
-        closed = np.zeros(len(links), bool) if links.closed is None else links.closed.copy()
-        capacity = table.numbers("capacity", np.nan)
-        closed[link] = np.where(np.isnan(capacity), closed[link], capacity == 0)
-        closed[link] &= np.isnan(capacity) | ~delay.congests(
-            function, alpha, new["free_time"][link]
+        columns = _changed_columns(links, table, link)
+        function = columns["function"][link]
+        alpha = columns["alpha"][link]
+        delay.check_parameters(function, alpha, columns["beta"][link], table.refuse)
+        closed = _closed_links(
+            links,
+            link,
+            new_capacity=table.numbers("capacity", np.nan),
+            congests=delay.congests(function, alpha, columns["free_time"][link]),
         )
-        return replace(links, **new, closed=None).closing(closed)
+        return replace(links, **columns, closed=None).closing(closed)
+
+
+def _changed_columns(links: Links, table: Table, link: Integers) -> dict[str, Any]:
+    """Copies of the links' columns with a table's values. `link` is the link of each row."""
+    columns = {name: getattr(links, name).copy() for name in _SETTABLE}
+    function = delay.read_functions(table, delay.INHERITED)
+    # A link that gets another function starts from that function's default parameters.
+    switches = (function != delay.INHERITED) & (function != links.function[link])
+    columns["function"][link[switches]] = function[switches]
+    columns["alpha"][link[switches]] = delay.DEFAULT_ALPHA[function[switches]]
+    columns["beta"][link[switches]] = delay.DEFAULT_BETA[function[switches]]
+    for name in _NUMBERS:
+        values = table.numbers(name, np.nan, signed=name == "toll")
+        columns[name][link] = np.where(np.isnan(values), columns[name][link], values)
+    return columns
+
+
+def _closed_links(links: Links, link: Integers, new_capacity: Floats, congests: Mask) -> Mask:
+    """By link: whether it is marked as closed. The arrays are by row, with NaN for no change.
+
+    A capacity of 0 closes a link, and any other opens it. A link that congests needs no mark, as
+    its delay function closes it. Left unmarked, it can be opened by `add_capacity`.
+    """
+    closed = np.zeros(len(links), bool) if links.closed is None else links.closed.copy()
+    needs_mark = (new_capacity == 0) & ~congests
+    closed[link] = np.where(np.isnan(new_capacity), closed[link], needs_mark)
+    return closed

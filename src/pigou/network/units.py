@@ -37,22 +37,41 @@ def unit(name: str, known: dict[str, float]) -> str:
 
 
 def spelt(known: dict[str, float]) -> dict[str, str]:
-    """The usual spelling of some units, by every other."""
-    return {word: usual for usual in known for word in (usual, *_SPELLINGS[usual].split())}
+    """A mapping from every spelling of the known units to the usual one."""
+    spellings = {}
+    for usual in known:
+        for word in (usual, *_SPELLINGS[usual].split()):
+            spellings[word] = usual
+    return spellings
 
 
 def column(
     table: Table, stems: Sequence[str], known: dict[str, float]
 ) -> tuple[str | None, str | None]:
-    """The first filled column of some names, and any unit in its name, as in `length_km`."""
+    """Find a column such as `length` or `length_km`, and return it with the unit in its name.
+
+    The first that has values is taken, or else the first of all. What is not found is None.
+    """
+    candidates = _columns_with_units(table, stems, known)
+    if not candidates:
+        return None, None
+    filled = [(name, in_unit) for name, in_unit in candidates if not table.empty(name).all()]
+    name, in_unit = filled[0] if filled else candidates[0]
+    return table.find(name), in_unit
+
+
+def _columns_with_units(
+    table: Table, stems: Sequence[str], known: dict[str, float]
+) -> list[tuple[str, str | None]]:
+    """The columns that are named by a stem, alone or with a unit, in the order of the stems."""
     spellings = spelt(known)
-    plain = {name: re.sub(r"[_()\[\]]+", "_", name).strip("_") for name in table.columns}
-    found: list[tuple[str, str | None]] = []
+    without_brackets = {name: re.sub(r"[_()\[\]]+", "_", name).strip("_") for name in table.columns}
+    columns: list[tuple[str, str | None]] = []
     for stem in stems:
-        found += [(stem, None)] * (stem in plain)
-        for name, words in plain.items():
+        if stem in table.columns:
+            columns.append((stem, None))
+        for name, words in without_brackets.items():
             suffix = words.removeprefix(f"{stem}_").removeprefix("in_")
             if words.startswith(f"{stem}_") and suffix in spellings:
-                found.append((name, spellings[suffix]))
-    filled = [item for item in found if not table.empty(item[0]).all()] or found
-    return (table.find(filled[0][0]), filled[0][1]) if filled else (None, None)
+                columns.append((name, spellings[suffix]))
+    return columns
