@@ -10,15 +10,7 @@ from pydantic import model_validator
 
 from pigou.base import limits
 from pigou.base.arrays import Floats, Integers
-from pigou.base.options import (
-    Amounts,
-    Count,
-    Ids,
-    OptionalTable,
-    Spec,
-    doc,
-    file_of,
-)
+from pigou.base.options import Amounts, Count, Ids, OptionalTable, Spec, doc, file_of
 from pigou.errors import InputError
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Links
@@ -63,7 +55,8 @@ class JointRule(Spec):
                 f"each row of 'states' needs {len(self.links)} states, one for each link."
             )
         for name in COLUMNS:
-            if (values := getattr(self, name)) is not None and len(values) != len(self.states):
+            values = getattr(self, name)
+            if values is not None and len(values) != len(self.states):
                 raise ValueError(f"'{name}' needs {len(self.states)} values, one for each row.")
         return self
 
@@ -71,19 +64,26 @@ class JointRule(Spec):
         """The rule as a table, and the link ids of its columns of states."""
         if self.file is not None:
             table = as_table(self.file, "the joint table", COLUMNS)
-            names = zip(table.columns, table.header, strict=True)
-            return table, [written for name, written in names if name not in COLUMNS]
+            # The header has the link ids as they were written, and not in lower case.
+            headings = zip(table.columns, table.header, strict=True)
+            return table, [heading for name, heading in headings if name not in COLUMNS]
         assert self.links and self.states
-        columns: dict[str, Any] = {
-            f"state {place}": [min(row[place], limits.STATES) for row in self.states]
-            for place in range(len(self.links))
-        }
-        columns |= {name: getattr(self, name) for name in COLUMNS if getattr(self, name)}
+        columns: dict[str, Any] = {}
+        for position in range(len(self.links)):
+            # No link has a state as high as the cap, so a huge number is refused like any other.
+            columns[f"state {position}"] = [
+                min(row[position], limits.STATES) for row in self.states
+            ]
+        for name in COLUMNS:
+            if getattr(self, name):
+                columns[name] = getattr(self, name)
         return Table.of(columns, "the joint table"), list(self.links)
 
 
 @dataclass(frozen=True, eq=False)
 class Joint(Frozen):
+    """The joint states of links that leave one node, with a row for each."""
+
     node: int
     links: Integers
     states: Integers  # by row and link
@@ -101,45 +101,63 @@ class Joint(Frozen):
                 f"{table.source}: its links must differ and leave the same node. "
                 "Give one table for each node."
             )
-        rows = np.column_stack(
-            [table.numbers(name) for name in table.columns if name not in COLUMNS]
-        )
+        state_columns = [name for name in table.columns if name not in COLUMNS]
+        rows = np.column_stack([table.numbers(name) for name in state_columns])
+        no_such_state = (rows % 1 != 0) | (rows >= states.probability.shape[1])
         table.refuse(
-            ((rows % 1 != 0) | (rows >= states.probability.shape[1])).any(axis=1),
+            no_such_state.any(axis=1),
             "a link has no such state. States count from 0; give the links their states first.",
         )
-        stated = table.numbers("probability") if table.find("probability") else None
+        probability = table.numbers("probability") if table.find("probability") else None
         message = table.ids("message") if table.find("message") else np.arange(len(table))
-        node = int(links.tail[chosen[0]])
         codes, words = pd.factorize(as_text(message))
-        joint = cls(node, chosen, rows.astype(np.int64), stated, codes, np.asarray(words, object))
-        joint.probability(links, states)
+        joint = cls(
+            node=int(links.tail[chosen[0]]),
+            links=chosen,
+            states=rows.astype(np.int64),
+            given=probability,
+            message=codes,
+            words=np.asarray(words, object),
+        )
+        joint.probability(links, states)  # This raises if the table and the states disagree.
         return joint
 
     def probability(self, links: Links, states: States) -> Floats:
         """The chance of each row, checked against the links' own probabilities."""
-        marginal = states.probability[self.links]
-        marginal = np.pad(
-            marginal, [(0, 0), (0, max(self.states.max(initial=0) + 1 - marginal.shape[1], 0))]
-        )
+        marginal = self._marginal_probabilities(states)
         chance = self.given
         if chance is None:
             chance = marginal[np.arange(len(self.links)), self.states].prod(axis=1)
-        name = f"the joint table of links {', '.join(map(str, links.id[self.links]))}"
+        ids = ", ".join(str(link_id) for link_id in links.id[self.links])
+        name = f"the joint table of links {ids}"
         if abs(chance.sum() - 1) > PROBABILITY_TOLERANCE:
             raise InputError(
                 f"the probabilities in {name} sum to {chance.sum():.6g}. "
                 "List every joint state once, so that they sum to 1."
             )
-        for place, link in enumerate(self.links):
-            margin = np.bincount(self.states[:, place], chance, marginal.shape[1])
-            if (
-                np.abs(margin - marginal[place]).max() > PROBABILITY_TOLERANCE
-                or ((margin > 0) != (marginal[place] > 0)).any()
-            ):
+        for position, link in enumerate(self.links):
+            expected = marginal[position]
+            implied = np.bincount(self.states[:, position], weights=chance, minlength=len(expected))
+            if not _probabilities_agree(implied, expected):
                 raise InputError(
                     f"{name} gives link {links.id[link]} the probabilities "
-                    f"{np.round(margin, 6).tolist()}, but its states have "
-                    f"{np.round(marginal[place], 6).tolist()}. Make the two agree."
+                    f"{np.round(implied, 6).tolist()}, but its states have "
+                    f"{np.round(expected, 6).tolist()}. Make the two agree."
                 )
         return np.asarray(chance / chance.sum())
+
+    def _marginal_probabilities(self, states: States) -> Floats:
+        """By link of this table and state: the link's own probability.
+
+        The links may have lost states since the table was made. Those get the probability 0.
+        """
+        marginal = states.probability[self.links]
+        lost_states = max(self.states.max(initial=0) + 1 - marginal.shape[1], 0)
+        return np.pad(marginal, [(0, 0), (0, lost_states)])
+
+
+def _probabilities_agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Whether they differ only by rounding, and the same states are possible in both."""
+    if np.abs(first - second).max() > PROBABILITY_TOLERANCE:
+        return False
+    return np.array_equal(first > 0, second > 0)
