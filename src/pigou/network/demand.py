@@ -18,7 +18,8 @@ from pigou.tables import periods
 from pigou.tables.labels import Labels, joined, labels, locate
 from pigou.tables.table import Table, column_key
 
-ORIGIN: tuple[str, ...] = (
+# The names that a column may have, the usual one first.
+ORIGIN = (
     "origin",
     "o_zone_id",
     "orig_taz",
@@ -27,9 +28,15 @@ ORIGIN: tuple[str, ...] = (
     "orig",
     "from",
     "o",
+    "o_zone",
+    "from_zone_id",
+    "from_taz",
+    "otaz",
+    "o_taz",
+    "i",
+    "row",
 )
-ORIGIN += ("o_zone", "from_zone_id", "from_taz", "otaz", "o_taz", "i", "row")
-DESTINATION: tuple[str, ...] = (
+DESTINATION = (
     "destination",
     "d_zone_id",
     "dest_taz",
@@ -38,11 +45,19 @@ DESTINATION: tuple[str, ...] = (
     "dest",
     "to",
     "d",
+    "d_zone",
+    "to_zone_id",
+    "to_taz",
+    "dtaz",
+    "d_taz",
+    "j",
+    "column",
+    "col",
 )
-DESTINATION += ("d_zone", "to_zone_id", "to_taz", "dtaz", "d_taz", "j", "column", "col")
 TRIPS = ("trips", "volume", "total", "demand", "flow", "value")
 COLUMNS = (*ORIGIN, *DESTINATION, *TRIPS)
 _SKIM = re.compile(r"(^|_)(time|dist|distance|cost|skim|minutes|length|speed|toll|impedance)(_|$)")
+_REMARK = re.compile(r"name|note|comment|geometry|(^|_)id$|^column_1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,80 +80,82 @@ class Trips:
             if column:
                 raise InputError(f"{table.source}: it holds one matrix. Remove `matrix`.")
             return cls._of_square(table)
-        keys = [table.find(names) for names in (ORIGIN, DESTINATION, periods.PERIOD)]
-        others = [name for name in table.columns if name not in keys]
-        if column and column_key(column) not in others:
-            raise InputError(
-                f"{table.source}: there is no column '{column}'. {suggest(column, others)}"
-            )
-        name = column_key(column) if column else of_period(others, period)
-        if not name and len(others) != 1 and not table.find(TRIPS):
-            raise InputError(
-                f"{table.source}: there is no column 'trips'. Add it, or set `matrix` or `period` "
-                f"to one of {some(others, most=12)}."
-            )
-        name = name or table.need(others if len(others) == 1 else TRIPS)
+        period_column = table.find(periods.PERIOD)
+        key_columns = (table.find(ORIGIN), table.find(DESTINATION), period_column)
+        value_columns = [name for name in table.columns if name not in key_columns]
+        name = _trips_column(table, value_columns, column=column, period=period)
         trips = table.numbers(name, 0.0)
         table.refuse(_is_nan(table, name), f"{name} is NaN. Write 0 for no trips.")
         codes, zones = pd.factorize(joined(table.ids(ORIGIN), table.ids(DESTINATION)))
-        origin, destination = codes[: len(table)], codes[len(table) :]
+        origin = codes[: len(table)]
+        destination = codes[len(table) :]
         if not column:
             warn_of_skim(table.source, name)
-            unused = [other for other in others if other != name]
-            _warn_of_others(table, name, unused, origin * len(zones) + destination, period)
-        by_row = table.text(keys[2]) if keys[2] else None
+            unused = [other for other in value_columns if other != name]
+            pair = origin * len(zones) + destination
+            _warn_of_unused_columns(table, name, unused, pair, period)
         return cls(
-            table.source,
-            zones,
-            origin,
-            destination,
-            trips,
-            {},
-            by_row,
-            name,
+            source=table.source,
+            zones=zones,
+            origin=origin,
+            destination=destination,
+            trips=trips,
+            period=table.text(period_column) if period_column else None,
+            title=name,
         )
 
     def of_period(self, period: str | None) -> "Trips":
+        """The rows of one period, and those that name none."""
         if self.period is None:
             return self
         rows = periods.rows_of(period, self.period, self.source)
         if len(rows) and not rows.any():
-            known = suggest(period, pd.unique(self.period))
-            raise InputError(f"{self.source}: no trips are for the period {period}. {known}")
-        ends = self.origin[rows], self.destination[rows]
-        return Trips(self.source, self.zones, *ends, self.trips[rows], self.factors)
+            hint = suggest(period, pd.unique(self.period))
+            raise InputError(f"{self.source}: no trips are for the period {period}. {hint}")
+        return Trips(
+            source=self.source,
+            zones=self.zones,
+            origin=self.origin[rows],
+            destination=self.destination[rows],
+            trips=self.trips[rows],
+            factors=self.factors,
+        )
 
     @property
     def named(self) -> Labels:
         """The zones that have trips."""
-        some_trips = self.trips > 0
-        return self.zones[np.union1d(self.origin[some_trips], self.destination[some_trips])]
+        has_trips = self.trips > 0
+        return self.zones[np.union1d(self.origin[has_trips], self.destination[has_trips])]
 
     @classmethod
     def _of_square(cls, table: Table) -> "Trips":
-        names = list(table.columns)
-        ends = labels(table.header[1:])
-        starts = labels(table.columns[names[0]]) if names else ends
-        if len(names) < 2 or not (locate(pd.unique(ends), starts) >= 0).any():
+        """From a table with the origins in its first column and the destinations in its header."""
+        if not _is_square(table):
             raise InputError(
                 f"{table.source}: this is no table of trips. Give the columns origin, destination "
                 "and trips, or a square table with zone ids in its first column and its header."
             )
-        for name in names[1:]:
+        origin_column, *trip_columns = table.columns
+        for name in trip_columns:
             table.refuse(
                 _is_nan(table, name), f"the cell for zone {name} is NaN. Write 0 for none."
             )
-        matrix = np.column_stack([table.numbers(name, 0.0) for name in names[1:]])
-        starts = table.ids(names[0], unique=True)
-        rows, columns = (
-            ~np.isin([column_key(i) for i in ids], ["total", "sum"]) for ids in (starts, ends)
-        )
+        matrix = np.column_stack([table.numbers(name, 0.0) for name in trip_columns])
+        origins = table.ids(origin_column, unique=True)
+        destinations = labels(table.header[1:])
+        zone_rows = ~_is_total(origins)
+        zone_columns = ~_is_total(destinations)
+        # Without a label such as 'total', the ids may turn out to be numbers.
         return cls.of_matrix(
-            table.source, matrix[rows][:, columns], labels(starts[rows]), labels(ends[columns])
+            table.source,
+            matrix[zone_rows][:, zone_columns],
+            rows=labels(origins[zone_rows]),
+            columns=labels(destinations[zone_columns]),
         )
 
     @classmethod
     def of_matrix(cls, source: str, matrix: NDArray[Any], rows: Labels, columns: Labels) -> "Trips":
+        """From a matrix, with the zone of each of its rows and columns."""
         if matrix.shape != (len(rows), len(columns)):
             raise InputError(
                 f"{source}: the matrix has shape {matrix.shape}, but there are {len(rows)} zones. "
@@ -153,43 +170,95 @@ class Trips:
             )
         codes, zones = pd.factorize(joined(rows, columns))
         row, column = np.nonzero(matrix)
-        trips = matrix[row, column].astype(np.float64)
-        return cls(source, zones, codes[row], codes[len(rows) + column], trips)
+        return cls(
+            source=source,
+            zones=zones,
+            origin=codes[row],
+            destination=codes[len(rows) + column],
+            trips=matrix[row, column].astype(np.float64),
+        )
+
+
+def _trips_column(
+    table: Table, value_columns: list[str], column: str | None, period: str | None
+) -> str:
+    """The column of trips: the one that the user names, the period's, the only or the usual one."""
+    if column:
+        if column_key(column) not in value_columns:
+            raise InputError(
+                f"{table.source}: there is no column '{column}'. {suggest(column, value_columns)}"
+            )
+        name: str | None = column_key(column)
+    else:
+        name = of_period(value_columns, period)
+    if name:
+        return name
+    if len(value_columns) == 1:
+        return table.need(value_columns)
+    if not table.find(TRIPS):
+        raise InputError(
+            f"{table.source}: there is no column 'trips'. Add it, or set `matrix` or `period` "
+            f"to one of {some(value_columns, most=12)}."
+        )
+    return table.need(TRIPS)
+
+
+def _is_square(table: Table) -> bool:
+    """Whether a zone of the first column is also in the header."""
+    if len(table.columns) < 2:
+        return False
+    origins = labels(next(iter(table.columns.values())))
+    destinations = labels(table.header[1:])
+    return bool((locate(pd.unique(destinations), origins) >= 0).any())
+
+
+def _is_total(ids: Labels) -> Mask:
+    return np.isin([column_key(zone) for zone in ids], ["total", "sum"])
 
 
 def of_period(names: list[str], period: str | None) -> str | None:
     """The one column, matrix or file that is named for a period."""
-    fitting = [
-        n for n in names if period and periods.without_period(column_key(n), period) is not None
+    if not period:
+        return None
+    matches = [
+        name for name in names if periods.without_period(column_key(name), period) is not None
     ]
-    return fitting[0] if len(fitting) == 1 else None
+    return matches[0] if len(matches) == 1 else None
 
 
 def warn_of_skim(source: object, name: str) -> None:
+    """Warn if the name of a matrix of trips suggests times, distances or costs."""
     if _SKIM.search(column_key(name)):
         warn(f"{source}: {name} is read as trips, but it is named like a skim. Check `demand`.")
 
 
-def _warn_of_others(
-    table: Table, name: str, others: list[str], pair: Integers, period: str | None
+def _warn_of_unused_columns(
+    table: Table, name: str, unused: list[str], pair: Integers, period: str | None
 ) -> None:
-    """Of columns that tell the rows of one pair apart, or that may hold more trips."""
-    stem = periods.without_period(name, period) if period else None
-    for other in others:
-        if table.empty(other).all() or re.search(
-            r"name|note|comment|geometry|(^|_)id$|^column_1", other
-        ):
+    """Warn of columns that tell the rows of one pair apart, or that may hold more trips.
+
+    `name` is the column of trips. If it is named for the period, other columns are to be expected.
+    """
+    named_for_period = period and periods.without_period(name, period) is not None
+    for other in unused:
+        if table.empty(other).all() or _REMARK.search(other):
             continue
-        rows = pd.DataFrame({"pair": pair, "cell": table.text(other)})
-        if table.find(periods.PERIOD):
-            rows["period"] = table.text(periods.PERIOD)
-        if rows.drop_duplicates().drop(columns="cell").duplicated().any():
+        if _differs_within_a_pair(table, other, pair):
             warn(
                 f"{table.source}: rows that differ in {other} are added up. If they are periods, "
                 "call that column period. If they are classes, give each its own `demand`."
             )
-        elif stem is None:
+        elif not named_for_period:
             warn(f"{table.source}: the trips are in {name}, and {other} is unused. Set `matrix`.")
+
+
+def _differs_within_a_pair(table: Table, name: str, pair: Integers) -> bool:
+    """Whether a column has two values among the rows of one pair and period."""
+    rows = pd.DataFrame({"pair": pair, "cell": table.text(name)})
+    if table.find(periods.PERIOD):
+        rows["period"] = table.text(periods.PERIOD)
+    distinct = rows.drop_duplicates()
+    return bool(distinct.drop(columns="cell").duplicated().any())
 
 
 def _is_nan(table: Table, name: str) -> Mask:
@@ -211,41 +280,57 @@ class Demand(Frozen):
 
     @classmethod
     def none(cls, nodes: Nodes | None = None) -> "Demand":
+        """No trips, between the zones that the nodes are known to have."""
         empty = np.zeros(0, np.int64)
         zones = empty if nodes is None or nodes.known_zones is None else nodes.known_zones
-        return cls(zones, empty, empty, np.zeros(0))
+        return cls(zones=zones, origin=empty, destination=empty, trips=np.zeros(0))
 
     @classmethod
     def of(cls, table: Trips, nodes: Nodes) -> "Demand":
         """Place trips on nodes. Rows of the same pair add up."""
         limits.check(len(table.zones), limits.ZONES, f"zones in {table.source}", "Merge zones.")
-        node, size = _placed(table, nodes), len(nodes)
-        made = table.trips > 0
-        origin, destination = node[table.origin[made]], node[table.destination[made]]
+        node = _zone_nodes(table, nodes)
+        has_trips = table.trips > 0
+        trips = table.trips[has_trips]
+        origin = node[table.origin[has_trips]]
+        destination = node[table.destination[has_trips]]
         lost = (origin < 0) | (destination < 0)
         if lost.any():
-            used = np.union1d(table.origin[made], table.destination[made])
-            missing = table.zones[used[node[used] < 0]]
+            used_zones = np.union1d(table.origin[has_trips], table.destination[has_trips])
+            unknown_zones = table.zones[used_zones[node[used_zones] < 0]]
             raise InputError(
-                f"{table.source}: {count(table.trips[made][lost].sum(), 'trip')} cannot be placed: "
-                f"{nodes.lacking(missing)}"
+                f"{table.source}: {count(trips[lost].sum(), 'trip')} cannot be placed: "
+                f"{nodes.unknown_zones_message(unknown_zones)}"
             )
-        pairs, pair = np.unique(destination * size + origin, return_inverse=True)
-        trips = np.bincount(pair, table.trips[made], len(pairs)).astype(np.float64)
-        zones = np.union1d(node[node >= 0], cls.none(nodes).zones)
-        return cls(zones, pairs % size, pairs // size, trips)
+        # One number for each pair, which sorts by destination and then by origin.
+        keys, pair = np.unique(destination * len(nodes) + origin, return_inverse=True)
+        return cls(
+            zones=np.union1d(node[node >= 0], cls.none(nodes).zones),
+            origin=keys % len(nodes),
+            destination=keys // len(nodes),
+            trips=np.bincount(pair, weights=trips, minlength=len(keys)).astype(np.float64),
+        )
 
     def scaled(self, factor: float) -> "Demand":
-        return replace(self, trips=self.trips * factor).only(self.trips * factor > 0)
+        """With all trips times a factor. Pairs that are left without trips are dropped."""
+        trips = self.trips * factor
+        return replace(self, trips=trips).only(trips > 0)
 
     def only(self, pairs: Mask) -> "Demand":
-        return Demand(self.zones, self.origin[pairs], self.destination[pairs], self.trips[pairs])
+        """With only some of the pairs, but all zones."""
+        return Demand(
+            zones=self.zones,
+            origin=self.origin[pairs],
+            destination=self.destination[pairs],
+            trips=self.trips[pairs],
+        )
 
     def find(self, origin: Integers, destination: Integers) -> tuple[Mask, Integers]:
-        """Which of some pairs have trips, and the places of those."""
-        listed, keys = self.destination * 2**32 + self.origin, destination * 2**32 + origin
-        has = np.isin(keys, listed)
-        return has, np.searchsorted(listed, keys[has])
+        """Which of the given pairs have trips, and the positions of those among these pairs."""
+        sorted_keys = self.destination * 2**32 + self.origin
+        wanted_keys = destination * 2**32 + origin
+        has_trips = np.isin(wanted_keys, sorted_keys)
+        return has_trips, np.searchsorted(sorted_keys, wanted_keys[has_trips])
 
     @property
     def intrazonal(self) -> Mask:
@@ -253,24 +338,26 @@ class Demand(Frozen):
 
 
 def names_nodes(named: Labels, zones: Labels, nodes: Labels) -> bool:
-    """Whether trips name nodes: all that they name are nodes, and most are no zones."""
-    return bool(
-        (locate(nodes, named) >= 0).all() and 2 * (locate(zones, named) >= 0).sum() < len(named)
-    )
+    """Whether the ids in `named` are meant as nodes: all are nodes, and under half are zones."""
+    if (locate(nodes, named) < 0).any():
+        return False
+    zone_count = (locate(zones, named) >= 0).sum()
+    return bool(2 * zone_count < len(named))
 
 
-def _placed(table: Trips, nodes: Nodes) -> Integers:
+def _zone_nodes(table: Trips, nodes: Nodes) -> Integers:
     """The node of each zone of a table, or -1."""
     if nodes.zone is None:
         return nodes.centroids(table.zones)
-    named, known = table.named, nodes.zone[nodes.zone != ""]
-    strays = named[(locate(known, named) < 0) & (locate(nodes.id, named) >= 0)]
-    if names_nodes(named, known, nodes.id):
+    named = table.named
+    zone_ids = nodes.zone[nodes.zone != ""]
+    if names_nodes(named, zones=zone_ids, nodes=nodes.id):
         warn(f"{table.source}: most of its zones match no zone_id, so all are read as node ids.")
         return locate(nodes.id, table.zones)
-    if len(strays) and (nodes.centroids(strays) >= 0).all():
+    only_nodes = named[(locate(zone_ids, named) < 0) & (locate(nodes.id, named) >= 0)]
+    if len(only_nodes) and (nodes.centroids(only_nodes) >= 0).all():
         warn(
-            f"{table.source}: no node has the zone_id {some(list(strays))}, so those trips use the "
-            "node of that id. If all trips name nodes, set `zones` to 'node_id'."
+            f"{table.source}: no node has the zone_id {some(list(only_nodes))}, so those trips use "
+            "the node of that id. If all trips name nodes, set `zones` to 'node_id'."
         )
     return nodes.centroids(table.zones)
