@@ -7,6 +7,7 @@ never reach a result.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,12 @@ FROM_LINK = ("from_link", "from_link_id", "ib_link_id", "in_link")
 TO_LINK = ("to_link", "to_link_id", "ob_link_id", "out_link")
 COLUMNS = (*FROM_LINK, *TO_LINK, "penalty")
 BACK = ":ba"  # after the id of a two-way link, for its way back
+_ENDS = ["from_link", "to_link"]
 
 
 @dataclass(frozen=True, eq=False)
 class Turns(Frozen):
-    """The turns that take time. A banned one takes for ever."""
+    """The turns that take time. A banned turn has an infinite penalty."""
 
     from_link: Integers  # positions among the links
     to_link: Integers
@@ -36,53 +38,85 @@ class Turns(Frozen):
     def of(cls, table: Table, links: Links) -> "Turns":
         table.allow(COLUMNS)
         for names in (FROM_LINK, TO_LINK):
-            table.positions(names, links.id, "link")
-        row, into, out = meeting(table, links)
+            table.positions(names, links.id, "link")  # This refuses an unknown link.
+        row, from_link, to_link = meeting(table, links)
         table.refuse(
             np.bincount(row, minlength=len(table)) == 0,
             "from_link does not end where to_link starts. Check their order and directions.",
         )
         penalty = table.numbers(table.need("penalty"), np.inf, infinite=True)[row]
-        turns = pd.DataFrame({"into": into, "out": out, "penalty": penalty}).drop_duplicates()
-        again = row[turns.index[turns.duplicated(["into", "out"])]]
+        turns = cls(from_link=from_link, to_link=to_link, penalty=penalty)
+        # A turn may be listed twice, but only with the same penalty.
+        distinct = turns._as_frame().drop_duplicates()
+        conflicting_rows = row[distinct.index[distinct.duplicated(_ENDS)]]
         table.refuse(
-            np.isin(np.arange(len(table)), again), "this turn has another penalty above. Keep one."
+            np.isin(np.arange(len(table)), conflicting_rows),
+            "this turn has another penalty above. Keep one.",
         )
-        return cls(into, out, penalty)
+        return turns
 
     def over(self, earlier: "Turns | None") -> "Turns | None":
-        """These turns, and the earlier ones that they do not name."""
-        turns = pd.concat([pd.DataFrame(vars(part)) for part in (self, earlier) if part])
-        turns = turns[["from_link", "to_link", "penalty"]].drop_duplicates(["from_link", "to_link"])
-        turns = turns[turns["penalty"] > 0].sort_values(["from_link", "to_link"])
-        return Turns(*(turns[name].to_numpy(copy=True) for name in turns)) if len(turns) else None
+        """These turns, and the earlier ones that they do not name. None, if no turn takes time."""
+        frames = [self._as_frame()]
+        if earlier is not None:
+            frames.append(earlier._as_frame())
+        turns = pd.concat(frames).drop_duplicates(_ENDS, keep="first")
+        turns = turns[turns["penalty"] > 0].sort_values(_ENDS)
+        if not len(turns):
+            return None
+        return Turns(
+            from_link=turns["from_link"].to_numpy(copy=True),
+            to_link=turns["to_link"].to_numpy(copy=True),
+            penalty=turns["penalty"].to_numpy(copy=True),
+        )
+
+    def _as_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"from_link": self.from_link, "to_link": self.to_link, "penalty": self.penalty}
+        )
 
 
 def meeting(table: Table, links: Links, node: Integers | None = None) -> tuple[Integers, ...]:
-    """The rows whose links meet, and those links. A two-way link's id may mean its way back."""
-    ends = [as_text(table.ids(names)) for names in (FROM_LINK, TO_LINK)]
-    into, out = ([locate(links.id, ids + way) for way in ("", BACK)] for ids in ends)
-    pairs = np.array([(first, second) for first in into for second in out])
-    at = links.head[pairs[:, 0]]
-    meets = (pairs >= 0).all(axis=1) & (at == links.tail[pairs[:, 1]])
+    """The turns that a table names, as three arrays: their rows, links in, and links out.
+
+    The id of a two-way link may also mean its way back, so a row has four readings. If its links
+    meet as they are written, only that reading counts. Otherwise each counts in which they meet.
+    `node` gives each row's node at which they must meet, or -1 for any.
+    """
+    from_ids = as_text(table.ids(FROM_LINK))
+    to_ids = as_text(table.ids(TO_LINK))
+    from_ahead = locate(links.id, from_ids)
+    from_back = locate(links.id, from_ids + BACK)
+    to_ahead = locate(links.id, to_ids)
+    to_back = locate(links.id, to_ids + BACK)
+    # These are by reading and row, with -1 where there is no such link.
+    from_link = np.array([from_ahead, from_ahead, from_back, from_back])
+    to_link = np.array([to_ahead, to_back, to_ahead, to_back])
+    junction = links.head[from_link]
+    meets = (from_link >= 0) & (to_link >= 0) & (junction == links.tail[to_link])
     if node is not None:
-        meets &= (at == node) | (node < 0)
-    meets[1:] &= ~meets[0]
-    way, row = np.nonzero(meets)
-    return row, pairs[way, 0, row], pairs[way, 1, row]
+        meets &= (junction == node) | (node < 0)
+    meets_as_written = meets[0]
+    meets[1:] &= ~meets_as_written
+    reading, row = np.nonzero(meets)
+    return row, from_link[reading, row], to_link[reading, row]
 
 
 def every_turn(links: Links, into: Integers) -> tuple[Integers, Integers]:
-    """Each of some links, with each link that leaves its head."""
-    order = np.argsort(links.tail, kind="stable")
-    first = np.searchsorted(links.tail[order], np.arange(links.head.max() + 2))
-    row, out = ranges(first, links.head[into])
-    return into[row], order[out]
+    """All turns from the links `into`, as two arrays: their links in, and their links out."""
+    by_tail = np.argsort(links.tail, kind="stable")
+    first_of_node = np.searchsorted(links.tail[by_tail], np.arange(links.head.max() + 2))
+    position_in, position_out = ranges(first_of_node, links.head[into])
+    return into[position_in], by_tail[position_out]
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Where links run, among places: nodes, then those of `Nodes.leaving`, approaches and exits."""
+    """The ends of the links in the expanded graph.
+
+    Its places are numbered in this order: the nodes, the second places of `Nodes.leaving`, the
+    approaches, and the exits.
+    """
 
     tail: Integers  # by link, turn links included
     head: Integers
@@ -92,39 +126,70 @@ class Expansion:
 
 
 def expanded(nodes: Nodes, links: Links, turns: Turns) -> tuple[Nodes, Links, Expansion]:
-    split = nodes.through & np.isin(np.arange(len(nodes)), links.head[turns.from_link])
-    into, out = np.flatnonzero(split[links.head]), np.flatnonzero(split[links.tail])
-    first, second = every_turn(links, into)
-    listed = pd.Index(turns.from_link * len(links) + turns.to_link)
-    penalty = np.append(turns.penalty, 0.0)[listed.get_indexer(first * len(links) + second)]
-    first, second, penalty = (column[penalty < np.inf] for column in (first, second, penalty))
-    _warn_of_free_u_turns(nodes, links, out)
+    """The nodes with the expanded ones closed to through trips, and the links with turn links."""
+    is_expanded = nodes.through & np.isin(np.arange(len(nodes)), links.head[turns.from_link])
+    links_in = np.flatnonzero(is_expanded[links.head])
+    links_out = np.flatnonzero(is_expanded[links.tail])
+    allowed = _allowed_turns(links, links_in, turns)
+    _warn_of_free_u_turns(nodes, links, links_out)
 
-    nodes = replace(nodes, through=nodes.through & ~split)
-    leaving, places = nodes.leaving, len(nodes) + (~nodes.through).sum()
-    tail, head = leaving[links.tail], links.head.copy()
-    head[into] = places + np.arange(len(into))
-    tail[out] = places + len(into) + np.arange(len(out))
-    at = np.concatenate([links.head[first], links.tail[out], links.head[into]])
+    nodes = replace(nodes, through=nodes.through & ~is_expanded)
+    leaving = nodes.leaving
+    first_approach = len(nodes) + (~nodes.through).sum()
+    first_exit = first_approach + len(links_in)
+    head = links.head.copy()
+    head[links_in] = first_approach + np.arange(len(links_in))
+    tail = leaving[links.tail]
+    tail[links_out] = first_exit + np.arange(len(links_out))
+
+    # Turn links come in three groups: the allowed turns, from an approach to an exit; the starts
+    # of trips, from the node to an exit; and the ends of trips, from an approach to the node.
+    turn_node = links.head[allowed.from_link]
+    start_node = links.tail[links_out]
+    end_node = links.head[links_in]
     expansion = Expansion(
-        np.concatenate([tail, head[first], leaving[links.tail[out]], head[into]]),
-        np.concatenate([head, tail[second], tail[out], links.head[into]]),
-        into,
-        first,
-        second,
+        tail=np.concatenate([tail, head[allowed.from_link], leaving[start_node], head[links_in]]),
+        head=np.concatenate([head, tail[allowed.to_link], tail[links_out], end_node]),
+        approaching=links_in,
+        from_link=allowed.from_link,
+        to_link=allowed.to_link,
     )
-    time = np.append(penalty, np.zeros(len(out) + len(into)))
-    ids = HIDDEN - np.arange(len(at))
-    return nodes, links.with_turn_links(ids, at, time), expansion
+    node = np.concatenate([turn_node, start_node, end_node])
+    time = np.concatenate([allowed.penalty, np.zeros(len(start_node)), np.zeros(len(end_node))])
+    ids = HIDDEN - np.arange(len(node))
+    return nodes, links.with_turn_links(ids=ids, node=node, time=time), expansion
 
 
-def _warn_of_free_u_turns(nodes: Nodes, links: Links, out: Integers) -> None:
-    free, size = links.free_time == 0, len(nodes)
-    out = out[free[out] & nodes.through[links.head[out]]]
-    back = np.isin(links.head[out] * size + links.tail[out], (links.tail * size + links.head)[free])
-    if back.any():
+class _AllowedTurns(NamedTuple):
+    from_link: Integers
+    to_link: Integers
+    penalty: Floats
+
+
+def _allowed_turns(links: Links, links_in: Integers, turns: Turns) -> _AllowedTurns:
+    """The turns from some links that are not banned. One that is not listed takes no time."""
+    from_link, to_link = every_turn(links, links_in)
+    listed_keys = pd.Index(turns.from_link * len(links) + turns.to_link)
+    position = listed_keys.get_indexer(from_link * len(links) + to_link)
+    # A turn that is not listed has the position -1, which picks the 0 that is appended here.
+    penalty = np.append(turns.penalty, 0.0)[position]
+    allowed = penalty < np.inf
+    return _AllowedTurns(
+        from_link=from_link[allowed], to_link=to_link[allowed], penalty=penalty[allowed]
+    )
+
+
+def _warn_of_free_u_turns(nodes: Nodes, links: Links, links_out: Integers) -> None:
+    """Warn where drivers can leave an expanded node and come back to it in no time."""
+    is_free = links.free_time == 0
+    free_out = links_out[is_free[links_out] & nodes.through[links.head[links_out]]]
+    free_keys = (links.tail * len(nodes) + links.head)[is_free]
+    reverse_keys = links.head[free_out] * len(nodes) + links.tail[free_out]
+    has_free_way_back = np.isin(reverse_keys, free_keys)
+    if has_free_way_back.any():
+        ids = nodes.id[np.unique(links.tail[free_out[has_free_way_back]])]
         warn(
-            f"at node {some(list(nodes.id[np.unique(links.tail[out[back]])]))}, drivers can dodge "
+            f"at node {some(list(ids))}, drivers can dodge "
             "a turn's penalty or ban by a U-turn on links of zero time. Ban that U-turn, or close "
             "the zones to through traffic (--no-through-zones)."
         )
