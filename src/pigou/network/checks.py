@@ -6,82 +6,105 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
+from pigou.base.arrays import Mask
 from pigou.errors import count, some
 from pigou.network import units
 from pigou.network.network import NetworkData
 
-_MOST_A_LANE = 3000
-_USUAL_SPEEDS = (3.0, 200.0)  # km/h, of the median link
+_MOST_A_LANE = 3000  # capacity
+# The range in which the median link is expected.
+_LEAST_MINUTES = 0.03
+_MOST_MINUTES = 60
+_LEAST_SPEED = 3.0  # km/h
+_MOST_SPEED = 200.0
 
 
 def findings(network: NetworkData) -> list[str]:
-    checks = (_islands, _dead_ends, _closed, _speeds, _hours, _lanes, _demand)
-    return [text for check in checks for text in check(network)]
+    """A sentence for each thing that looks wrong."""
+    return [
+        *_check_islands(network),
+        *_check_dead_ends(network),
+        *_check_odd_links(network),
+        *_check_units(network),
+        *_check_times_in_hours(network),
+        *_check_lane_capacity(network),
+        *_check_demand(network),
+    ]
 
 
-def _islands(network: NetworkData) -> Iterator[str]:
-    nodes, links = network.nodes, network.links
-    matrix = csr_array((np.ones(len(links)), (links.tail, links.head)), shape=(len(nodes),) * 2)
-    part = csgraph.connected_components(matrix, connection="weak")[1]
+def _check_islands(network: NetworkData) -> Iterator[str]:
+    nodes = network.nodes
+    links = network.links
+    adjacency = csr_array(
+        (np.ones(len(links)), (links.tail, links.head)), shape=(len(nodes), len(nodes))
+    )
+    _, component = csgraph.connected_components(adjacency, connection="weak")
+    largest_component = np.bincount(component).argmax()
     linked = np.isin(np.arange(len(nodes)), [links.tail, links.head])
-    if (apart := linked & (part != np.bincount(part).argmax())).any():
+    on_island = linked & (component != largest_component)
+    if on_island.any():
+        islands = len(set(component[on_island]))
         yield (
-            f"{count(len(set(part[apart])), 'island')} of {count(apart.sum(), 'node')} in all, "
-            f"with no link to the main network: {some(list(nodes.id[apart]))}."
+            f"{count(islands, 'island')} of {count(on_island.sum(), 'node')} in all, "
+            f"with no link to the main network: {some(list(nodes.id[on_island]))}."
         )
     if not linked.all():
         yield f"{count((~linked).sum(), 'node')} without any link: {some(list(nodes.id[~linked]))}."
 
 
-def _dead_ends(network: NetworkData) -> Iterator[str]:
+def _check_dead_ends(network: NetworkData) -> Iterator[str]:
+    """Zones are exempt, as trips start and end there."""
     links = network.links
-    for there, lacking, word in (
-        (links.head, links.tail, "exit"),
-        (links.tail, links.head, "entry"),
-    ):
-        nodes = np.setdiff1d(there, np.union1d(lacking, network.demand.zones))
+    zones = network.demand.zones
+    nodes_without = {
+        "exit": np.setdiff1d(links.head, np.union1d(links.tail, zones)),
+        "entry": np.setdiff1d(links.tail, np.union1d(links.head, zones)),
+    }
+    for way, nodes in nodes_without.items():
         if len(nodes):
-            named = some(list(network.nodes.id[nodes]))
-            yield f"{count(len(nodes), 'node')} with no {word}: {named}."
+            ids = some(list(network.nodes.id[nodes]))
+            yield f"{count(len(nodes), 'node')} with no {way}: {ids}."
 
 
-def _closed(network: NetworkData) -> Iterator[str]:
+def _check_odd_links(network: NetworkData) -> Iterator[str]:
     links = network.links
-    timed = (links.free_time > 0) & (links.alpha > 0)
-    shut = np.zeros(len(links), bool) if links.closed is None else links.closed
-    for wrong, words in (
-        (shut | np.isinf(links.free_time) | (timed & (links.capacity == 0)), "always closed"),
-        (~shut & ~timed & (links.capacity == 0), "open without capacity, as no flow slows it"),
-        (links.tail == links.head, "from a node to itself"),
-        (links.toll < 0, "with a negative toll"),
-    ):
-        if wrong.any():
-            yield f"{count(wrong.sum(), 'link')} {words}: {some(list(links.id[wrong]))}."
+    congests = (links.free_time > 0) & (links.alpha > 0)
+    no_capacity = links.capacity == 0
+    marked_closed = np.zeros(len(links), bool) if links.closed is None else links.closed
+    oddities: dict[str, Mask] = {
+        "always closed": marked_closed | np.isinf(links.free_time) | (congests & no_capacity),
+        "open without capacity, as no flow slows it": ~marked_closed & ~congests & no_capacity,
+        "from a node to itself": links.tail == links.head,
+        "with a negative toll": links.toll < 0,
+    }
+    for description, is_odd in oddities.items():
+        if is_odd.any():
+            yield f"{count(is_odd.sum(), 'link')} {description}: {some(list(links.id[is_odd]))}."
     if links.toll.any() and not network.toll_factor:
         yield "Links have tolls, but toll_factor is 0, so only a value of time heeds them."
 
 
-def _speeds(network: NetworkData) -> Iterator[str]:
+def _check_units(network: NetworkData) -> Iterator[str]:
     links = network.links
-    timed = (links.free_time > 0) & np.isfinite(links.free_time)
+    has_time = (links.free_time > 0) & np.isfinite(links.free_time)
     minutes = links.free_time / network.minute
-    if timed.any() and not 0.03 <= (median := np.median(minutes[timed])) <= 60:
-        yield f"Unlikely units: the median link takes {median:.3g} minutes. Check the units."
-    timed &= links.length > 0
-    if timed.any() and network.length_unit in units.KILOMETRES:
-        speed = (
-            np.median(60 * links.length[timed] / minutes[timed])
-            * units.KILOMETRES[network.length_unit]
-        )
-        if not _USUAL_SPEEDS[0] <= speed <= _USUAL_SPEEDS[1]:
+    if has_time.any():
+        median = np.median(minutes[has_time])
+        if not _LEAST_MINUTES <= median <= _MOST_MINUTES:
+            yield f"Unlikely units: the median link takes {median:.3g} minutes. Check the units."
+    has_speed = has_time & (links.length > 0)
+    if has_speed.any() and network.length_unit in units.KILOMETRES:
+        lengths_an_hour = np.median(60 * links.length[has_speed] / minutes[has_speed])
+        speed = lengths_an_hour * units.KILOMETRES[network.length_unit]
+        if not _LEAST_SPEED <= speed <= _MOST_SPEED:
             yield f"Unlikely units: the median free speed is {speed:,.3g} km/h. Check length_unit."
 
 
-def _hours(network: NetworkData) -> Iterator[str]:
+def _check_times_in_hours(network: NetworkData) -> Iterator[str]:
+    """Speeds are by the hour, so time times speed is near the length only if times are hours."""
     links = network.links
-    speed = pd.to_numeric(
-        links.attributes.get("speed", links.attributes.get("free_speed", 0)), errors="coerce"
-    )
+    column = links.attributes.get("speed", links.attributes.get("free_speed", 0))
+    speed = pd.to_numeric(column, errors="coerce")
     known = (speed > 0) & (links.length > 0) & (links.free_time > 0)
     if known.any() and network.time_unit == "minutes":
         ratio = np.median((links.free_time * speed)[known] / links.length[known])
@@ -89,10 +112,11 @@ def _hours(network: NetworkData) -> Iterator[str]:
             yield "Times equal length over speed, so they look like hours. Set time_unit to hours."
 
 
-def _lanes(network: NetworkData) -> Iterator[str]:
+def _check_lane_capacity(network: NetworkData) -> Iterator[str]:
     links = network.links
     lanes = pd.to_numeric(links.attributes.get("lanes", 0), errors="coerce")
-    if (wide := (lanes > 1) & np.isfinite(links.capacity)).any():
+    wide = (lanes > 1) & np.isfinite(links.capacity)
+    if wide.any():
         median = np.median(links.capacity[wide] / lanes[wide])
         if median > _MOST_A_LANE:
             yield (
@@ -101,23 +125,22 @@ def _lanes(network: NetworkData) -> Iterator[str]:
             )
 
 
-def _demand(network: NetworkData) -> Iterator[str]:
-    demand, links = network.demand, network.links
-    between = demand.only(~demand.intrazonal)
-    if not len(between.trips):
+def _check_demand(network: NetworkData) -> Iterator[str]:
+    links = network.links
+    interzonal = network.demand.only(~network.demand.intrazonal)
+    if not len(interzonal.trips):
         yield "There are no trips between zones. Give a table of trips as `demand`."
         return
-    size = len(network.nodes)
-    leaving = np.bincount(between.origin, between.trips, size)
+    node_count = len(network.nodes)
+    trips_out = np.bincount(interzonal.origin, weights=interzonal.trips, minlength=node_count)
     # A capacity of 1 is a convention for a function that holds the real one in its alpha.
-    room = np.bincount(
-        links.tail,
-        np.where((links.alpha > 0) & (links.capacity != 1), links.capacity, np.inf),
-        size,
-    )
-    if (over := (room > 0) & (leaving > 5 * room)).any():
-        zones = some(list(network.nodes.zone_ids(np.flatnonzero(over))))
+    has_real_capacity = (links.alpha > 0) & (links.capacity != 1)
+    capacity = np.where(has_real_capacity, links.capacity, np.inf)
+    capacity_out = np.bincount(links.tail, weights=capacity, minlength=node_count)
+    overloaded = (capacity_out > 0) & (trips_out > 5 * capacity_out)
+    if overloaded.any():
+        zones = some(list(network.nodes.zone_ids(np.flatnonzero(overloaded))))
         yield (
-            f"{count(over.sum(), 'zone')} with over five times more trips than its links have "
-            f"capacity: {zones}. Are trips for a day, and capacities for an hour?"
+            f"{count(overloaded.sum(), 'zone')} with over five times more trips than its links "
+            f"have capacity: {zones}. Are trips for a day, and capacities for an hour?"
         )
