@@ -79,13 +79,29 @@ class Network(NetworkData):
         Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
         traffic assignment with recourse under supply-side uncertainty.
         """
-        rule = StateRule.of({key: value for key, value in locals().items() if key != "self"})
+        rule = StateRule.of(
+            {
+                "probability": probability,
+                "capacity": capacity,
+                "time": time,
+                "delay": delay,
+                "links": links,
+                "where": where,
+                "file": file,
+                "preset": preset,
+                "flow": flow,
+                "crash_rate": crash_rate,
+                "incidents_a_crash": incidents_a_crash,
+                "weather": weather,
+            }
+        )
         if rule.preset:
             table, basis = hcm_states(self, rule)
-            return replace(self.with_states(file=table), account=(*self.account, ("States", basis)))
+            account = (*self.account, ("States", basis))
+            return replace(self.with_states(file=table), account=account)
         return replace(self, states=rule.apply(self.states, self.links, self.period))
 
 
 def as_network(data: NetworkData) -> Network:
     """What a reader returns, with the methods that users call."""
-    return Network(**{part.name: getattr(data, part.name) for part in fields(data)})
+    return Network(**{field.name: getattr(data, field.name) for field in fields(data)})

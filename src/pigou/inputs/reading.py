@@ -44,7 +44,7 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
 
 
 def weigh(source: Source, network: NetworkData) -> Network:
-    """The network with the source's factors."""
+    """The network with the cost factors that the source sets, and its scale of demand."""
     factors = {"distance_factor": source.distance_factor, "toll_factor": source.toll_factor}
     changes: dict[str, Any] = {name: value for name, value in factors.items() if value is not None}
     if source.demand_scale != 1:

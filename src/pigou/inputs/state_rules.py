@@ -15,17 +15,18 @@ from pigou.store.store import open_store
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 
-_OWN = ("probability", "capacity", "time", "delay")
-_OF_PRESETS = ("flow", "crash_rate", "incidents_a_crash", "weather")
+_STATE_KEYS = ("probability", "capacity", "time", "delay")
+_PRESET_KEYS = ("flow", "crash_rate", "incidents_a_crash", "weather")
 
 
-def _read(path: Path) -> Table:
+def _read_states(path: Path) -> Table:
+    """A table of states from a file, or from a folder that is a store of `fit_states`."""
     if not path.is_dir():
         return read_table(path, COLUMNS)
-    return _fitted(open_store(path), str(path))
+    return _table_of_result(open_store(path), str(path))
 
 
-def _fitted(result: Any, source: str) -> Table:
+def _table_of_result(result: Any, source: str) -> Table:
     """The table of states in a result of `fit_states`."""
     if "time_factor" not in result or result["time_factor"].dims != ("link", "state"):
         raise InputError(f"{source}: give one result of fit_states. Of a sweep, export a scenario.")
@@ -63,7 +64,7 @@ class StateRule(Spec):
     ] = None
     file: Annotated[
         Any,
-        file_of(_read),
+        file_of(_read_states),
         doc("A table with a row for each link and state, or a store of fit_states."),
     ] = None
 
@@ -74,13 +75,20 @@ class StateRule(Spec):
             if len(keys) > 1:
                 raise ValueError(f"a rule with a file takes no '{keys[0]}'. Use two rules.")
             return self
-        others = _OWN if self.preset else _OF_PRESETS
-        if wrong := [key for key in keys if key in others]:
-            raise ValueError(
-                f"a rule with{'out' * (not self.preset)} a preset takes no '{wrong[0]}'."
-            )
         if self.preset:
-            return self
+            kind = "with a preset"
+            refused_keys = _STATE_KEYS
+        else:
+            kind = "without a preset"
+            refused_keys = _PRESET_KEYS
+        for key in keys:
+            if key in refused_keys:
+                raise ValueError(f"a rule {kind} takes no '{key}'.")
+        if not self.preset:
+            self._check_listed_states()
+        return self
+
+    def _check_listed_states(self) -> None:
         if self.probability is None:
             raise ValueError("'probability' is missing. Give the chance of each state, or a file.")
         if abs(sum(self.probability) - 1) > PROBABILITY_TOLERANCE:
@@ -94,12 +102,12 @@ class StateRule(Spec):
                     f"'{name}' lists {len(values)} states and 'probability' "
                     f"{len(self.probability)}. Give one value for each state."
                 )
-        return self
 
     def apply(self, states: States, links: Links, period: str | None) -> States:
         """The states, replaced on the links that this rule selects."""
-        if hasattr(self.file, "data_vars"):
-            return states.with_table(_fitted(self.file, "the result"), links)
+        is_result = hasattr(self.file, "data_vars")
+        if is_result:
+            return states.with_table(_table_of_result(self.file, "the result"), links)
         if self.file is not None:
             table = as_table(self.file, "the table of states", COLUMNS)
             return states.with_table(table.of_period(period), links)
@@ -112,5 +120,5 @@ class StateRule(Spec):
             by_state["function"] = [function.code for function in self.delay]
             for name in ("free_time", "alpha", "beta"):
                 values = [getattr(function, name) for function in self.delay]
-                by_state[name] = np.array(values, float)
+                by_state[name] = np.array(values, float)  # None becomes NaN, the link's own.
         return states.with_values(links.select(self.links, self.where), by_state)

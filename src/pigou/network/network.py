@@ -98,14 +98,19 @@ class NetworkData:
         """
         table = as_table(links, "the table of links", (*LINK, *TAIL, *HEAD))
         if nodes is None:
-            places = Nodes.at_ends_of(table)
+            junctions = Nodes.at_ends_of(table)
         else:
-            places = Nodes.of(as_table(nodes, "the table of nodes", (*NODE, *X, *Y)))
-        roads = Links.of(table, places)
+            junctions = Nodes.of(as_table(nodes, "the table of nodes", (*NODE, *X, *Y)))
+        roads = Links.of(table, junctions)
         weights = Weights.of({"distance_factor": distance_factor, "toll_factor": toll_factor})
-        network = cls(places, roads, States.certain(len(roads)), Demand.none(), name=name)
-        network = replace(
-            network, distance_factor=weights.distance_factor, toll_factor=weights.toll_factor
+        network = cls(
+            nodes=junctions,
+            links=roads,
+            states=States.certain(len(roads)),
+            demand=Demand.none(),
+            distance_factor=weights.distance_factor,
+            toll_factor=weights.toll_factor,
+            name=name,
         )
         if length_unit:
             network = replace(network, length_unit=units.unit(length_unit, units.KILOMETRES))
@@ -148,10 +153,12 @@ class NetworkData:
         ----------
         The manual's page on inputs.
         """
-        placed = self.demand
+        unscaled = self.demand
         if demand is not None:
-            placed = Demand.of(_trips(demand, zones).of_period(self.period), self.nodes)
-        return replace(self, demand=placed.scaled(Weights.of({"scale": scale}).scale))
+            trips = _as_trips(demand, zones).of_period(self.period)
+            unscaled = Demand.of(trips, self.nodes)
+        weights = Weights.of({"scale": scale})
+        return replace(self, demand=unscaled.scaled(weights.scale))
 
     def with_joint(
         self,
@@ -200,7 +207,15 @@ class NetworkData:
         Boyles (2009). Operational, supply-side uncertainty in transportation networks: causes,
         effects, and mitigation strategies. Section 1.4.
         """
-        rule = JointRule.of({key: value for key, value in locals().items() if key != "self"})
+        rule = JointRule.of(
+            {
+                "links": links,
+                "states": states,
+                "probability": probability,
+                "message": message,
+                "file": file,
+            }
+        )
         joint = Joint.of(rule, self.links, self.states)
         others = (other for other in self.joints if other.node != joint.node)
         return replace(self, joints=(*others, joint))
@@ -257,7 +272,20 @@ class NetworkData:
         ----------
         Spiess (1990), for the conical function, and Akcelik (1991).
         """
-        rule = LinkRule.of({key: value for key, value in locals().items() if key != "self"})
+        rule = LinkRule.of(
+            {
+                "links": links,
+                "where": where,
+                "function": function,
+                "free_time": free_time,
+                "capacity": capacity,
+                "alpha": alpha,
+                "beta": beta,
+                "toll": toll,
+                "background": background,
+                "file": file,
+            }
+        )
         return replace(self, links=rule.apply(self.links, self.period))
 
     def with_turns(self, table: TableLike) -> Self:
@@ -287,7 +315,8 @@ class NetworkData:
         Caldwell (1961). On finding minimum routes in a network with turn penalties.
         """
         rows = as_table(table, "the table of turns", COLUMNS).of_period(self.period)
-        return replace(self, turns=Turns.of(rows, self.links).over(self.turns))
+        turns = Turns.of(rows, self.links)
+        return replace(self, turns=turns.over(self.turns))
 
     @property
     def minute(self) -> float:
@@ -295,7 +324,8 @@ class NetworkData:
         return 1 / 60 if self.time_unit == "hours" else 1.0
 
     def _repr_html_(self) -> str:
-        return as_html(repr(self)[1:-1], self.nodes, self.links, self.states.uncertain)
+        facts = repr(self).removeprefix("<").removesuffix(">")
+        return as_html(facts, self.nodes, self.links, self.states.uncertain)
 
     def __repr__(self) -> str:
         uncertain = int(self.states.uncertain.sum())
@@ -307,7 +337,10 @@ class NetworkData:
 
 
 def for_routing(network: NetworkData, has_classes: bool) -> NetworkData:
-    """The network as models take it, with turns as links. Only classes use reserved links."""
+    """The network as models take it, with turns as links.
+
+    Only a class can be admitted to a reserved link, so without classes those links are closed.
+    """
     links = network.links
     if links.reserved is not None and not has_classes:
         network = replace(network, links=links.closing(links.reserved))
@@ -318,7 +351,8 @@ def for_routing(network: NetworkData, has_classes: bool) -> NetworkData:
     return replace(network, nodes=nodes, links=links, states=states, expansion=expansion)
 
 
-def _trips(demand: Any, zones: Ids | None) -> Trips:
+def _as_trips(demand: Any, zones: Ids | None) -> Trips:
+    """The trips in any form that `with_demand` takes."""
     source = "the demand"
     if isinstance(demand, Trips):
         return demand
@@ -326,9 +360,10 @@ def _trips(demand: Any, zones: Ids | None) -> Trips:
         if zones is None:
             raise InputError(f"{source}: an array needs `zones`, the node id of each row.")
         ids = labels(zones)
-        return Trips.of_matrix(source, np.asarray(demand, float), ids, ids)
+        return Trips.of_matrix(source, np.asarray(demand, float), rows=ids, columns=ids)
     if isinstance(demand, pd.DataFrame) and demand.shape[0] == demand.shape[1]:
-        rows, columns = labels(demand.index), labels(demand.columns)
+        rows = labels(demand.index)
+        columns = labels(demand.columns)
         if set(rows) == set(columns):
-            return Trips.of_matrix(source, demand.to_numpy(float), rows, columns)
+            return Trips.of_matrix(source, demand.to_numpy(float), rows=rows, columns=columns)
     return Trips.of(as_table(demand, source, (*ORIGIN, *DESTINATION, *TRIPS)))
