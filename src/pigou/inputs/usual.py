@@ -15,19 +15,32 @@ from pigou.runtime.current import using
 from pigou.runtime.stopping import Run, ending_by
 from pigou.runtime.workers import ALONE
 
-_last: dict[str, Floats] = {}  # the scenarios of a sweep mostly share it
+# The last flows, by the hash of their network. Most scenarios of a sweep share them.
+_last_flow: dict[str, Floats] = {}
 
 
 def usual_flow(network: NetworkData) -> Floats:
-    """By link. It is solved on one thread, so that a study's hash does not depend on the cores."""
-    plain = replace(network, states=network.states.without_chance(), joints=())
-    if (flow := _last.get(key := fingerprint(plain))) is None:
-        routed = for_routing(plain, has_classes=False)
-        setup = Setup(routed, (single_class(routed),))
-        setup = setup.keeping(reach.reached(setup))  # the model itself tells of stranded trips
-        with using(ALONE), ending_by(None), no_negative_loop(setup, problem := setup.problem()):
-            solution = equilibrium.solve(problem, Run(1e-6, max_iterations=30, quiet=True))
-        flow = np.asarray(setup.states.spread(solution.flow[0]).sum(axis=1))[: len(network.links)]
-        _last.clear()
-        _last[key] = flow
+    """By link: its equilibrium flow if no link is uncertain."""
+    certain = replace(network, states=network.states.without_chance(), joints=())
+    key = fingerprint(certain)
+    flow = _last_flow.get(key)
+    if flow is None:
+        flow = _equilibrium_flow(certain)
+        _last_flow.clear()
+        _last_flow[key] = flow
     return flow
+
+
+def _equilibrium_flow(network: NetworkData) -> Floats:
+    routed = for_routing(network, has_classes=False)
+    setup = Setup(routed, (single_class(routed),))
+    # Stranded trips are dropped in silence here, as the model that follows tells of them.
+    setup = setup.keeping(reach.reached(setup))
+    # The flows enter a study's hash, so they must not depend on the cores or on a time limit.
+    with using(ALONE), ending_by(None):
+        problem = setup.problem()
+        with no_negative_loop(setup, problem):
+            solution = equilibrium.solve(problem, Run(1e-6, max_iterations=30, quiet=True))
+    by_state = setup.states.spread(solution.flow[0])
+    flow = np.asarray(by_state.sum(axis=1))
+    return flow[: len(network.links)]  # without the turn links
