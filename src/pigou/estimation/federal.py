@@ -13,10 +13,9 @@ import pandas as pd
 
 from pigou.base.aliases import TableLike
 from pigou.base.arrays import Floats, Integers
-from pigou.errors import InputError, count, some, warn
+from pigou.errors import some, warn
 from pigou.estimation.probes import SEGMENT, Probes
-from pigou.network.network import NetworkData
-from pigou.tables.labels import Labels, as_text, labels, locate
+from pigou.tables.labels import Labels, as_text, locate
 from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
@@ -24,7 +23,6 @@ PERIODS = ("am_peak", "midday", "pm_peak", "weekend", "overnight")
 STATES = ("normal", "slow", "jammed")
 _SLOWER = (1.25, 2.0)  # than a segment's median: where the later states begin
 _QUARTER, _HOUR, _DAY = 900, 4, 96  # seconds, and then quarters
-_LINK = ("link", "link_id")
 
 
 class Series:
@@ -166,33 +164,6 @@ def _totals(about: pd.DataFrame, lottr: Floats, tttr: Floats) -> dict[str, float
     }
 
 
-def segment_links(
-    table: "TableLike | None", ids: Labels, network: NetworkData
-) -> tuple[Integers, Integers]:
-    """Each segment with each of its links. Without a table, a segment is the link of its id."""
-    if table is None:
-        link = locate(network.links.id, ids)
-        segment, link = np.flatnonzero(link >= 0), link[link >= 0]
-    else:
-        rows = as_table(table, "the table of segments and links", (*SEGMENT, *_LINK))
-        rows.allow((rows.need(SEGMENT), rows.need(_LINK)))
-        segment, link = (
-            locate(ids, rows.ids(SEGMENT)),
-            rows.positions(_LINK, network.links.id, "link"),
-        )
-        if (segment < 0).all():
-            raise InputError(f"{rows.source}: none of its segments has readings. Check their ids.")
-        if len(idle := rows.ids(SEGMENT)[segment < 0]):
-            warn(f"{rows.source}: segment {some(list(idle))} has no readings.")
-        segment, link = np.unique([segment[segment >= 0], link[segment >= 0]], axis=1)
-    if len(apart := np.delete(ids, segment)):
-        warn(
-            f"{count(len(apart), 'segment')} without a link, such as {apart[0]}, give no states. "
-            "List them in `segment_links`."
-        )
-    return segment, link
-
-
 def link_states(states: Floats, segment: Integers, link: Integers, links: int) -> Floats:
     """The table of `fit_states`. A link of several segments takes the mean of their states."""
     known = ~np.isnan(states[0, segment, 0])
@@ -204,17 +175,3 @@ def link_states(states: Floats, segment: Integers, link: Integers, links: int) -
         chance = sums[0] / sums[0].sum(axis=1, keepdims=True)
         time = np.where(chance == 0, 1.0, sums[1] / sums[0])
     return np.array([chance, 1 + 0 * chance, time, 0 * chance])
-
-
-def by_link(table: Table, links: "TableLike | None", network: NetworkData) -> Table:
-    """Labelled readings of segments, once for each link of their segment."""
-    if links is None:
-        return table
-    codes, ids = pd.factorize(labels(table.columns[table.need((*SEGMENT, *_LINK))]))
-    segment, link = segment_links(links, ids, network)
-    rows = (
-        pd.DataFrame({"segment": codes})
-        .reset_index()
-        .merge(pd.DataFrame({"segment": segment, "link": link}))
-    )
-    return table.take(rows["index"].to_numpy()).having(link=network.links.id[rows["link"]])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
-from pigou.base.arrays import BY_STATE, Integers, Variables
+from pigou.base.arrays import BY_STATE, Variables
 from pigou.base.options import (
     Amount,
     Id,
@@ -20,17 +20,19 @@ from pigou.base.options import (
     file_of,
     listed,
 )
-from pigou.errors import InputError, some, suggest, warn, within
+from pigou.errors import InputError, suggest, within
 from pigou.estimation import demand, federal, readings
+from pigou.estimation import segments as segment_tables
 from pigou.estimation import signals as timings
-from pigou.estimation.detectors import Detectors, free_speeds
+from pigou.estimation.detectors import Detectors
+from pigou.estimation.factors import free_speeds
 from pigou.estimation.families import FAMILIES
 from pigou.estimation.probes import SEGMENT, Probes, are_probes, read_observations
 from pigou.estimation.regression import terms_of
+from pigou.estimation.state_table import with_own, with_signals
 from pigou.models import labels as label
 from pigou.models.declare import model
 from pigou.models.options import idle, read_result
-from pigou.network.delay import INHERITED
 from pigou.network.network import NetworkData
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
@@ -165,13 +167,13 @@ def fit_states(
         if isinstance(lorries, Table):
             raise InputError(f"{lorries.source}: trucks' times need stamps, and no `state`.")
         variables, by_segment = federal.measures(probes, lorries, segments, hours)
-        ends = federal.segment_links(segment_links, probes.ids, network)
+        ends = segment_tables.segment_links(segment_links, probes.ids, network)
         table, names = (
             federal.link_states(by_segment, *ends, len(links)),
             np.array(federal.STATES, object),
         )
     elif observations is not None:
-        observations = federal.by_link(observations, segment_links, network)
+        observations = segment_tables.by_link(observations, segment_links, network)
         read = readings.read(observations, network, normal, upper, hours)
         with within("predict"):
             wanted = links.chosen(predict) & (predict is not None or links.free_time > 0)
@@ -198,7 +200,7 @@ def fit_states(
     result = label.dataset(network, variables | {"state": np.arange(len(names))})
     if signals is not None:
         timed = timings.read(signals, network)
-        table, names = _with_signals(*_with_own(table, names, network, timed.link), timed)
+        table, names = with_signals(*with_own(table, names, network, timed.link), timed)
         result = result.reindex(
             state=np.arange(len(names)),
             fill_value=dict.fromkeys(("best_family", "parameter_name"), "") | {"readings": 0},
@@ -220,34 +222,3 @@ def _known(families: list[str] | None) -> list[str]:
         if name not in FAMILIES:
             raise InputError(f"families: '{name}' is unknown. {suggest(name, FAMILIES)}")
     return list(dict.fromkeys(names))
-
-
-def _with_own(table: Any, names: Any, network: NetworkData, link: Integers) -> tuple[Any, Any]:
-    """Those of some links that have no fitted states keep the ones that the network gives them."""
-    states, link = network.states, link[np.isnan(table[0, link, 0])]
-    own = np.array([states.probability, states.capacity, states.time, states.added_time])[:, link]
-    changed = [states.free_time[link], states.alpha[link], states.beta[link]]
-    if (other := (states.function[link] != INHERITED) | ~np.isnan(changed).all(axis=0)).any():
-        warn(
-            f"the states of link {some(list(network.links.id[link[other.any(axis=1)]]))} have "
-            "delay functions of their own, which this table lacks. Give them as factors."
-        )
-    used = np.flatnonzero(own[0].any(axis=0)).max(initial=0) + 1
-    width, blank = max(used, len(names)), np.array([0.0, 1.0, 1.0, 0.0])[:, None, None]
-    wide = np.tile(np.where(np.isnan(table[:1, :, :1]), np.nan, blank), width)
-    wide[..., : len(names)] = table
-    wide[:, link] = blank
-    wide[:, link, :used] = own[..., :used]
-    return wide, np.append(names, [f"state {state}" for state in range(len(names), width)]).astype(
-        object
-    )
-
-
-def _with_signals(table: Any, names: Any, signals: timings.Signals) -> tuple[Any, Any]:
-    """At a signal, each state splits into one on green and one on red."""
-    signalled = np.tile(table[:, signals.link], 2)
-    signalled[0] *= np.repeat(signals.probability, len(names), axis=1)
-    signalled[3] += np.repeat(signals.delay, len(names), axis=1)
-    table = np.concatenate([table, table * np.array([0, 1, 1, 1])[:, None, None]], axis=2)
-    table[:, signals.link] = signalled
-    return table, np.append(names, names + ", on red")
