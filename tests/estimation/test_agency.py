@@ -61,8 +61,8 @@ SEGMENTS = (
 @pytest.mark.parametrize("form", ["file", "large", "zip"])
 def test_an_npmrds_export(form, tmp_path, monkeypatch):
     """90 / 60 is 1.50, which is unreliable, and 89 / 60 is 1.48. B has thrice the person-miles."""
-    monkeypatch.setattr(probes, "_LARGE", 0 if form == "large" else 10**9)
-    monkeypatch.setattr(probes, "_CHUNK", 1000)
+    monkeypatch.setattr(probes, "_LARGE_BYTES", 0 if form == "large" else 10**9)
+    monkeypatch.setattr(probes, "_PIECE_ROWS", 1000)
     cars = pd.concat([readings(89.6), readings(89.4, "B"), readings(500)[:3]], ignore_index=True)
     cars.loc[[50, 51], "travel_time_seconds"] = [0, np.nan]
     cars.to_csv(path := tmp_path / "Readings.csv", index=False)

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pigou.base.arrays import Floats
 from pigou.base.fingerprint import UNHASHED
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.readings import COLUMNS, STAMP, STATE, lenient_numbers
@@ -17,166 +18,242 @@ from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.network import units
 from pigou.tables import timestamps
 from pigou.tables.labels import Labels, as_text, labels
-from pigou.tables.reader import read_table
+from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table, column_key
 from pigou.tables.text import existing
 
 SEGMENT = ("tmc_code", "tmc", "segment", "segment_id", "xd_id")
-_LARGE, _CHUNK = 30_000_000, 1_000_000  # bytes, from which a file is read in pieces; and rows
+_SEGMENT_OR_LINK = (*SEGMENT, "link", "link_id")
+_LARGE_BYTES = 30_000_000  # From this size on, a file is read in pieces.
+_PIECE_ROWS = 1_000_000
+_MOST_MPH = 250
+_MOST_SECONDS = 1e6
 _EPOCH = 946_684_800  # of the stamps: a Saturday, the first day of 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Probes:
+    """The usable readings of an export, in small types, as there may be very many."""
+
     source: str = field(metadata=UNHASHED)
     ids: Labels  # of the segments
     segment: NDArray[np.int32]  # by reading
     stamp: NDArray[np.int32]  # seconds from the start of 2000, on the local clock
     value: NDArray[np.float32]  # seconds, or a speed in mph
     is_speed: bool
-    missing: int
+    missing: int  # how many readings were left out for this reason
     impossible: int
     segments: Table | None = None  # the export's own table
 
     @classmethod
     def of(cls, tables: Iterable[Table], source: str) -> "Probes":
-        known, parts, kinds = dict[str, int](), list[tuple[Any, ...]](), set[bool]()
-        missing = impossible = 0
-        for table in tables:
-            value, is_speed = _values(table)
-            stamp = timestamps.parse(table.columns[table.need(STAMP)])[0] - _EPOCH
-            name = table.need((*SEGMENT, "link", "link_id"))
-            codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
-            ids = as_text(labels(distinct))
-            absent = np.isnan(value) | (value == 0) | ~(np.abs(stamp) < 2**31) | (ids == "")[codes]
-            good = ~absent & (value > 0) & (value < (250 if is_speed else 1e6))
-            missing, impossible = missing + absent.sum(), impossible + (~absent & ~good).sum()
-            numbers = np.array(
-                [known.setdefault(one, len(known)) if one else 0 for one in ids], np.int32
-            )
-            parts.append(
-                (numbers[codes[good]], stamp[good].astype(np.int32), value[good].astype(np.float32))
-            )
-            kinds.add(is_speed)
-        if len(kinds) > 1:
+        """From tables that are read one at a time, so that only one is held in full."""
+        segment_numbers: dict[str, int] = {}
+        pieces = [_read_piece(table, segment_numbers) for table in tables]
+        if len({piece.is_speed for piece in pieces}) > 1:
             raise InputError(f"{source}: it holds both speeds and times. Give one kind at a time.")
-        if not sum(len(part[0]) for part in parts):
+        if not any(len(piece.value) for piece in pieces):
             raise InputError(f"{source}: no reading is usable. Give a segment, a stamp and a time.")
-        columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-        ids = labels(list(known))
         return cls(
-            source,
-            ids,
-            next(columns),
-            next(columns),
-            next(columns),
-            kinds.pop(),
-            int(missing),
-            int(impossible),
+            source=source,
+            ids=labels(list(segment_numbers)),
+            segment=np.concatenate([piece.segment for piece in pieces]),
+            stamp=np.concatenate([piece.stamp for piece in pieces]),
+            value=np.concatenate([piece.value for piece in pieces]),
+            is_speed=pieces[0].is_speed,
+            missing=sum(piece.missing for piece in pieces),
+            impossible=sum(piece.impossible for piece in pieces),
         )
+
+
+class _Piece(NamedTuple):
+    """The readings of one table, as in `Probes`."""
+
+    segment: NDArray[np.int32]
+    stamp: NDArray[np.int32]
+    value: NDArray[np.float32]
+    is_speed: bool
+    missing: int
+    impossible: int
+
+
+def _read_piece(table: Table, segment_numbers: dict[str, int]) -> _Piece:
+    """The usable readings of a table. Its new segments are added to `segment_numbers`."""
+    value, is_speed = _seconds_or_speeds(table)
+    stamp = timestamps.parse(table.columns[table.need(STAMP)])[0] - _EPOCH
+    cells = table.columns[table.need(_SEGMENT_OR_LINK)]
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    ids = as_text(labels(distinct))
+    number_of_code = np.zeros(len(ids), np.int32)
+    for code, segment_id in enumerate(ids):
+        if segment_id:
+            number_of_code[code] = segment_numbers.setdefault(segment_id, len(segment_numbers))
+
+    has_stamp = np.abs(stamp) < 2**31  # It is not NaN, and fits in 32 bits.
+    missing = np.isnan(value) | (value == 0) | ~has_stamp | (ids == "")[codes]
+    highest = _MOST_MPH if is_speed else _MOST_SECONDS
+    usable = ~missing & (value > 0) & (value < highest)
+    return _Piece(
+        segment=number_of_code[codes[usable]],
+        stamp=stamp[usable].astype(np.int32),
+        value=value[usable].astype(np.float32),
+        is_speed=is_speed,
+        missing=int(missing.sum()),
+        impossible=int((~missing & ~usable).sum()),
+    )
 
 
 def are_probes(table: Table) -> bool:
-    """Readings with stamps, and without the states that someone has labelled."""
-    if state := table.find(STATE):  # an export joined to its segments has the state of the US
-        texts = set(table.text(state))
-        if not table.find(SEGMENT) or not all(re.fullmatch("[a-z]{2}", text) for text in texts):
-            return False
+    """Whether readings have stamps, and no states that someone has labelled."""
+    if table.find(STATE) and not _states_are_us_states(table):
+        return False
     return bool(table.find([name for name in STAMP if name != "time"]))
 
 
+def _states_are_us_states(table: Table) -> bool:
+    """An export that was joined to its table of segments has a `state` such as TX."""
+    if not table.find(SEGMENT):
+        return False
+    return all(re.fullmatch("[a-z]{2}", text) for text in set(table.text(STATE)))
+
+
+def as_observations(observations: Any, what: str) -> Table | Probes:
+    """Probe times if the data are such, and otherwise a table. `what` names them in messages."""
+    if isinstance(observations, Probes):
+        return observations
+    table = as_table(observations, what, COLUMNS)
+    return Probes.of([table], table.source) if are_probes(table) else table
+
+
 def read_observations(path: Path) -> Table | Probes:
-    """A file, a zip or a folder. A file without a column of segments is the segment of its name."""
+    """Read a file, a zip or a folder.
+
+    A file of probe times without a column of segments holds the segment of the file's name.
+    """
     path = existing(path)
     if path.suffix.lower() == ".zip":
         with unpacked(path) as top:
-            return _of_folder(Folder(top, path))
+            return _read_folder(Folder(top, path))
     if path.is_dir():
-        return _of_folder(Folder(path, path))
-    if not _is_large(path) and not are_probes(table := read_table(path, (*COLUMNS, *SEGMENT))):
-        return table
+        return _read_folder(Folder(path, path))
+    if not _is_large(path):
+        table = read_table(path, (*COLUMNS, *SEGMENT))
+        if not are_probes(table):
+            return table
     segments = Folder(path.parent, path.parent).table("tmc_identification", SEGMENT)
-    return replace(Probes.of(_pieces(path, str(path)), str(path)), segments=segments)
+    probes = Probes.of(_file_tables(path, str(path)), str(path))
+    return replace(probes, segments=segments)
 
 
-def _of_folder(folder: Folder) -> Probes:
+def _read_folder(folder: Folder) -> Probes:
     segments = folder.table("tmc_identification", SEGMENT)
-    names = [name for name in folder.matching(f".*{TABLE}") if name not in folder.used]
-    names = [name for name in names if not re.match("(?i)contents|licen[cs]e|readme", name)]
-    names = [name for name in names if not re.search("(?i)(segment|tmc)s?.?links?", name)]
+    probes = Probes.of(_folder_tables(folder, _choose_files(folder)), str(folder.shown))
+    return replace(probes, segments=segments)
+
+
+def _choose_files(folder: Folder) -> list[str]:
+    """The files of readings: the times of cars, or else any times, or else speeds."""
+    names = [
+        name
+        for name in folder.matching(f".*{TABLE}")
+        if name not in folder.used and not _is_companion_file(name)
+    ]
     times = [name for name in names if not re.search("(?i)occupancy|volume|speed", name)]
-    cars = [name for name in times if "truck" not in name.lower()]
-    chosen = cars or times or [name for name in names if "speed" in name.lower()]
-    if others := [name for name in names if name not in chosen]:
+    car_times = [name for name in times if "truck" not in name.lower()]
+    speeds = [name for name in names if "speed" in name.lower()]
+    chosen = car_times or times or speeds
+    others = [name for name in names if name not in chosen]
+    if others:
         warn(
             f"{folder.shown}: {count(len(others), 'file')} of other kinds left out: {some(others)}."
         )
-    pieces = (_pieces(folder.path / name, str(folder.shown / name)) for name in chosen)
-    probes = Probes.of(
-        (table for some_pieces in pieces for table in some_pieces), str(folder.shown)
-    )
-    return replace(probes, segments=segments)
+    return chosen
+
+
+def _is_companion_file(name: str) -> bool:
+    """Whether a file describes the export, or lists the links of its segments."""
+    if re.match("(?i)contents|licen[cs]e|readme", name):
+        return True
+    return bool(re.search("(?i)(segment|tmc)s?.?links?", name))
+
+
+def _folder_tables(folder: Folder, names: list[str]) -> Iterator[Table]:
+    for name in names:
+        yield from _file_tables(folder.path / name, str(folder.shown / name))
 
 
 def _is_large(path: Path) -> bool:
     """Whether it is a plain export that is too large to hold as text."""
-    if path.stat().st_size < _LARGE:
+    if path.stat().st_size < _LARGE_BYTES:
         return False
     with path.open("rb") as file:
-        header = set(map(column_key, file.readline(9999).decode("utf-8-sig", "replace").split(",")))
-    return bool(header & set(SEGMENT)) and not header & set(STATE)
+        first_line = file.readline(9999).decode("utf-8-sig", "replace")
+    header = {column_key(name) for name in first_line.split(",")}
+    has_segments = not header.isdisjoint(SEGMENT)
+    return has_segments and header.isdisjoint(STATE)
 
 
-def _pieces(path: Path, shown: str) -> Iterator[Table]:
-    if not _is_large(path):
-        table = replace(read_table(path, (*COLUMNS, *SEGMENT, "value")), source=shown)
-        named = table.find((*SEGMENT, "link", "link_id"))
-        yield table if named else table.having(segment=np.full(len(table), path.stem, object))
+def _file_tables(path: Path, source: str) -> Iterator[Table]:
+    """A file as one table, or as several if it is large."""
+    if _is_large(path):
+        yield from _large_file_tables(path, source)
         return
+    table = replace(read_table(path, (*COLUMNS, *SEGMENT, "value")), source=source)
+    if not table.find(_SEGMENT_OR_LINK):
+        table = table.having(segment=np.full(len(table), path.stem, object))
+    yield table
+
+
+def _large_file_tables(path: Path, source: str) -> Iterator[Table]:
     try:
         header = pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns
-        texts = {name: "category" for name in header if column_key(name) in (*SEGMENT, *STAMP)}
-        measures = [name for name in header if column_key(name).startswith("travel_time")]
-        wanted = [*texts, *(measures or [name for name in header if "speed" in name.lower()])]
+        # Segments and stamps repeat often, so they take far less memory as categories.
+        key_types = {name: "category" for name in header if column_key(name) in (*SEGMENT, *STAMP)}
+        times = [name for name in header if column_key(name).startswith("travel_time")]
+        speeds = [name for name in header if "speed" in name.lower()]
+        measures = times or speeds
         with pd.read_csv(
             path,
-            usecols=wanted,
-            dtype=texts,
-            chunksize=_CHUNK,
+            usecols=[*key_types, *measures],
+            dtype=key_types,
+            chunksize=_PIECE_ROWS,
             encoding="utf-8-sig",
             low_memory=False,
         ) as frames:
             for frame in frames:
                 columns = {column_key(name): _cells(frame[name]) for name in frame}
-                yield Table(shown, columns, frame.index.to_numpy() + 2, decimal=".")
+                lines = frame.index.to_numpy() + 2  # Lines count from 1, and one is the header.
+                yield Table(source=source, columns=columns, lines=lines, decimal=".")
     except (pd.errors.ParserError, UnicodeError) as error:
-        raise InputError(f"{shown}: cannot be read ({error}). Download it again.") from None
+        raise InputError(f"{source}: cannot be read ({error}). Download it again.") from None
 
 
 def _cells(column: pd.Series) -> NDArray[Any]:
     if isinstance(column.dtype, pd.CategoricalDtype):
+        # An empty cell has the code -1, which picks the "" that is appended here.
         return np.append(column.cat.categories.to_numpy(object), "")[column.cat.codes]
     return np.asarray(pd.to_numeric(column, errors="coerce"), float)
 
 
-def _values(table: Table) -> tuple[NDArray[np.float64], bool]:
-    """Seconds, or else mph; and whether they are speeds."""
-    stamp = table.find(STAMP)
-    name, unit = units.column(
-        table, [n for n in ("travel_time", "time") if n != stamp], units.MINUTES
-    )
-    is_speed = not name and not (
-        table.find("value") and "speed" not in Path(table.source).name.lower()
-    )
+def _seconds_or_speeds(table: Table) -> tuple[Floats, bool]:
+    """The readings in seconds, or else in mph; and whether they are speeds."""
+    stamp_column = table.find(STAMP)
+    stems = [stem for stem in ("travel_time", "time") if stem != stamp_column]
+    column, unit = units.column(table, stems, units.MINUTES)
+    # A column that is only called `value` holds times, unless the file is named for speeds.
+    named_for_speeds = "speed" in Path(table.source).name.lower()
+    is_speed = not column and (named_for_speeds or not table.find("value"))
     if is_speed:
-        name, unit = units.column(table, ("speed",), units.KILOMETRES_AN_HOUR)
-    name = name or table.need(("travel_time_seconds", "value"))
-    if not unit and not is_speed:
-        warn(
-            f"{table.source}: {name} is read as seconds. If it is not, name it travel_time_minutes."
-        )
+        column, unit = units.column(table, ("speed",), units.KILOMETRES_AN_HOUR)
+    if not column:
+        column = table.need(("travel_time_seconds", "value"))
     if is_speed:
         scale = units.KILOMETRES_AN_HOUR[unit or "mph"] / units.KILOMETRES_AN_HOUR["mph"]
     else:
+        if not unit:
+            warn(
+                f"{table.source}: {column} is read as seconds. If it is not, name it "
+                "travel_time_minutes."
+            )
         scale = 60 * units.MINUTES[unit or "seconds"]
-    return scale * lenient_numbers(table, name), is_speed
+    return scale * lenient_numbers(table, column), is_speed
