@@ -15,42 +15,51 @@ from pigou.tables.table import Table
 _LINK = ("link", "link_id")
 
 
-def segment_links(
-    table: "TableLike | None", ids: Labels, network: NetworkData
+def match_segments(
+    segment_links: "TableLike | None", ids: Labels, network: NetworkData
 ) -> tuple[Integers, Integers]:
-    """Each segment with each of its links. Without a table, a segment is the link of its id."""
-    if table is None:
-        link = locate(network.links.id, ids)
-        segment, link = np.flatnonzero(link >= 0), link[link >= 0]
+    """The pairs of a segment and one of its links, as positions among `ids` and among the links.
+
+    Without a table, a segment is the link of its id.
+    """
+    if segment_links is None:
+        same_id = locate(network.links.id, ids)
+        segment = np.flatnonzero(same_id >= 0)
+        link = same_id[segment]
     else:
-        rows = as_table(table, "the table of segments and links", (*SEGMENT, *_LINK))
-        rows.allow((rows.need(SEGMENT), rows.need(_LINK)))
-        segment, link = (
-            locate(ids, rows.ids(SEGMENT)),
-            rows.positions(_LINK, network.links.id, "link"),
-        )
-        if (segment < 0).all():
-            raise InputError(f"{rows.source}: none of its segments has readings. Check their ids.")
-        if len(idle := rows.ids(SEGMENT)[segment < 0]):
-            warn(f"{rows.source}: segment {some(list(idle))} has no readings.")
-        segment, link = np.unique([segment[segment >= 0], link[segment >= 0]], axis=1)
-    if len(apart := np.delete(ids, segment)):
+        segment, link = _listed_pairs(segment_links, ids, network)
+    unmatched = np.delete(ids, segment)
+    if len(unmatched):
         warn(
-            f"{count(len(apart), 'segment')} without a link, such as {apart[0]}, give no states. "
-            "List them in `segment_links`."
+            f"{count(len(unmatched), 'segment')} without a link, such as {unmatched[0]}, give no "
+            "states. List them in `segment_links`."
         )
     return segment, link
 
 
-def by_link(table: Table, links: "TableLike | None", network: NetworkData) -> Table:
-    """Labelled readings of segments, once for each link of their segment."""
-    if links is None:
-        return table
-    codes, ids = pd.factorize(labels(table.columns[table.need((*SEGMENT, *_LINK))]))
-    segment, link = segment_links(links, ids, network)
-    rows = (
-        pd.DataFrame({"segment": codes})
-        .reset_index()
-        .merge(pd.DataFrame({"segment": segment, "link": link}))
-    )
-    return table.take(rows["index"].to_numpy()).having(link=network.links.id[rows["link"]])
+def _listed_pairs(
+    segment_links: TableLike, ids: Labels, network: NetworkData
+) -> tuple[Integers, Integers]:
+    """The distinct pairs of a table, for the segments that are among `ids`."""
+    table = as_table(segment_links, "the table of segments and links", (*SEGMENT, *_LINK))
+    table.allow((table.need(SEGMENT), table.need(_LINK)))
+    listed_ids = table.ids(SEGMENT)
+    segment = locate(ids, listed_ids)
+    link = table.positions(_LINK, network.links.id, "link")
+    has_readings = segment >= 0
+    if not has_readings.any():
+        raise InputError(f"{table.source}: none of its segments has readings. Check their ids.")
+    if not has_readings.all():
+        warn(f"{table.source}: segment {some(list(listed_ids[~has_readings]))} has no readings.")
+    segment, link = np.unique([segment[has_readings], link[has_readings]], axis=1)
+    return segment, link
+
+
+def readings_by_link(table: Table, segment_links: TableLike, network: NetworkData) -> Table:
+    """Labelled readings of segments, with each row once for each link of its segment."""
+    row_segment, ids = pd.factorize(labels(table.columns[table.need((*SEGMENT, *_LINK))]))
+    segment, link = match_segments(segment_links, ids, network)
+    readings = pd.DataFrame({"row": np.arange(len(row_segment)), "segment": row_segment})
+    pairs = pd.DataFrame({"segment": segment, "link": link})
+    matched = readings.merge(pairs, on="segment")
+    return table.take(matched["row"].to_numpy()).having(link=network.links.id[matched["link"]])

@@ -28,41 +28,61 @@ class Signals(NamedTuple):
     delay: Floats  # in the network's unit of time
 
 
-def delays(red: float, green: float, saturation: float, rate: float, period: float) -> Floats:
-    """For green and red. Times are in seconds, and rates in vehicles a second."""
+def mean_delays(red: float, green: float, saturation: float, rate: float, period: float) -> Floats:
+    """Of arrivals on green, and on red. Times are in seconds, and rates in vehicles a second."""
     cycle = red + green
-    if rate * cycle <= saturation * green:
+    served_a_cycle = saturation * green
+    if rate * cycle <= served_a_cycle:
         on_green = (red * rate) ** 2 / (2 * saturation * green * (saturation - rate))
-        return np.array([on_green, red / 2 * (1 + rate / saturation)])
-    served = saturation * green  # in one cycle
+        on_red = red / 2 * (1 + rate / saturation)
+        return np.array([on_green, on_red])
 
-    def summed(until: Floats) -> Floats:
-        """The delay of all who have arrived by some times."""
-        vehicles = rate * np.minimum(until, period)
-        cycles = np.floor(vehicles / served)
-        reds = vehicles + cycles * vehicles - served * cycles * (cycles + 1) / 2
-        return np.asarray(vehicles**2 / 2 * (1 / saturation - 1 / rate) + red * reds)
+    def total_delay(until: Floats) -> Floats:
+        """The delay of all vehicles that have arrived by some times."""
+        vehicles = rate * until
+        cycles = np.floor(vehicles / served_a_cycle)
+        # This is the integral of floor(v / (s G)) + 1 over the vehicles.
+        reds_waited = vehicles + cycles * vehicles - served_a_cycle * cycles * (cycles + 1) / 2
+        return np.asarray(vehicles**2 / 2 * (1 / saturation - 1 / rate) + red * reds_waited)
 
-    starts = np.arange(0, period, cycle)
-    phases = ((starts + red, starts + cycle), (starts, starts + red))
-    lengths = [(np.minimum(end, period) - np.minimum(start, period)).sum() for start, end in phases]
-    return np.array([(summed(end) - summed(start)).sum() for start, end in phases]) / rate / lengths
+    def phase_mean(start: Floats, end: Floats) -> float:
+        """The mean delay of the arrivals in some intervals, as far as they lie in the period."""
+        start = np.minimum(start, period)
+        end = np.minimum(end, period)
+        return (total_delay(end) - total_delay(start)).sum() / rate / (end - start).sum()
+
+    red_starts = np.arange(0, period, cycle)
+    on_green = phase_mean(start=red_starts + red, end=red_starts + cycle)
+    on_red = phase_mean(start=red_starts, end=red_starts + red)
+    return np.array([on_green, on_red])
 
 
-def read(signals: TableLike, network: NetworkData) -> Signals:
+def read_signals(signals: TableLike, network: NetworkData) -> Signals:
     table = as_table(signals, "the table of signals", COLUMNS)
     table.allow(COLUMNS)
-    table.ids(LINK, unique=True)
-    red, green, flow = (table.numbers(name) for name in ("red", "green", "flow"))
-    saturation, period = table.numbers("saturation", 1800.0), table.numbers("period", 900.0)
+    table.ids(LINK, unique=True)  # This refuses a link that is listed twice.
+    red = table.numbers("red")
+    green = table.numbers("green")
+    flow = table.numbers("flow")
+    saturation = table.numbers("saturation", 1800.0)
+    period = table.numbers("period", 900.0)
+    cycle = red + green
     table.refuse((red < 1) | (green < 1), "red and green are in seconds, and at least 1.")
     table.refuse(saturation < 1, "saturation is in vehicles an hour of green, and at least 1.")
     table.refuse(
-        (period < red + green) | (period > 86_400), "period is in seconds, from a cycle to a day."
+        (period < cycle) | (period > 86_400), "period is in seconds, from a cycle to a day."
     )
-    rows = zip(red, green, saturation / 3600, flow / 3600, period, strict=True)
-    seconds = np.array([delays(*row) for row in rows]).reshape(-1, 2)
-    chance = np.column_stack([green, red]) / (red + green)[:, None]
+    seconds = np.empty((len(table), 2))
+    for row in range(len(table)):
+        seconds[row] = mean_delays(
+            red=red[row],
+            green=green[row],
+            saturation=saturation[row] / 3600,
+            rate=flow[row] / 3600,
+            period=period[row],
+        )
     return Signals(
-        table.positions(LINK, network.links.id, "link"), chance, seconds * network.minute / 60
+        link=table.positions(LINK, network.links.id, "link"),
+        probability=np.column_stack([green, red]) / cycle[:, None],
+        delay=seconds * network.minute / 60,
     )

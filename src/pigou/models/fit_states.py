@@ -20,35 +20,29 @@ from pigou.base.options import (
     file_of,
     listed,
 )
-from pigou.errors import InputError, suggest, within
-from pigou.estimation import demand, federal, readings
-from pigou.estimation import segments as segment_tables
-from pigou.estimation import signals as timings
-from pigou.estimation.detectors import Detectors
-from pigou.estimation.factors import free_speeds
-from pigou.estimation.families import FAMILIES
-from pigou.estimation.probes import SEGMENT, Probes, are_probes, read_observations
-from pigou.estimation.regression import terms_of
-from pigou.estimation.state_table import with_own, with_signals
+from pigou.errors import InputError
+from pigou.estimation.demand import UncertainDemand
+from pigou.estimation.detectors import FitOptions, fit_detectors
+from pigou.estimation.federal import ProbeOptions, fit_probes
+from pigou.estimation.probes import SEGMENT, Probes, as_observations, read_observations
+from pigou.estimation.readings import read_readings
+from pigou.estimation.segments import readings_by_link
+from pigou.estimation.signals import COLUMNS as SIGNAL_COLUMNS
+from pigou.estimation.signals import read_signals
+from pigou.estimation.state_table import StateTable
 from pigou.models import labels as label
 from pigou.models.declare import model
 from pigou.models.options import idle, read_result
 from pigou.network.network import NetworkData
-from pigou.tables.reader import as_table, read_table
+from pigou.tables.reader import read_table
 from pigou.tables.table import Table
 
 Words = Annotated[list[str], BeforeValidator(listed), Takes("str | Sequence[str]")]
 Hours = Annotated[list[Annotated[Amount, Field(le=24)]], Field(min_length=2, max_length=2)]
 
-_TABLE = ("probability", "capacity_factor", "time_factor", "added_time")
-_POWERS = {
-    "bin_centre": 1,
-    "state_mean": 1,
-    "mixed_mean": 1,
-    "state_variance": 2,
-    "mixed_variance": 2,
-    "total_variance": 2,
-}
+# The variables that have the unit of the readings, and those that have its square.
+_IN_READING_UNIT = ("bin_centre", "state_mean", "mixed_mean")
+_IN_SQUARED_UNIT = ("state_variance", "mixed_variance", "total_variance")
 
 
 @model
@@ -92,7 +86,7 @@ def fit_states(
     ] = None,
     signals: Annotated[
         OptionalTable,
-        file_of(read_table, timings.COLUMNS),
+        file_of(read_table, SIGNAL_COLUMNS),
         doc("A table with link, red, green and flow, and perhaps saturation and period."),
     ] = None,
     assignment: Annotated[
@@ -131,20 +125,20 @@ def fit_states(
     if observations is None and (signals is None or assignment is not None):
         raise InputError("'observations' is missing. Give a table of readings, or of `signals`.")
     if observations is not None:
-        observations = _read(observations, "the table of observations")
-    probes = observations if isinstance(observations, Probes) else None
-    if not probes:
+        observations = as_observations(observations, "the table of observations")
+    has_probes = isinstance(observations, Probes)
+    if not has_probes:
         idle(
             "there are no probe times, which have stamps and no `state`",
             segments=segments is not None,
             segment_links=observations is None and segment_links is not None,
             trucks=trucks is not None,
         )
-    if observations is None or probes:
+    if observations is None or has_probes:
         idle(
-            "probe times have no labelled states" if probes else "there are no `observations`",
+            "probe times have no labelled states" if has_probes else "there are no `observations`",
             normal=normal is not None,
-            hours=not probes and hours,
+            hours=hours is not None and not has_probes,
             assignment=assignment is not None,
             upper=upper,
             free_speed=free_speed,
@@ -154,71 +148,72 @@ def fit_states(
             predict=predict,
         )
     if assignment is None:
+        demand = None
         idle(
             "there is no `assignment`",
             demand_variation=demand_variation != 0.1,
             demand_correlation=demand_correlation,
         )
-    links = network.links
+    else:
+        demand = UncertainDemand(
+            assignment=assignment, variation=demand_variation, correlation=demand_correlation
+        )
+
     variables: Variables = {}
-    table, names = np.full((4, len(links), 1), np.nan), np.array(["normal"], object)
-    if probes:
-        lorries = None if trucks is None else _read(trucks, "the table of trucks")
-        if isinstance(lorries, Table):
-            raise InputError(f"{lorries.source}: trucks' times need stamps, and no `state`.")
-        variables, by_segment = federal.measures(probes, lorries, segments, hours)
-        ends = segment_tables.segment_links(segment_links, probes.ids, network)
-        table, names = (
-            federal.link_states(by_segment, *ends, len(links)),
-            np.array(federal.STATES, object),
+    if observations is None:
+        table = StateTable.empty(len(network.links))
+    elif has_probes:
+        probe_options = ProbeOptions(
+            trucks=_truck_probes(trucks),
+            segments=segments,
+            segment_links=segment_links,
+            hours=hours,
         )
-    elif observations is not None:
-        observations = segment_tables.by_link(observations, segment_links, network)
-        read = readings.read(observations, network, normal, upper, hours)
-        with within("predict"):
-            wanted = links.chosen(predict) & (predict is not None or links.free_time > 0)
-        wanted[read.link] = True
-        terms = terms_of(network, attributes := list(dict.fromkeys(attributes or [])), wanted)
-        top = upper or 1.05 * read.value.max()
-        speed = free_speeds(network, free_speed)
-        free = speed if read.is_speed else links.free_time
-        detectors = Detectors(network, read, _known(families), top, terms, wanted, log_link, free)
-        variables = detectors.distributions() | detectors.histograms()
-        fitted = detectors.states(speed)
-        table, names = np.array([*fitted, 0 * fitted[0]]), read.states
-        moments, fourth = detectors.moments(fitted[0])
-        variables |= moments | detectors.regressions(attributes)
-        if assignment is not None:
-            added = demand.time_variance(network, assignment, demand_variation, demand_correlation)
-            with np.errstate(all="ignore"):
-                added *= fourth / (speed * links.free_time) ** 2 if read.is_speed else 1.0
-            variables["total_variance"] = ("link", moments["mixed_variance"][1] + added)
-        variables |= {f"readings_{reason}": size for reason, size in read.left_out.items()}
-        unit = "speed unit" if read.is_speed else network.time_unit
-        for name in _POWERS.keys() & variables.keys():
-            variables[name] += ({"units": unit + "^2" * (_POWERS[name] - 1)},)
-    result = label.dataset(network, variables | {"state": np.arange(len(names))})
+        table, variables = fit_probes(network, observations, probe_options)
+    else:
+        if segment_links is not None:
+            observations = readings_by_link(observations, segment_links, network)
+        readings = read_readings(observations, network, normal=normal, upper=upper, hours=hours)
+        fit_options = FitOptions(
+            upper=upper,
+            free_speed=free_speed,
+            families=families,
+            attributes=attributes,
+            log_link=log_link,
+            predict=predict,
+            demand=demand,
+        )
+        table, variables = fit_detectors(network, readings, fit_options)
+        variables = _with_units(variables, "speed unit" if readings.is_speed else network.time_unit)
+
+    result = label.dataset(network, variables | {"state": np.arange(len(table.names))})
     if signals is not None:
-        timed = timings.read(signals, network)
-        table, names = with_signals(*with_own(table, names, network, timed.link), timed)
+        table = table.with_signals(read_signals(signals, network), network)
+        # Signals add states, for which nothing was fitted.
         result = result.reindex(
-            state=np.arange(len(names)),
-            fill_value=dict.fromkeys(("best_family", "parameter_name"), "") | {"readings": 0},
+            state=np.arange(len(table.names)),
+            fill_value={"best_family": "", "parameter_name": "", "readings": 0},
         )
-    states = {name: (BY_STATE, values) for name, values in zip(_TABLE, table, strict=True)}
-    return result.assign(states | {"state_name": ("state", names), "converged": True})
+    columns = {name: (BY_STATE, values) for name, values in table.columns.items()}
+    return result.assign(columns | {"state_name": ("state", table.names), "converged": True})
 
 
-def _read(observations: Any, what: str) -> Table | Probes:
-    if isinstance(observations, Probes):
-        return observations
-    table = as_table(observations, what, readings.COLUMNS)
-    return Probes.of([table], table.source) if are_probes(table) else table
+def _truck_probes(trucks: Any) -> Probes | None:
+    if trucks is None:
+        return None
+    observations = as_observations(trucks, "the table of trucks")
+    if isinstance(observations, Table):
+        raise InputError(f"{observations.source}: trucks' times need stamps, and no `state`.")
+    return observations
 
 
-def _known(families: list[str] | None) -> list[str]:
-    names = [name.lower().replace("-", "_").replace(" ", "_") for name in families or FAMILIES]
-    for name in names:
-        if name not in FAMILIES:
-            raise InputError(f"families: '{name}' is unknown. {suggest(name, FAMILIES)}")
-    return list(dict.fromkeys(names))
+def _with_units(variables: Variables, reading_unit: str) -> Variables:
+    """The variables, with a unit on those for which it depends on the kind of readings."""
+    units = dict.fromkeys(_IN_READING_UNIT, reading_unit)
+    units |= dict.fromkeys(_IN_SQUARED_UNIT, f"{reading_unit}^2")
+    labelled = dict(variables)
+    for name, unit in units.items():
+        if name in variables:
+            dims, values = variables[name]
+            labelled[name] = (dims, values, {"units": unit})
+    return labelled
