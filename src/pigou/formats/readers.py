@@ -13,8 +13,9 @@ from pigou.errors import InputError, count, recorded, warn, within
 from pigou.formats import geojson, tntp, trips
 from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
-from pigou.formats.networks.assembly import NODE_KEYS, network_of
+from pigou.formats.networks.assembly import network_of
 from pigou.formats.networks.layers import LINKS
+from pigou.formats.networks.nodes import NODE_KEYS
 from pigou.formats.networks.source import Source
 from pigou.network import turns, units
 from pigou.network.demand import Trips
