@@ -30,13 +30,13 @@ _UNITS = {
 }
 
 
-def with_unit(own: str, theirs: str) -> str:
+def name_with_unit(own: str, theirs: str) -> str:
     """pigou's name for a column, with any unit that ends the file's name for it."""
     own, suffix = _USUAL.get(own, own), re.split(r"[_(\[]", theirs.strip(")]"))[-1]
     return f"{own}_{suffix}" if units.spelt(_UNITS.get(own, {})).get(suffix) else own
 
 
-def overriding(table: Table, name: str, cells: NDArray[Any], rows: Mask) -> Table:
+def override_column(table: Table, name: str, cells: NDArray[Any], rows: Mask) -> Table:
     """With `cells` in some rows of a column, and nothing in those rows of its rivals."""
     name = _USUAL.get(name, name)
     stem = next((stem for stem in _RIVALS if name == stem or name.startswith(f"{stem}_")), "")

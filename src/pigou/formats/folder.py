@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pigou.errors import InputError, some, suggest, warn
-from pigou.formats.columns import overriding, with_unit
+from pigou.formats.columns import name_with_unit, override_column
 from pigou.tables import binary
 from pigou.tables.account import Account
 from pigou.tables.periods import without_period
@@ -41,13 +41,13 @@ class Folder:
         if self.path.is_dir():
             self.names = sorted(path.name for path in self.path.iterdir() if path.is_file())
         else:
-            self.names = [f"{sheet}.xlsx" for sheet in binary.sheets(self.path)]
+            self.names = [f"{sheet}.xlsx" for sheet in binary.sheet_names(self.path)]
 
     def matching(self, pattern: str) -> list[str]:
         names = (name for name in self.names if name[0] not in ".~")
         return [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
 
-    def one(self, patterns: tuple[str, ...], option: str, stem: str = "") -> str | None:
+    def find_one(self, patterns: tuple[str, ...], option: str, stem: str = "") -> str | None:
         """The one file that matches the first pattern that any does. Those with a stem go first."""
         same_stem = re.compile(rf"{re.escape(stem)}[_ .-]", re.IGNORECASE)
         for pattern in patterns:
@@ -61,12 +61,12 @@ class Folder:
                 return matches[0]
         return None
 
-    def open(self, name: str) -> Path:
+    def use(self, name: str) -> Path:
         self.used.add(name)
         return self.path / name
 
     def read(self, name: str, expected: Collection[str] = ()) -> Table:
-        path, expected = self.open(name), self.expecting(expected)
+        path, expected = self.use(name), self.expected_columns(expected)
         if not self.path.is_dir():
             return read_sheet(self.path, path.stem, expected)
         table = read_table(path, expected, self.decimal)
@@ -79,10 +79,10 @@ class Folder:
         names.sort(key=lambda name: not name.lower().endswith(".csv"))
         return self.read(names[0], expected) if names else None
 
-    def expecting(self, names: Collection[str]) -> tuple[str, ...]:
+    def expected_columns(self, names: Collection[str]) -> tuple[str, ...]:
         return (*names, *map(column_key, self.columns.values()))
 
-    def renamed(
+    def map_columns(
         self, table: Table, skip: Collection[str] = (), only: Collection[str] = ()
     ) -> Table:
         """With pigou's names for the columns that `columns` maps, and for their two directions."""
@@ -92,7 +92,7 @@ class Folder:
             own, theirs = column_key(own), column_key(theirs)
             if own in skip or (only and own not in only):
                 continue
-            forms = {theirs: with_unit(own, theirs)}
+            forms = {theirs: name_with_unit(own, theirs)}
             for way in ("ab", "ba"):
                 sided = (f"{theirs}_{way}", f"{way}_{theirs}", theirs + way, way + theirs)
                 forms |= dict.fromkeys(sided, f"{forms[theirs]}_{way}")
@@ -107,7 +107,7 @@ class Folder:
         kept = {name: column for name, column in table.columns.items() if name not in sources}
         table = replace(table, columns=kept)
         for name, column in copies.items():
-            table = overriding(table, name, column, np.ones(len(table), bool))
+            table = override_column(table, name, column, np.ones(len(table), bool))
         return table
 
     def close(self) -> None:
@@ -142,7 +142,7 @@ class Folder:
 def unpacked(path: Path) -> Iterator[Path]:
     """A zip as a folder, without any folders that merely wrap it."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
-        with binary.readable(path, "a zip"), zipfile.ZipFile(path) as archive:
+        with binary.refuse_unreadable(path, "a zip"), zipfile.ZipFile(path) as archive:
             binary.check_zip(archive, path)
             archive.extractall(temporary)
         top = Path(temporary)

@@ -13,8 +13,8 @@ from pigou.errors import InputError, count, recorded, warn, within
 from pigou.formats import geojson, tntp, trips
 from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
-from pigou.formats.networks.assembly import network_of
-from pigou.formats.networks.layers import LINKS
+from pigou.formats.networks.assembly import build_network
+from pigou.formats.networks.layers import LINK_COLUMNS
 from pigou.formats.networks.nodes import NODE_KEYS
 from pigou.formats.networks.source import Source
 from pigou.network import turns, units
@@ -29,7 +29,7 @@ from pigou.tables.table import Table
 from pigou.tables.text import existing
 
 _NETWORKS = (
-    rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP}",
+    rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP_SUFFIXES}",
     r"links?\.(csv|tsv|txt)",
     re.escape(aequilibrae.DATABASE),
     rf"(links?|edges|roads){TABLE}",
@@ -39,7 +39,7 @@ _NETWORKS = (
     rf".*(link|net)\w*{TABLE}",
     r".*\.(zip|xlsx|xlsm|ods)",
 )
-_NODES = (rf".*nodes?{trips.TNTP}", r".*(node|coord).*\.(geo)?json")
+_NODES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
 _A_PERIOD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
 _TURN_KEYS = ("from_link", "to_link", "penalty")  # of `columns`
 _BESIDE = (
@@ -74,7 +74,7 @@ def _read_folder(path: Path, shown: Path, source: Source) -> NetworkData:
     is_whole = path.is_dir() or _holds_network(path)
     places = (path, shown) if is_whole else (path.parent, shown.parent)
     folder = Folder(*places, source.columns or {}, source.period)
-    name = folder.one(_NETWORKS, "path") if is_whole else path.name
+    name = folder.find_one(_NETWORKS, "path") if is_whole else path.name
     if name is None:
         raise InputError(
             f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
@@ -95,8 +95,8 @@ def _read_folder(path: Path, shown: Path, source: Source) -> NetworkData:
         coordinates = _read_nodes(existing(source.nodes), folder)
         network = replace(network, nodes=network.nodes.placed(coordinates))
     if source.turns is not None:
-        table = as_table(source.turns, "turns", folder.expecting(turns.COLUMNS))
-        network = network.with_turns(folder.renamed(table, only=_TURN_KEYS))
+        table = as_table(source.turns, "turns", folder.expected_columns(turns.COLUMNS))
+        network = network.with_turns(folder.map_columns(table, only=_TURN_KEYS))
     for given in (source.demand, source.nodes, source.turns):
         if given and given.resolve().parent == folder.path.resolve():
             folder.used.add(given.name)
@@ -107,25 +107,25 @@ def _read_folder(path: Path, shown: Path, source: Source) -> NetworkData:
 
 def _holds_network(path: Path) -> bool:
     """Whether it is a workbook with a sheet of links among others."""
-    sheets = binary.sheets(path) if path.suffix.lower() in binary.WORKBOOKS else []
+    sheets = binary.sheet_names(path) if path.suffix.lower() in binary.WORKBOOKS else []
     return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
 
 
 def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> NetworkData:
     matrices, skip = folder, (*trips.KEYS[:3], *NODE_KEYS, *_TURN_KEYS)
     if is_table:
-        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINKS))
-        layers = gmns.layers_of(folder, folder.renamed(table, skip))
+        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINK_COLUMNS))
+        layers = gmns.read_layers(folder, folder.map_columns(table, skip))
     else:
         if name.lower().endswith(".sqlite") and name == aequilibrae.DATABASE:
-            layers = aequilibrae.layers_of(folder)
+            layers = aequilibrae.read_layers(folder)
             if (folder.path / "matrices").is_dir():
                 matrices = Folder(folder.path / "matrices", folder.shown / "matrices")
         elif re.search(f"(?i){osm.SUFFIXES}$", name):
-            layers = osm.layers_of(folder, name)
+            layers = osm.read_layers(folder, name)
         else:
-            layers = gis.layers_of(folder, name, source.layer)
-        layers.links = folder.renamed(layers.links, skip)
+            layers = gis.read_layers(folder, name, source.layer)
+        layers.links = folder.map_columns(layers.links, skip)
     if source.layer and layers.format != "GIS layer":
         warn(f"layer has no effect, as {name} is no GIS file.")
     if layers.format == "OpenStreetMap" and source.speed_unit:
@@ -136,7 +136,7 @@ def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Net
     if matrices is not folder:
         folder.names += [f"matrices/{name}" for name in matrices.names]
         folder.used.update(f"matrices/{name}" for name in matrices.used)
-    network = network_of(layers, folder, demand, source)
+    network = build_network(layers, folder, demand, source)
     is_plain = is_table or name == aequilibrae.DATABASE or re.match("(?i)link|map", name)
     title = folder.shown.resolve() if is_plain else Path(name.split(".")[0])
     changes: dict[str, Any] = {"name": title.name if folder.shown.is_dir() else title.stem}
@@ -145,7 +145,7 @@ def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> Net
 
 
 def _tntp(folder: Folder, name: str, source: Source) -> NetworkData:
-    network, stem = tntp.read_links(folder.open(name)), re.split(r"(?i)[_ .-]?net", name)[0]
+    network, stem = tntp.read_links(folder.use(name)), re.split(r"(?i)[_ .-]?net", name)[0]
     changes: dict[str, Any] = {"name": stem or folder.shown.resolve().name, "period": source.period}
     changes["crs"] = source.crs
     changes["time_unit"] = source.time_unit or network.time_unit
@@ -163,8 +163,8 @@ def _tntp(folder: Folder, name: str, source: Source) -> NetworkData:
         network = replace(tntp.with_zones(network, demand).with_demand(demand), **factors)
     places = network.nodes
     try:
-        if not source.nodes and (nodes := folder.one(_NODES, "nodes", stem)):
-            places = places.placed(_read_nodes(folder.open(nodes), folder))
+        if not source.nodes and (nodes := folder.find_one(_NODES, "nodes", stem)):
+            places = places.placed(_read_nodes(folder.use(nodes), folder))
     except InputError as error:
         warn(f"no coordinates were read. {error}")
     if source.through_zones is not None:
@@ -177,8 +177,10 @@ def _tntp(folder: Folder, name: str, source: Source) -> NetworkData:
 def _trips(folder: Folder, stem: str, source: Source) -> Trips | None:
     which, path = (source.matrix, source.lookup, source.period), source.demand
     if path and not path.exists() and path.name in folder.names:  # within a zip or a project
-        path = folder.open(path.name)
-    found = trips.read_trips(path, *which, folder) if path else trips.trips_in(folder, stem, *which)
+        path = folder.use(path.name)
+    found = (
+        trips.read_trips(path, *which, folder) if path else trips.find_trips(folder, stem, *which)
+    )
     if found and source.period:
         words = re.sub(r"\W+", "_", f"{Path(found.source).name} {found.title}".lower())
         if found.period is not None or without_period(words, source.period) is not None:
@@ -195,8 +197,8 @@ def _read_nodes(path: Path, folder: Folder) -> Table:
     if path.suffix.lower() in (".geojson", ".json"):
         return geojson.read_nodes(path)
     if path.suffix.lower() in (".csv", *binary.WORKBOOKS, *binary.PARQUET):
-        table = read_table(path, folder.expecting((*NODE, *X, *Y)), folder.decimal)
-        return folder.renamed(table, only=NODE_KEYS)
+        table = read_table(path, folder.expected_columns((*NODE, *X, *Y)), folder.decimal)
+        return folder.map_columns(table, only=NODE_KEYS)
     return tntp.read_nodes(path)
 
 

@@ -12,10 +12,10 @@ from pigou.tables import binary
 from pigou.tables.reader import read_sheet, read_table
 from pigou.tables.text import existing, read_text
 
-TNTP = r"\.(tntp|txt)"
+TNTP_SUFFIXES = r"\.(tntp|txt)"
 KEYS = ("origin", "destination", "trips", "period")  # of `columns`
 _FILES = (
-    rf".*trips.*{TNTP}",
+    rf".*trips.*{TNTP_SUFFIXES}",
     r"(demand|trips|od)\.(csv|tsv|txt|omx)",
     r".*\.omx",
     r".*(demand|trips).*\.csv",
@@ -42,26 +42,26 @@ def read_trips(
         return tntp.read_trips(tntp.Document.read(path))
     if folder is None:
         return Trips.of(read_table(path, COLUMNS), matrix)
-    expected, is_book = folder.expecting(COLUMNS), path.suffix.lower() in binary.WORKBOOKS
-    sheet = of_period(binary.sheets(path), period) if is_book else None
+    expected, is_book = folder.expected_columns(COLUMNS), path.suffix.lower() in binary.WORKBOOKS
+    sheet = of_period(binary.sheet_names(path), period) if is_book else None
     table = (
         read_sheet(path, sheet, expected) if sheet else read_table(path, expected, folder.decimal)
     )
-    return Trips.of(folder.renamed(table, only=KEYS), matrix, period)
+    return Trips.of(folder.map_columns(table, only=KEYS), matrix, period)
 
 
-def trips_in(
+def find_trips(
     folder: Folder, stem: str, matrix: str | None, lookup: str | None, period: str | None
 ) -> Trips | None:
     """`stem` is that of a TNTP network, which prefers TNTP trips."""
     stems = {Path(name).stem: name for name in folder.matching("|".join(_FILES))}
     named = stems.get(of_period(list(stems), period) or "")
-    name = named or folder.one(_FILES if stem else _FILES[1:-1] + _FILES[::4], "demand", stem)
+    name = named or folder.find_one(_FILES if stem else _FILES[1:-1] + _FILES[::4], "demand", stem)
     if not name:
         return None
     if not folder.path.is_dir():
-        return Trips.of(folder.renamed(folder.read(name, COLUMNS), only=KEYS), matrix, period)
-    trips = read_trips(folder.open(name), matrix, lookup, period, folder)
+        return Trips.of(folder.map_columns(folder.read(name, COLUMNS), only=KEYS), matrix, period)
+    trips = read_trips(folder.use(name), matrix, lookup, period, folder)
     return replace(trips, source=str(folder.shown / name))
 
 

@@ -41,7 +41,7 @@ class Account:
         if (topic, text) not in self.lines:
             self.lines.append((topic, text))
 
-    def unused_columns(self, table: Table, name: str, quiet: bool = False) -> None:
+    def note_unused_columns(self, table: Table, name: str, quiet: bool = False) -> None:
         """Name those that hold something, and warn of those that may matter."""
         unused = [key for key in table.columns if key not in table.used]
         unused = [key for key in unused if not table.empty(key).all()]

@@ -17,7 +17,7 @@ _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 
 @contextmanager
-def readable(path: object, kind: str) -> Iterator[None]:
+def refuse_unreadable(path: object, kind: str) -> Iterator[None]:
     """Libraries raise errors of many kinds for a damaged file, and Rust's are no `Exception`."""
     try:
         yield
@@ -39,8 +39,8 @@ def _workbook(path: Path) -> Any:
     return extra("python_calamine", "excel", path).CalamineWorkbook.from_path(str(path))
 
 
-def sheets(path: Path) -> list[str]:
-    with readable(path, "a workbook"):
+def sheet_names(path: Path) -> list[str]:
+    with refuse_unreadable(path, "a workbook"):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 check_zip(archive, path)
@@ -60,9 +60,9 @@ def _check_span(sheet: bytes, path: Path) -> None:
     limits.check(width * row, limits.CELLS, f"cells in a sheet of {path}", cure)
 
 
-def rows_of(path: Path, sheet: str, most: int | None = None) -> tuple[list[int], list[list[str]]]:
+def read_rows(path: Path, sheet: str, most: int | None = None) -> tuple[list[int], list[list[str]]]:
     """The rows that hold something, as text, with their numbers."""
-    with readable(path, "a workbook"):
+    with refuse_unreadable(path, "a workbook"):
         content = _workbook(path).get_sheet_by_name(sheet)
         cells = content.to_python(nrows=most) if content.start else []
     rows = [list(map(_text, row)) for row in cells]
@@ -77,7 +77,7 @@ def _text(cell: object) -> str:
 
 def read_parquet(path: Path) -> Table:
     parquet = extra("pyarrow.parquet", "parquet", path)
-    with readable(path, "Parquet"), parquet.ParquetFile(path) as file:
+    with refuse_unreadable(path, "Parquet"), parquet.ParquetFile(path) as file:
         about, cure = file.metadata, "Split the table."
         limits.check(about.num_rows * about.num_columns, limits.CELLS, f"cells in {path}", cure)
         groups = map(about.row_group, range(about.num_row_groups))

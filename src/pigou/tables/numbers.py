@@ -96,7 +96,7 @@ def mark_of_columns(columns: Iterable[NDArray[np.object_]]) -> str | None:
     return min(marks, default=None)
 
 
-def unclear(cells: NDArray[np.object_]) -> str | None:
+def ambiguous_cell(cells: NDArray[np.object_]) -> str | None:
     """A cell such as 2.500, if the column has no other kind with a point."""
     pointed = [cell for cell in pd.unique(cells) if "." in cell]
     return pointed[0] if pointed and all(map(_EITHER.fullmatch, pointed)) else None

@@ -59,12 +59,12 @@ def read_table(path: PathLike, expected: Collection[str] = (), decimal: str | No
 
 
 def read_sheet(path: Path, sheet: str, expected: Collection[str] = ()) -> Table:
-    table = _table(f"{path}, sheet {sheet}", *binary.rows_of(path, sheet), expected, ",")
+    table = _table(f"{path}, sheet {sheet}", *binary.read_rows(path, sheet), expected, ",")
     return replace(table, unit="row", decimal=mark_of_columns(table.columns.values()) or ".")
 
 
 def _best_sheet(path: Path, expected: Collection[str]) -> Table:
-    tops = {sheet: binary.rows_of(path, sheet, _SAMPLE)[1] for sheet in binary.sheets(path)}
+    tops = {sheet: binary.read_rows(path, sheet, _SAMPLE)[1] for sheet in binary.sheet_names(path)}
     hits = {sheet: max(_hits(rows, expected)) for sheet, rows in tops.items() if rows}
     if not hits:
         raise InputError(f"{path}: the workbook is empty. Give a header and at least one row.")

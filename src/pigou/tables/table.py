@@ -186,7 +186,7 @@ class Table:
             raise self.error(error.index, f"{name} {error}.") from None
         values = values.astype(np.float64)
         unsure = self.semicolons and not self.decimal and column.dtype == object
-        if unsure and (cell := numbers.unclear(column)):
+        if unsure and (cell := numbers.ambiguous_cell(column)):
             warn(
                 f"{self.source}: {name} {cell} is read with a decimal point. If that is a "
                 "thousands mark, save the numbers without one."

@@ -10,19 +10,22 @@ import pandas as pd
 from pigou.errors import warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks import gis
-from pigou.formats.networks.layers import Layers, Stated
-from pigou.tables.binary import readable
+from pigou.formats.networks.layers import Layers, UnitChoice
+from pigou.tables.binary import refuse_unreadable
 from pigou.tables.table import Table
 
 DATABASE = "project_database.sqlite"
 _LAYERS = ("links", "nodes")
 
 
-def layers_of(folder: Folder) -> Layers:
-    path, shown = folder.open(DATABASE), folder.shown / DATABASE
-    others = [name for name in gis.layers_in(path) if name not in _LAYERS]
+def read_layers(folder: Folder) -> Layers:
+    path, shown = folder.use(DATABASE), folder.shown / DATABASE
+    others = [name for name in gis.geometry_kinds(path) if name not in _LAYERS]
     address = f"{path.resolve().as_uri()}?immutable=1"
-    with readable(shown, "a project"), closing(sqlite3.connect(address, uri=True)) as database:
+    with (
+        refuse_unreadable(shown, "a project"),
+        closing(sqlite3.connect(address, uri=True)) as database,
+    ):
         (links, crs), (nodes, _) = (_layer(database, path, name, shown) for name in _LAYERS)
         letters = dict(database.execute("select mode_id, lower(mode_name) from modes"))
         tables = [name for (name,) in database.execute("select name from sqlite_master")]
@@ -33,7 +36,7 @@ def layers_of(folder: Folder) -> Layers:
     if others:
         folder.account.note("Unused", f"layers of the project: {', '.join(others)}")
     nodes.used.update(("modes", "link_types"))  # summaries of the links
-    length, speed = (Stated(unit, "AequilibraE") for unit in ("metre", "km/h"))
+    length, speed = (UnitChoice(unit, "AequilibraE") for unit in ("metre", "km/h"))
     return Layers(
         "AequilibraE project",
         links.renamed({"modes": "allowed_uses"}),

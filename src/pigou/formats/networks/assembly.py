@@ -10,12 +10,12 @@ from pigou.errors import InputError, count, some, warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks import delays, link_tod, movements, periods, uses, zones
 from pigou.formats.networks.defaults import CLASS, Defaults, are_paths
-from pigou.formats.networks.directions import one_way_each
+from pigou.formats.networks.directions import split_directions
 from pigou.formats.networks.geometry import Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.formats.networks.lengths import Ground
-from pigou.formats.networks.measures import measured
-from pigou.formats.networks.nodes import _nodes, _with_ends
+from pigou.formats.networks.measures import with_lengths_and_times
+from pigou.formats.networks.nodes import read_nodes, with_ends
 from pigou.formats.networks.source import Source
 from pigou.formats.networks.through import through_nodes
 from pigou.network.demand import Demand, Trips
@@ -25,28 +25,32 @@ from pigou.network.states import States
 from pigou.tables.table import Table
 
 
-def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Source) -> NetworkData:
+def build_network(
+    layers: Layers, folder: Folder, demand: Trips | None, source: Source
+) -> NetworkData:
     """`demand` shows what a zone is."""
     account = folder.account
     account.note("Format", layers.format)
     limits.check(
         len(layers.links), limits.LINKS, f"links in {layers.links.source}", "Cut the network."
     )
-    table = periods.of_columns(layers.links, source.period, folder)
-    layers.links = _with_ends(table, layers, folder, demand is not None)
-    nodes = _nodes(layers, folder)
-    table, left_out = _for_traffic(one_way_each(layers, account), layers, folder, source.period)
+    table = periods.select_period(layers.links, source.period, folder)
+    layers.links = with_ends(table, layers, folder, demand is not None)
+    nodes = read_nodes(layers, folder)
+    table, left_out = _for_traffic(split_directions(layers, account), layers, folder, source.period)
     for_cars, closed = uses.admitting(table, layers)[0], table.columns.pop("_closed")
 
     ends = [table.positions(names, nodes.id, "node") for names in (TAIL, HEAD)]
-    shapes = Shapes.of(table, account).along(nodes, *ends)
-    ground = Ground(*shapes.or_straight(nodes, *ends).lengths(layers.crs), shapes.size > 0)
+    shapes = Shapes.of(table, account).oriented(nodes, *ends)
+    ground = Ground(*shapes.with_straight_lines(nodes, *ends).lengths(layers.crs), shapes.size > 0)
     defaults = Defaults(table, source.defaults or {}, account)
     asked = source.length_unit, source.speed_unit, source.time_unit
-    table, length_unit, speed_unit = measured(table, layers, ground, asked, defaults, account)
+    table, length_unit, speed_unit = with_lengths_and_times(
+        table, layers, ground, asked, defaults, account
+    )
     table = delays.with_delays(table, layers, defaults, account)
     kept = {k: v for k, v in table.columns.items() if k != "geometry" and not k.startswith("vdf_")}
-    roads, drawn = replace(table, columns=kept), shapes.as_text(nodes, *ends)
+    roads, drawn = replace(table, columns=kept), shapes.to_wkt(nodes, *ends)
     if layers.nodes is not None and source.zones != "node_id":
         insist = source.zones == "zone_id"
         nodes, roads = zones.with_centroids(nodes, layers.nodes, roads, demand, insist, account)
@@ -69,12 +73,12 @@ def network_of(layers: Layers, folder: Folder, demand: Trips | None, source: Sou
     through = through_nodes(network, layers, source.through_zones, account)
     network = replace(network, nodes=replace(nodes, through=through))
     if layers.movements is not None:
-        turns = movements.turns_of(layers.movements, layers, network, left_out, account)
+        turns = movements.read_turns(layers.movements, layers, network, left_out, account)
         network = replace(network, turns=turns)
     table.used.update(("name", "dir_flag", "geometry_id", *CLASS))
-    account.unused_columns(table, "the links")
+    account.note_unused_columns(table, "the links")
     if layers.nodes is not None:
-        account.unused_columns(layers.nodes, "the nodes")
+        account.note_unused_columns(layers.nodes, "the nodes")
     return network if layers.turns is None else network.with_turns(layers.turns)
 
 
@@ -85,11 +89,11 @@ def _for_traffic(
 
     def usable(table: Table) -> Mask:
         is_path = are_paths(table) & table.empty(USES)
-        return uses.admitting(table, layers)[1] & delays.have_room(table, layers) & ~is_path
+        return uses.admitting(table, layers)[1] & delays.have_capacity(table, layers) & ~is_path
 
-    table, account = uses.spelt_out(table, layers), folder.account
-    now = link_tod.of_link_tod(table, period, folder)
-    now = now if now is table else uses.spelt_out(now, layers)
+    table, account = uses.expand_uses(table, layers), folder.account
+    now = link_tod.apply_changes(table, period, folder)
+    now = now if now is table else uses.expand_uses(now, layers)
     is_open, ids = usable(now), table.ids(LINK)
     kept = is_open | (usable(table) if now is not table else False)
     if period and any(topic == "Period" and "columns" in text for topic, text in account.lines):

@@ -103,7 +103,7 @@ class Defaults:
         self.account.note("Defaults", f"{key}: {some(parts, most=12)}")
         return np.where(lacking, usual[self.codes], values)
 
-    def warn(self, unlimited: Mask) -> None:
+    def warn_of_filled(self, unlimited: Mask) -> None:
         table = self.table
         parts = []
         for key, rows in self.filled.items():

@@ -41,7 +41,7 @@ def _stated(table: Table, layers: Layers) -> tuple[Floats, Floats]:
     return np.where(np.isnan(total), either, total), by_lane
 
 
-def have_room(table: Table, layers: Layers) -> Mask:
+def have_capacity(table: Table, layers: Layers) -> Mask:
     total, by_lane = _stated(table, layers)
     laneless = (table.numbers(LANES, 1.0) == 0) | (by_lane == 0)
     return np.where(np.isnan(total), ~laneless, total > 0)
@@ -64,7 +64,7 @@ def with_delays(table: Table, layers: Layers, defaults: Defaults, account: Accou
     with np.errstate(invalid="ignore"):
         capacity = np.where(needs_lanes, by_lane * np.nan_to_num(lanes, nan=1.0), total)
     capacity = np.where(np.isnan(capacity), np.inf, capacity)
-    defaults.warn(np.isinf(capacity))
+    defaults.warn_of_filled(np.isinf(capacity))
     factor = table.numbers("vdf_plf", 1.0)
     table.refuse(factor == 0, "vdf_plf is 0. Give a factor above 0, or leave it empty.")
     if layers.hours != 1:

@@ -23,7 +23,7 @@ _ONE_WAY = _DIRECTION | {"yes": _AB, "y": _AB, "true": _AB}
 _ONE_WAY |= dict.fromkeys(("no", "n", "false", ""), _BOTH)
 
 
-def one_way_each(layers: Layers, account: Account) -> Table:
+def split_directions(layers: Layers, account: Account) -> Table:
     """A two-way row gains its way back, at the end and with `:ba` after its id."""
     table, sided = layers.links, _sided(layers.links)
     link, tail, head = (table.need(names) for names in (LINK, TAIL, HEAD))

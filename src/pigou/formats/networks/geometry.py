@@ -50,7 +50,7 @@ class Shapes:
         last = self.first + self.size - 1
         return points[np.where(has, self.first, -1)], points[np.where(has, last, -1)]
 
-    def along(self, nodes: Nodes, tail: Integers, head: Integers) -> "Shapes":
+    def oriented(self, nodes: Nodes, tail: Integers, head: Integers) -> "Shapes":
         """Each from its link's tail to its head."""
         places, (start, stop) = np.column_stack([nodes.x, nodes.y]), self.ends()
 
@@ -72,7 +72,7 @@ class Shapes:
         total = np.bincount(self.row[1:][same], steps[same], len(self.size))
         return np.where((self.size > 0) & np.isfinite(total), total, np.nan), lonlat is not None
 
-    def or_straight(self, nodes: Nodes, tail: Integers, head: Integers) -> "Shapes":
+    def with_straight_lines(self, nodes: Nodes, tail: Integers, head: Integers) -> "Shapes":
         """With the line between its nodes for a row that has no shape."""
         places = np.column_stack([nodes.x, nodes.y])
         ends = np.stack([places[tail], places[head]], axis=1)
@@ -82,7 +82,7 @@ class Shapes:
         points = np.vstack([self.points, ends[bare].reshape(-1, 2)])
         return Shapes(points[order], row[order], len(self.size))
 
-    def as_text(self, nodes: Nodes, tail: Integers, head: Integers) -> NDArray[Any] | None:
+    def to_wkt(self, nodes: Nodes, tail: Integers, head: Integers) -> NDArray[Any] | None:
         """WKT, for the rows that are not the line between their nodes."""
         places, (start, stop) = np.column_stack([nodes.x, nodes.y]), self.ends()
         straight = (self.size == 2) & (start == places[tail]).all(axis=1)

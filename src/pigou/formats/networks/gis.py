@@ -14,7 +14,7 @@ from pigou.base.files import replacing
 from pigou.errors import InputError, extra, some, suggest
 from pigou.formats.folder import Folder
 from pigou.formats.networks.layers import Layers
-from pigou.tables.binary import readable
+from pigou.tables.binary import refuse_unreadable
 from pigou.tables.table import Table
 
 SUFFIXES = r"\.(shp|gpkg|geojson|fgb)"
@@ -23,10 +23,10 @@ _SIDECARS = r"\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd|shp\.xml)"
 _STARTS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".sqlite": b"SQLite", ".fgb": b"fgb"}
 
 
-def layers_in(path: Path) -> dict[str, str]:
+def geometry_kinds(path: Path) -> dict[str, str]:
     """The kind of geometry in each layer."""
     pyogrio = extra("pyogrio", "gis", path)
-    with readable(path, "a GIS file"):
+    with refuse_unreadable(path, "a GIS file"):
         with path.open("rb") as file:
             start = file.read(200).removeprefix(b"\xef\xbb\xbf").lstrip()
         if not start.startswith(_STARTS.get(path.suffix.lower(), b"{")):
@@ -45,7 +45,7 @@ def read_layer(
 ) -> tuple[Table, str | None]:
     """Its fields, its `geometry` as WKB, and its coordinate system."""
     pyogrio = extra("pyogrio", "gis", shown)
-    with readable(shown, "a GIS file"), warnings.catch_warnings():
+    with refuse_unreadable(shown, "a GIS file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # M values, which nothing here needs
         about = pyogrio.read_info(_named(path), layer=layer)
         cells = about["features"] * (len(about["fields"]) + 1)
@@ -62,9 +62,9 @@ def read_layer(
     return table, about["crs"]
 
 
-def layers_of(folder: Folder, name: str, wanted: str | None) -> Layers:
+def read_layers(folder: Folder, name: str, wanted: str | None) -> Layers:
     path, shown = _opened(folder, name), folder.shown / name
-    kinds = layers_in(path)
+    kinds = geometry_kinds(path)
     lines = [layer for layer, kind in kinds.items() if re.search("Line|Curve|Unknown", kind)]
     if wanted and wanted not in lines:
         raise InputError(f"{shown}: it has no layer of lines '{wanted}'. {suggest(wanted, lines)}")
@@ -86,7 +86,7 @@ def layers_of(folder: Folder, name: str, wanted: str | None) -> Layers:
     elif len(beside := folder.matching(rf".*nodes?{SUFFIXES}")) == 1 and beside != [name]:
         path = _opened(folder, beside[0])
         layers.nodes = _points(
-            *read_layer(path, next(iter(layers_in(path))), folder.shown / beside[0]), crs
+            *read_layer(path, next(iter(geometry_kinds(path))), folder.shown / beside[0]), crs
         )
     else:
         layers.nodes = folder.table("node")
@@ -122,7 +122,7 @@ def _opened(folder: Folder, name: str) -> Path:
                     f"{folder.shown / name}: its .{suffix} file is missing. Keep all files of a "
                     "shapefile together."
                 )
-    return folder.open(name)
+    return folder.use(name)
 
 
 def write_lines(path: Path, table: pd.DataFrame, lines: Any, crs: str | None) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pigou.errors import InputError, within
 from pigou.formats.folder import Folder
-from pigou.formats.networks.layers import Layers, Stated
+from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
 from pigou.network.parts import NODE, TAIL, X, Y, uses_in
 from pigou.tables.labels import as_text, labels, locate
@@ -14,7 +14,7 @@ _METRIC_TAPLITE = {"vdf_length_mi", "vdf_free_speed_mph"}
 _TAPLITE_BAN = 10.0
 
 
-def layers_of(folder: Folder, links: Table) -> Layers:
+def read_layers(folder: Folder, links: Table) -> Layers:
     """A link table with the tables beside it."""
     names = set(links.columns)
     if not names & set(TAIL) and names & {"o_zone_id", "orig_taz", "origin"}:
@@ -27,7 +27,9 @@ def layers_of(folder: Folder, links: Table) -> Layers:
     elif "osm_way_id" in names:
         layers.format = "osm2gmns"
     if names & _METRIC_TAPLITE or layers.format == "osm2gmns":
-        layers.length, layers.speed = (Stated(unit, layers.format) for unit in ("metre", "km/h"))
+        layers.length, layers.speed = (
+            UnitChoice(unit, layers.format) for unit in ("metre", "km/h")
+        )
     _config(folder, layers)
     _settings(folder, layers)
     _uses(folder, layers)
@@ -46,9 +48,9 @@ def _config(folder: Folder, layers: Layers) -> None:
         return
     with within(config.source):
         if word := _first(config, "long_length"):
-            layers.length = Stated(units.unit(word, units.KILOMETRES), "config")
+            layers.length = UnitChoice(units.unit(word, units.KILOMETRES), "config")
         if word := _first(config, "speed"):
-            layers.speed = Stated(units.unit(word, units.KILOMETRES_AN_HOUR), "config")
+            layers.speed = UnitChoice(units.unit(word, units.KILOMETRES_AN_HOUR), "config")
     if crs := _first(config, "crs"):
         layers.crs = f"EPSG:{crs}" if crs.isdigit() else str(config.columns["crs"][0])
     if currency := _first(config, "currency"):
@@ -72,7 +74,7 @@ def _settings(folder: Folder, layers: Layers) -> None:
     if not np.isnan(first):
         layers.closes_zones, layers.ban_from = bool(first < 0), _TAPLITE_BAN
         layers.first_through = f"{first:.0f}" if first > 0 else None
-    folder.account.unused_columns(settings, "settings", quiet=True)
+    folder.account.note_unused_columns(settings, "settings", quiet=True)
 
 
 def _uses(folder: Folder, layers: Layers) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from pigou.network.units import PLURALS
 from pigou.tables.table import Table
 
-LINKS = ("link_id", "from_node_id", "to_node_id", "length", "capacity", "a_node", "b_node")
+LINK_COLUMNS = ("link_id", "from_node_id", "to_node_id", "length", "capacity", "a_node", "b_node")
 
 
-class Stated(NamedTuple):
+class UnitChoice(NamedTuple):
     """A unit, and who says so."""
 
     unit: str
@@ -28,8 +28,8 @@ class Layers:
     links: Table
     nodes: Table | None = None
     crs: str | None = None
-    length: Stated | None = None
-    speed: Stated | None = None
+    length: UnitChoice | None = None
+    speed: UnitChoice | None = None
     by_lane: bool = True  # whether `capacity` is that of one lane
     is_gis: bool = False
     hours: float = 1.0  # that the trips take place in

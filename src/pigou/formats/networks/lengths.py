@@ -6,7 +6,7 @@ import numpy as np
 
 from pigou.base.arrays import Floats
 from pigou.errors import count, some, warn
-from pigou.formats.networks.layers import Layers, Stated
+from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
 from pigou.network.units import KILOMETRES
 from pigou.tables.account import Account
@@ -40,36 +40,36 @@ def _fitting(length: Floats, ground: Ground) -> tuple[list[str], bool]:
     return fits * bool(high < 2 * low), is_sure
 
 
-def _checked(
+def checked_unit(
     length: Floats,
-    stated: Stated | None,
+    stated: UnitChoice | None,
     ground: Ground,
     layers: Layers,
     source: str,
     account: Account,
-) -> Stated:
+) -> UnitChoice:
     if np.isnan(length).all():
-        return stated or Stated("kilometre" if layers.is_gis else "mile", "default")
-    unit, (fits, is_sure) = stated or Stated("mile", "default"), _fitting(length, ground)
+        return stated or UnitChoice("kilometre" if layers.is_gis else "mile", "default")
+    unit, (fits, is_sure) = stated or UnitChoice("mile", "default"), _fitting(length, ground)
     median = float(np.nanmedian(length))
     absurd = not 0.001 < median * KILOMETRES[unit.unit] <= _LONGEST_USUAL_KILOMETRES and median > 0
     if not ground.in_metres:
         same_system = [one for one in fits if units.SPEED_WITH[one] == units.SPEED_WITH[unit.unit]]
         fits = (same_system if stated else fits) * (is_sure and absurd)
     if unit.unit in fits:
-        return unit if stated else Stated(unit.unit, "default, and the coordinates agree")
+        return unit if stated else UnitChoice(unit.unit, "default, and the coordinates agree")
     if len(fits) == 1 and (is_sure or absurd):
         far = not 0.01 < KILOMETRES[fits[0]] / KILOMETRES[unit.unit] < 100
         said = f"lengths are read in {unit.plural} by {unit.by}"
         if not stated and layers.is_gis:
-            return Stated(fits[0], "the coordinates")
+            return UnitChoice(fits[0], "the coordinates")
         if far and unit.by != "the option":
             text = f"lengths cannot be in {unit.plural}, as {unit.by} has it. By the coordinates"
             warn(
                 f"{source}: {text} the unit is the {fits[0]}, so it is used. Set length_unit "
                 f"(--length-unit {fits[0]}) to confirm."
             )
-            return Stated(fits[0], "the coordinates")
+            return UnitChoice(fits[0], "the coordinates")
         warn(
             f"{source}: {said}, but the coordinates show the {fits[0]}. Set length_unit and "
             "speed_unit."
@@ -77,7 +77,7 @@ def _checked(
     elif unit.by == "osm2gmns" and np.nanmax(length) < 20:
         text = "osm2gmns writes metres, but these lengths are read in miles. Set length_unit."
         warn(f"{source}: {text}")
-        return Stated("mile", "the coordinates")
+        return UnitChoice("mile", "the coordinates")
     elif absurd and median > 1:
         typical = count(median, unit.unit, unit.plural)
         warn(
@@ -88,7 +88,7 @@ def _checked(
     return unit
 
 
-def _from_ground(
+def fill_from_ground(
     length: Floats, lacking: np.ndarray, unit: str, ground: Ground, table: Table, account: Account
 ) -> Floats:
     lacking = lacking & np.isfinite(ground.length)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
-from pigou.formats.columns import overriding
+from pigou.formats.columns import override_column
 from pigou.formats.folder import Folder
 from pigou.network.parts import LINK
 from pigou.network.turns import BACK
@@ -20,7 +20,7 @@ _CLOCK = re.compile(r"(?:([a-z]{3})[a-z]* )?(\d\d?):?(\d\d)(?:[_-]\d\d?:?\d\d)?"
 _WINDOW = re.compile(r"([01]{7,8})_(\d\d):?(\d\d)_(\d\d):?(\d\d)")
 
 
-def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
+def apply_changes(table: Table, period: str | None, folder: Folder) -> Table:
     if period is None:
         return table
     changes = folder.table("link_tod", ("link_id", "time_day", "timeday_id"))
@@ -74,7 +74,7 @@ def of_link_tod(table: Table, period: str | None, folder: Folder) -> Table:
         for way in ("", BACK):
             link = locate(ids, wanted + way)
             cells[link[given & (link >= 0)]] = new[given & (link >= 0)]
-        table = overriding(table, name, cells, cells != "") if given.any() else table
+        table = override_column(table, name, cells, cells != "") if given.any() else table
     return table
 
 

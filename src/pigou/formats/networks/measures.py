@@ -11,8 +11,8 @@ import numpy as np
 from pigou.base.arrays import Floats
 from pigou.errors import InputError, warn, within
 from pigou.formats.networks.defaults import Defaults
-from pigou.formats.networks.layers import Layers, Stated
-from pigou.formats.networks.lengths import Ground, _checked, _from_ground
+from pigou.formats.networks.layers import Layers, UnitChoice
+from pigou.formats.networks.lengths import Ground, checked_unit, fill_from_ground
 from pigou.network import units
 from pigou.network.parts import FREE_TIME
 from pigou.network.units import KILOMETRES, KILOMETRES_AN_HOUR
@@ -41,7 +41,7 @@ class Measures(NamedTuple):
     speed_unit: str
 
 
-def measured(
+def with_lengths_and_times(
     table: Table,
     layers: Layers,
     ground: Ground,
@@ -56,8 +56,8 @@ def measured(
         stated = _stated(asked[0], named, name, layers.length, KILOMETRES)
     speed_name, named = units.column(table, _SPEED, KILOMETRES_AN_HOUR)
     if not stated and named == "km/h" and not layers.is_gis:
-        stated = Stated("kilometre", f"the name {speed_name}")
-    unit = _checked(length, stated, ground, layers, table.source, account)
+        stated = UnitChoice("kilometre", f"the name {speed_name}")
+    unit = checked_unit(length, stated, ground, layers, table.source, account)
 
     with within("speed_unit"):
         by_dialect = layers.speed and layers.speed.by != "config" and layers.length != unit
@@ -68,7 +68,7 @@ def measured(
     speed = table.numbers(speed_name or "free_speed", np.nan) if needed.any() else time
     if not speed_unit:
         usual = "mph" if unit.by in ("the option", "config") and not layers.is_gis else None
-        speed_unit = Stated(usual or units.SPEED_WITH[unit.unit], "default")
+        speed_unit = UnitChoice(usual or units.SPEED_WITH[unit.unit], "default")
         if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
             text = f"lengths are in {unit.plural}, but speeds are read as mph. Set `speed_unit`."
             warn(f"{table.source}: {text}")
@@ -90,7 +90,7 @@ def measured(
     speed = np.where(mph > 0, mph * KILOMETRES["mile"] / per_hour, speed)
 
     lacking = np.isnan(length) & (needed | ground.is_shape)
-    length = _from_ground(length, lacking, length_unit, ground, table, account)
+    length = fill_from_ground(length, lacking, length_unit, ground, table, account)
     if not name:
         table.refuse(
             needed & np.isnan(length),
@@ -109,12 +109,12 @@ def _stated(
     option: str | None,
     named: str | None,
     name: str | None,
-    by_file: Stated | None,
+    by_file: UnitChoice | None,
     known: dict[str, float],
-) -> Stated | None:
+) -> UnitChoice | None:
     if option:
-        return Stated(units.unit(option, known), "the option")
-    return Stated(named, f"the name {name}") if named else by_file
+        return UnitChoice(units.unit(option, known), "the option")
+    return UnitChoice(named, f"the name {name}") if named else by_file
 
 
 def _given_time(table: Table, option: str | None, has_speed: bool, account: Account) -> Floats:

@@ -13,7 +13,7 @@ from pigou.tables.labels import Labels, locate
 from pigou.tables.table import Table
 
 
-def turns_of(
+def read_turns(
     table: Table, layers: Layers, network: NetworkData, left_out: Labels, account: Account
 ) -> Turns | None:
     """In GMNS penalties are seconds, and a link with listed movements has no others.
@@ -26,7 +26,7 @@ def turns_of(
         return None
     table = table.take(~table.empty(FROM_LINK) & ~table.empty(TO_LINK))
     gone = [locate(left_out, table.ids(names)) >= 0 for names in (FROM_LINK, TO_LINK)]
-    table = uses.spelt_out(table.take(~(gone[0] | gone[1])), layers)
+    table = uses.expand_uses(table.take(~(gone[0] | gone[1])), layers)
     node = locate(network.nodes.id, table.text("node_id"))
     row, into, out = meeting(table, links, node)
     if (apart := np.bincount(row, minlength=len(table)) == 0).any():
@@ -59,5 +59,5 @@ def turns_of(
     least = pd.Series(penalty).groupby([into, out]).min()  # a turn may have a row for each lane
     ends = (least.index.get_level_values(level).to_numpy(np.int64) for level in (0, 1))
     table.used.update(name for name in table.columns if "lane" in name)
-    account.unused_columns(table, "the movements")
+    account.note_unused_columns(table, "the movements")
     return Turns(next(ends), next(ends), least.to_numpy()).over(None)

@@ -28,7 +28,7 @@ _OTHER_ENDS = (
 )
 
 
-def _with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) -> Table:
+def with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) -> Table:
     """With ids, and with nodes wherever lines end if no column names them."""
     account = folder.account
     if not table.find(LINK):
@@ -66,19 +66,19 @@ def _with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) ->
 
 
 def _listed_nodes(layers: Layers, table: Table, folder: Folder) -> Nodes:
-    table = folder.renamed(table, only=NODE_KEYS)
+    table = folder.map_columns(table, only=NODE_KEYS)
     table = table if table.find(NODE) else table.renamed({"n": "node", "no": "node"})
     if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
         x, y = Shapes.of(table, folder.account, least=1).ends()[0].T
         table = table.having(x=x, y=y)
     table.used.update(("geometry", "name"))
     layers.nodes, nodes = table, Nodes.of(table)
-    if zones.marked(table).any():
-        nodes = replace(nodes, known_zones=np.flatnonzero(zones.marked(table)))
+    if zones.marked_centroids(table).any():
+        nodes = replace(nodes, known_zones=np.flatnonzero(zones.marked_centroids(table)))
     return nodes
 
 
-def _nodes(layers: Layers, folder: Folder) -> Nodes:
+def read_nodes(layers: Layers, folder: Folder) -> Nodes:
     """Those without coordinates lie where their links' shapes end."""
     links, account = layers.links, folder.account
     if layers.nodes is None:

@@ -14,10 +14,10 @@ import pandas as pd
 from pigou.base import limits
 from pigou.errors import InputError, count, extra, some, warn
 from pigou.formats.folder import Folder
-from pigou.formats.networks.layers import Layers, Stated
+from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
 from pigou.network.turns import BACK
-from pigou.tables.binary import readable
+from pigou.tables.binary import refuse_unreadable
 from pigou.tables.table import Table
 
 SUFFIXES = r"\.(osm|pbf|osm\.(gz|bz2|xml))"
@@ -45,10 +45,10 @@ class _Restriction(NamedTuple):
     only: bool
 
 
-def layers_of(folder: Folder, name: str) -> Layers:
-    path, shown, account = folder.open(name), folder.shown / name, folder.account
+def read_layers(folder: Folder, name: str) -> Layers:
+    path, shown, account = folder.use(name), folder.shown / name, folder.account
     limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {shown}", "Cut the extract.")
-    with readable(shown, "OpenStreetMap"):
+    with refuse_unreadable(shown, "OpenStreetMap"):
         ways, restrictions, left_out = _read(path, shown)
     if not ways:
         raise InputError(f"{shown}: it holds no road that cars may drive. Take a larger extract.")
@@ -73,8 +73,8 @@ def layers_of(folder: Folder, name: str) -> Layers:
         table,
         Table.of({"node": ends, "x": x, "y": y}, str(shown)),
         "EPSG:4326",
-        Stated("kilometre", "pigou"),
-        Stated("km/h", "OpenStreetMap"),
+        UnitChoice("kilometre", "pigou"),
+        UnitChoice("km/h", "OpenStreetMap"),
         is_gis=True,
         turns=Table.of(turns, str(shown)) if len(turns) else None,
     )

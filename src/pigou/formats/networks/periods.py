@@ -6,14 +6,14 @@ from dataclasses import replace
 import pandas as pd
 
 from pigou.errors import some
-from pigou.formats.columns import overriding
+from pigou.formats.columns import override_column
 from pigou.formats.folder import Folder
 from pigou.network.parts import LINK
 from pigou.tables.periods import without_period
 from pigou.tables.table import Table
 
 
-def of_columns(table: Table, period: str | None, folder: Folder) -> Table:
+def select_period(table: Table, period: str | None, folder: Folder) -> Table:
     """A column such as `capacity_am`, or DTALite's `VDF_cap2`, takes the place of the plain one."""
     if period is None:
         return table.of_period(None)
@@ -33,7 +33,7 @@ def of_columns(table: Table, period: str | None, folder: Folder) -> Table:
         stem = re.escape(plain.rstrip("1"))
         of_any_period = re.compile(rf"{stem}(\d+|_\w+)|\w+_{stem}")
         table.used.update(filter(of_any_period.fullmatch, table.columns))
-        table = overriding(table, plain, table.columns[name], ~table.empty(name))
+        table = override_column(table, plain, table.columns[name], ~table.empty(name))
     gone = chosen.keys() - chosen.values()
     table = replace(
         table, columns={k: cells for k, cells in table.columns.items() if k not in gone}

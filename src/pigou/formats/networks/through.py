@@ -8,7 +8,7 @@ from scipy.sparse import csgraph, csr_array
 from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
 from pigou.formats.networks.layers import Layers
-from pigou.formats.networks.zones import marked
+from pigou.formats.networks.zones import marked_centroids
 from pigou.network.network import NetworkData
 from pigou.tables.account import Account
 from pigou.tables.labels import locate
@@ -27,7 +27,7 @@ def through_nodes(
         return through
     closing = np.zeros(len(nodes), bool)
     if table is not None:
-        closing[: len(table)] = marked(table)
+        closing[: len(table)] = marked_centroids(table)
     if layers.first_through:
         first = locate(nodes.id, [layers.first_through])[0]
         if first >= 0:

@@ -17,7 +17,7 @@ _NO_ROAD = {"walk", "w", "ped", "pedestrian", "foot", "bike", "b", "bicycle", "c
 _NO_ROAD |= {"transit", "t", "rail", "railway", "tram", "ferry", "aeroway", "none", "closed"}
 
 
-def spelt_out(table: Table, layers: Layers) -> Table:
+def expand_uses(table: Table, layers: Layers) -> Table:
     """With a column `allowed_uses` that has words for letters, and the members of each group."""
     name = next((name for name in SPELLINGS if not table.empty(name).all()), None)
     if name is None:

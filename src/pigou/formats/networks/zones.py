@@ -19,7 +19,7 @@ from pigou.tables.table import Table
 _ZONE = ("zone_id", "taz", "zone", "taz_id", "tazid", "zoneid", "zone_no")
 
 
-def marked(table: Table) -> Mask:
+def marked_centroids(table: Table) -> Mask:
     """The nodes that their table calls centroids."""
     named = np.isin(table.text("node_type"), ["centroid", "zone"])
     return np.asarray(named | table.flags(("is_centroid", "is_centroi", "centroid"), False))
@@ -64,13 +64,13 @@ def with_centroids(
     account.note("Zones", "trips name the zone_id of the nodes")
 
     centroid = np.zeros(len(nodes), bool)
-    for candidate in (inside, inside & marked(node_table), zone == ids):
+    for candidate in (inside, inside & marked_centroids(node_table), zone == ids):
         rest = np.flatnonzero(candidate & ~pd.Index(zone).isin(zone[centroid]))
         centroid[rest[~pd.Index(zone[rest]).duplicated(keep=False)]] = True
     spread = np.array(sorted(zones - set(zone[centroid])), object)
     centroid_zone = np.where(centroid, zone, "")
     known = np.append(
-        np.flatnonzero(centroid | marked(node_table)), len(nodes) + np.arange(len(spread))
+        np.flatnonzero(centroid | marked_centroids(node_table)), len(nodes) + np.arange(len(spread))
     )
     nodes = replace(nodes, known_zones=known)
     if not len(spread):
