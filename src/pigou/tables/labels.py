@@ -16,30 +16,37 @@ Labels = NDArray[Any]  # int64, or objects that are all str
 
 HIDDEN = -(2**62)  # ids from here down are pigou's own, and no message offers them
 
-_PLAIN = re.compile(r"0|-?[1-9]\d{0,18}", re.ASCII)
-_WITH_ZEROS = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+", re.ASCII)
-_GUARD = re.compile(r"^'(?=[=+\-@＝＋－＠])")  # keeps a spreadsheet from reading a formula
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9]\d{0,18}", re.ASCII)
+_ZERO_DECIMALS = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+", re.ASCII)  # such as 7.0 or 7,00
+# The apostrophe that keeps a spreadsheet from reading a cell as a formula.
+_FORMULA_GUARD = re.compile(r"^'(?=[=+\-@＝＋－＠])")
 _EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+\d\d", re.ASCII)  # R writes 100000 as 1e+05
 
 
-def _canonical(value: object) -> str:
+def _canonical_text(value: object) -> str:
+    """An id as text, without what a spreadsheet or a script may have added when it saved it."""
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-    text = _GUARD.sub("", unicodedata.normalize("NFC", text).strip())
-    if match := _WITH_ZEROS.fullmatch(text):
+    text = unicodedata.normalize("NFC", text).strip()
+    text = _FORMULA_GUARD.sub("", text)
+    if match := _ZERO_DECIMALS.fullmatch(text):
         return match[1] or match[2]
-    if _EXPONENT.fullmatch(text) and Decimal(text) == int(Decimal(text)):
-        return str(int(Decimal(text)))
+    if _EXPONENT.fullmatch(text):
+        number = Decimal(text)
+        if number == int(number):
+            return str(int(number))
     return text
 
 
 def labels(values: Any) -> Labels:
     """Ids in one form, so that 1, 1.0 and ' 1 ' are the same."""
-    array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object).ravel()
+    # The items of a list stay objects, or NumPy would cast them all to one type.
+    dtype = None if hasattr(values, "dtype") else object
+    array = np.asarray(values, dtype=dtype).ravel()
     if array.dtype.kind == "i" or not len(array):
         return array.astype(np.int64)
     codes, distinct = pd.factorize(array, use_na_sentinel=False)
-    texts = [_canonical(value) for value in distinct]
-    if all(_PLAIN.fullmatch(text) and abs(int(text)) < 2**63 for text in texts):
+    texts = [_canonical_text(value) for value in distinct]
+    if all(_PLAIN_INTEGER.fullmatch(text) and abs(int(text)) < 2**63 for text in texts):
         return np.array([int(text) for text in texts], np.int64)[codes]
     return np.array(texts, object)[codes]
 
@@ -49,7 +56,7 @@ def as_text(ids: Labels) -> Labels:
 
 
 def joined(*parts: Labels) -> Labels:
-    """Several lists of ids as one."""
+    """Several lists of ids as one, which is text if any of them is."""
     if all(part.dtype != object for part in parts):
         return np.concatenate(parts)
     return np.concatenate([as_text(part) for part in parts])
@@ -59,25 +66,29 @@ def locate(ids: Labels, wanted: Any) -> Integers:
     """The position of each wanted id among `ids`, or -1."""
     wanted = labels(wanted)
     if ids.dtype != wanted.dtype:
-        ids, wanted = as_text(ids), as_text(wanted)
+        ids = as_text(ids)
+        wanted = as_text(wanted)
     return np.asarray(pd.Index(ids).get_indexer(pd.Index(wanted)), np.int64)
 
 
 def unknown(noun: str, missing: Labels, ids: Labels) -> str:
     """A message about ids that are not among `ids`, with the nearest that is."""
-    first = labels(missing[:1])
-    ids = ids if ids.dtype == object else ids[ids > HIDDEN]
-    if ids.dtype != object and first.dtype != object and len(ids):
-        nearest = ids[np.argmin(np.abs(ids.astype(float) - float(first[0])))]
+    first_missing = labels(missing[:1])
+    if ids.dtype != object:
+        ids = ids[ids > HIDDEN]
+    if ids.dtype != object and first_missing.dtype != object and len(ids):
+        distance = np.abs(ids.astype(float) - float(first_missing[0]))
+        nearest = ids[np.argmin(distance)]
         hint = f"The nearest is {nearest}; ids run from {ids.min()} to {ids.max()}."
     else:
-        hint = suggest(first[0], ids[:200_000])
+        hint = suggest(first_missing[0], ids[:200_000])
     return f"the network has no {noun} {some(list(pd.unique(missing)))}. {hint}"
 
 
 def positions(ids: Labels, wanted: Any, noun: str) -> Integers:
     """The position of each wanted id, or an error."""
-    places = locate(ids, wanted)
-    if (places < 0).any():
-        raise InputError(unknown(noun, labels(wanted)[places < 0], ids))
-    return places
+    position = locate(ids, wanted)
+    is_missing = position < 0
+    if is_missing.any():
+        raise InputError(unknown(noun, labels(wanted)[is_missing], ids))
+    return position
