@@ -1,4 +1,4 @@
-"""Tables that are not text: workbooks and Parquet. And the size of what a zip holds."""
+"""Workbooks and Parquet files, and the checks that a binary file is sound and not too large."""
 
 import re
 import zipfile
@@ -13,12 +13,16 @@ from pigou.tables.table import Table
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PARQUET = (".parquet", ".pq")
+# A cell with content in the XML of a sheet. The groups are its column letters and its row number.
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 
 @contextmanager
 def refuse_unreadable(path: object, kind: str) -> Iterator[None]:
-    """Libraries raise errors of many kinds for a damaged file, and Rust's are no `Exception`."""
+    """Turn whatever a library raises for a damaged file into an `InputError`.
+
+    This catches `BaseException`, because a panic of a library written in Rust is no `Exception`.
+    """
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, Warning):
@@ -29,58 +33,79 @@ def refuse_unreadable(path: object, kind: str) -> Iterator[None]:
 
 
 def check_zip(archive: zipfile.ZipFile, path: Path) -> None:
+    """Refuse a zip that would unpack to too many files or bytes."""
     members = archive.infolist()
     limits.check(len(members), limits.ZIP_MEMBERS, f"files in {path}", "Zip only the network.")
     size = sum(member.file_size for member in members)
     limits.check(size, limits.FILE_BYTES, f"unpacked bytes in {path}", "Zip only the network.")
 
 
-def _workbook(path: Path) -> Any:
-    return extra("python_calamine", "excel", path).CalamineWorkbook.from_path(str(path))
+def _open_workbook(path: Path) -> Any:
+    calamine = extra("python_calamine", "excel", path)
+    return calamine.CalamineWorkbook.from_path(str(path))
 
 
 def sheet_names(path: Path) -> list[str]:
+    """The names of a workbook's sheets. This also refuses a workbook that is too large."""
     with refuse_unreadable(path, "a workbook"):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 check_zip(archive, path)
                 for name in archive.namelist():
                     if "worksheets/" in name and name.endswith(".xml"):
-                        _check_span(archive.read(name), path)
-        return list(_workbook(path).sheet_names)
+                        _check_sheet_size(archive.read(name), path)
+        return list(_open_workbook(path).sheet_names)
 
 
-def _check_span(sheet: bytes, path: Path) -> None:
-    """The reader sets aside the whole rectangle, however few of its cells are filled."""
-    column, row = b"A", 1
-    for cell in _CELL.finditer(sheet):
-        column, row = max(column, cell[1], key=lambda c: (len(c), c)), max(row, int(cell[2]))
-    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column)))
+def _check_sheet_size(sheet_xml: bytes, path: Path) -> None:
+    """Refuse a sheet whose cells span too large a rectangle.
+
+    The library sets memory aside for the whole rectangle, however few of its cells are filled.
+    """
+    last_column = b"A"
+    last_row = 1
+    for cell in _CELL.finditer(sheet_xml):
+        column = cell[1]
+        if (len(column), column) > (len(last_column), last_column):  # AA comes after Z
+            last_column = column
+        last_row = max(last_row, int(cell[2]))
+    cells = _column_number(last_column) * last_row
     cure = "Delete the cells that lie far from the table."
-    limits.check(width * row, limits.CELLS, f"cells in a sheet of {path}", cure)
+    limits.check(cells, limits.CELLS, f"cells in a sheet of {path}", cure)
+
+
+def _column_number(letters: bytes) -> int:
+    """1 for A, 26 for Z, 27 for AA, and so on."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + (letter - ord("A") + 1)
+    return number
 
 
 def read_rows(path: Path, sheet: str, most: int | None = None) -> tuple[list[int], list[list[str]]]:
-    """The rows that hold something, as text, with their numbers."""
+    """The numbers of the rows of a sheet that are not blank, and their cells as text."""
     with refuse_unreadable(path, "a workbook"):
-        content = _workbook(path).get_sheet_by_name(sheet)
+        content = _open_workbook(path).get_sheet_by_name(sheet)
         cells = content.to_python(nrows=most) if content.start else []
-    rows = [list(map(_text, row)) for row in cells]
+    rows = [list(map(_cell_text, row)) for row in cells]
     filled = [index for index, row in enumerate(rows) if any(row)]
-    return [content.start[0] + index + 1 for index in filled], [rows[index] for index in filled]
+    row_numbers = [content.start[0] + index + 1 for index in filled]
+    return row_numbers, [rows[index] for index in filled]
 
 
-def _text(cell: object) -> str:
+def _cell_text(cell: object) -> str:
     is_whole = isinstance(cell, float) and cell.is_integer()
     return f"{cell:.0f}" if is_whole else str(cell).strip()
 
 
 def read_parquet(path: Path) -> Table:
     parquet = extra("pyarrow.parquet", "parquet", path)
+    cure = "Split the table."
     with refuse_unreadable(path, "Parquet"), parquet.ParquetFile(path) as file:
-        about, cure = file.metadata, "Split the table."
-        limits.check(about.num_rows * about.num_columns, limits.CELLS, f"cells in {path}", cure)
-        groups = map(about.row_group, range(about.num_row_groups))
+        metadata = file.metadata
+        cells = metadata.num_rows * metadata.num_columns
+        limits.check(cells, limits.CELLS, f"cells in {path}", cure)
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
         size = sum(group.total_byte_size for group in groups)
         limits.check(size, limits.FILE_BYTES, f"unpacked bytes in {path}", cure)
         return Table.of(file.read().to_pandas(), str(path))

@@ -10,19 +10,21 @@ from pigou.base import limits
 from pigou.base.aliases import PathLike
 from pigou.errors import InputError, suggest, warn
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What a file is, by its first bytes.
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive. Give it its own suffix, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Name it .xls, or save the table as CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 or OMX file, where text is expected. Give a CSV file",
 }
+# The pattern of a common slip in a line of TOML, and its cure.
 _TOML_SLIPS = (
     (r"[“”‘’„]", "Use straight quotation marks."),
     (r"\\", "Write a Windows path with / or in single quotes."),
@@ -31,8 +33,21 @@ _TOML_SLIPS = (
     (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
     (r"=\s*[^\s\d\"'\[{tf+-]", "Put text in quotation marks."),
 )
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
-_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = [
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
+# Western Windows text has few accented letters in a row, and never these five bytes.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def existing(path: PathLike) -> Path:
@@ -45,9 +60,8 @@ def existing(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     hint = suggest(path.name, names)
-    raise InputError(
-        f"{path}: no such file or folder. {hint if hint.startswith('Did') else 'Check the path.'}"
-    )
+    cure = hint if hint.startswith("Did") else "Check the path."
+    raise InputError(f"{path}: no such file or folder. {cure}")
 
 
 def read_text(path: PathLike) -> str:
@@ -58,16 +72,19 @@ def read_text(path: PathLike) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a text file.") from None
-    for start, what in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(f"{path}: this file is {what}.")
+    for first_bytes, description in _NOT_TEXT.items():
+        if data.startswith(first_bytes):
+            raise InputError(f"{path}: this file is {description}.")
     try:
         text = _decode(data, path)
     except UnicodeError:
-        text = "\0"
-    if "\0" in text.rstrip("\0") or text == "\0":
+        text = None
+    # Null characters may pad the end of a text, but they stand nowhere else in it.
+    if text is None or text == "\0" or "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")  # files that were joined have byte order marks inside
+    return text.rstrip("\x1a\0")  # DOS ends a file with \x1a
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -77,35 +94,44 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: its lists or tables nest too deeply. Flatten them.") from None
     except ValueError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
-        cure = next((cure for sign, cure in _TOML_SLIPS if re.search(sign, line)), "Mend the TOML.")
-        raise InputError(f"{path}: {error}. {cure}") from None
+        raise InputError(f"{path}: {error}. {_toml_cure(text, error)}") from None
+
+
+def _toml_cure(text: str, error: ValueError) -> str:
+    """Advice for the line that an error names."""
+    line_number = re.search(r"line (\d+)", str(error))
+    if line_number:
+        line = text.split("\n")[int(line_number[1]) - 1]
+        for slip, cure in _TOML_SLIPS:
+            if re.search(slip, line):
+                return cure
+    return "Mend the TOML."
 
 
 def _decode(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     sample = data[:2000]
-    if sample.count(0) > len(sample) // 4:  # UTF-16 without its mark
-        return data.decode(
-            "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-        )
+    if sample.count(0) > len(sample) // 4:
+        # This is UTF-16 without its mark. An ASCII letter has a zero as its high byte.
+        high_byte_is_second = sample[1::2].count(0) > sample[::2].count(0)
+        return data.decode("utf-16-le" if high_byte_is_second else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        encoding = _code_page(data)
+        encoding = _guess_code_page(data)
     warn(f"{path}: not UTF-8, so read as {encoding}. If names look wrong, save it as UTF-8.")
     return data.decode(encoding)
 
 
-def _code_page(data: bytes) -> str:
-    """Western Windows text has few accented letters in a row. For other scripts, ask a detector."""
+def _guess_code_page(data: bytes) -> str:
+    """The Western code page of Windows, unless the bytes look like another script."""
     from charset_normalizer import from_bytes
 
-    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
-        foreign = b"\n".join(line for line in data.splitlines() if not line.isascii())
-        if guess := from_bytes(foreign[:100_000], cp_isolation=_CODE_PAGES).best():
+    if _NOT_WESTERN.search(data):
+        foreign_lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
+        guess = from_bytes(foreign_lines[:100_000], cp_isolation=_CODE_PAGES).best()
+        if guess:
             return guess.encoding
     return "cp1252"
