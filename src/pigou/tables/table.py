@@ -1,7 +1,7 @@
 """A table that knows where it came from, so that its errors can name the file and the row."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,18 +22,30 @@ _REMARK = re.compile(
     r"name|note|comment|remark|descr|source|_node|^(flow|time|capacity|probability|pce_flow|"
     r"marginal_toll|toll_added|length|free_time|load|x|y|index|column_1|unnamed.*)$"
 )
+_EMPTY = ["", "NaN", "nan", "(null)", "NULL"]
+_TRUE = ["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai"]
+_FALSE = ["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"]
 
 
-def _cell(value: object) -> str | bytes:
-    """Bytes stay, as they may be a geometry."""
+def _cell_text(value: object) -> str | bytes:
+    """A value as stripped text. Bytes stay as they are, since they may be a geometry."""
     if isinstance(value, bytes):
         return value
+    # For a cell that holds a list, `isna` gives an array and not a truth value.
     return "" if pd.isna(value) is True else str(value).strip()
+
+
+def _as_array(column: pd.Series) -> NDArray[Any]:
+    """A copy of a column: NumPy's numbers as they are, and anything else as text."""
+    if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
+        return column.to_numpy(copy=True)
+    return np.array([_cell_text(cell) for cell in column], object)
 
 
 def column_key(name: object) -> str:
     """A column's name without regard to case, spaces or hyphens."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().strip('"').strip().lower())
+    unquoted = str(name).strip().strip('"').strip()
+    return re.sub(r"[\s_-]+", "_", unquoted.lower())
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +56,10 @@ class Table:
     columns: dict[str, NDArray[Any]]
     lines: Integers = field(metadata=UNHASHED)  # where each row stands in the source
     header: tuple[str, ...] = ()  # the columns' names as they were written
-    decimal: str | None = None
-    unit: str = field(default="line", metadata=UNHASHED)
-    semicolons: bool = field(default=False, metadata=UNHASHED)  # which go with decimal commas
+    decimal: str | None = None  # the decimal mark, if it is known
+    unit: str = field(default="line", metadata=UNHASHED)  # what messages call a row
+    # Whether semicolons part the cells. Such files often have decimal commas.
+    semicolons: bool = field(default=False, metadata=UNHASHED)
     # The columns that were looked up. Tables that are made from this one share the set.
     used: set[str] = field(default_factory=set, metadata=UNHASHED)
 
@@ -59,16 +72,17 @@ class Table:
             raise InputError(
                 f"{source}: {error}. Give a DataFrame or columns of one length."
             ) from None
-        if any(name and name not in frame.columns for name in frame.index.names):
+        has_named_index = any(name and name not in frame.columns for name in frame.index.names)
+        if has_named_index:
             frame = frame.reset_index()
-        columns = {}
-        for name, column in frame.items():
-            if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
-                columns[column_key(name)] = column.to_numpy(copy=True)
-            else:
-                columns[column_key(name)] = np.array([_cell(cell) for cell in column], object)
-        header = tuple(str(name) for name in frame.columns)
-        return cls(source, columns, np.arange(len(frame)), header, ".", "row")
+        return cls(
+            source=source,
+            columns={column_key(name): _as_array(column) for name, column in frame.items()},
+            lines=np.arange(len(frame)),
+            header=tuple(str(name) for name in frame.columns),
+            decimal=".",
+            unit="row",
+        )
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -88,84 +102,111 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def find(self, names: Names) -> str | None:
-        """The first of the names that is a column."""
-        names = [names] if isinstance(names, str) else names
-        found = next((name for name in names if name in self.columns), None)
-        self.used.update([found] if found else [])
-        return found
+        """The first of the names that is a column. That column then counts as used."""
+        if isinstance(names, str):
+            names = [names]
+        for name in names:
+            if name in self.columns:
+                self.used.add(name)
+                return name
+        return None
 
     def having(self, **columns: NDArray[Any]) -> "Table":
+        """This table with some columns added or replaced."""
         return replace(self, columns=self.columns | columns)
 
-    def renamed(self, names: Mapping[str, str]) -> "Table":
-        """`names` leads from old names to new. A column that had the new name gives way."""
+    def without(self, names: Collection[str]) -> "Table":
+        """This table without some columns."""
+        columns = {name: column for name, column in self.columns.items() if name not in names}
+        return replace(self, columns=columns)
+
+    def renamed(self, new_names: Mapping[str, str]) -> "Table":
+        """This table with new names for old ones. A column that had a new name is dropped."""
         columns = {
-            names.get(name, name): column
+            new_names.get(name, name): column
             for name, column in self.columns.items()
-            if name in names or name not in names.values()
+            if name in new_names or name not in new_names.values()
         }
         return replace(self, columns=columns)
 
     def of_period(self, period: str | None) -> "Table":
-        if not (name := self.find(periods.PERIOD)):
+        """The rows that hold in a period, without the column that names the periods."""
+        name = self.find(periods.PERIOD)
+        if not name:
             return self
         rows = periods.rows_of(period, self.text(name), self.source)
         if len(self) and not rows.any():
             warn(f"{self.source}: no row is for the period {period}, so it has no effect.")
-        columns = {key: column for key, column in self.columns.items() if key != name}
-        return replace(self, columns=columns).take(rows)
+        return self.without([name]).take(rows)
 
     def need(self, names: Names) -> str:
-        if column := self.find(names):
-            return column
-        name = names if isinstance(names, str) else names[0]
+        """The first of the names that is a column, or an error."""
+        name = self.find(names)
+        if name:
+            return name
+        usual_name = names if isinstance(names, str) else names[0]
         raise InputError(
-            f"{self.source}: there is no column '{name}'. Add it, or rename one of "
+            f"{self.source}: there is no column '{usual_name}'. Add it, or rename one of "
             f"{some(list(self.columns), most=12)}."
         )
 
     def allow(self, known: Sequence[str]) -> None:
-        """Refuse a column whose name looks like a slip for one that is absent, and name others."""
+        """Check the columns that are not among the known ones.
+
+        One that looks like a misspelling of an absent column is an error. Others get a warning,
+        unless they are empty or only describe the row.
+        """
         absent = [name for name in known if name not in self.columns]
-        for name in self.columns:
-            if name not in known and (hint := suggest(name, absent)).startswith("Did"):
+        others = [name for name in self.columns if name not in known]
+        for name in others:
+            hint = suggest(name, absent)
+            if hint.startswith("Did"):
                 raise InputError(f"{self.source}: the column '{name}' is unknown. {hint}")
-        others = [name for name in self.columns if name not in known and not _REMARK.search(name)]
-        if others := [name for name in others if not self.empty(name).all()]:
-            warn(f"{self.source}: the columns {some(others)} have no effect. Rename or drop them.")
+        unused = [name for name in others if not _REMARK.search(name)]
+        unused = [name for name in unused if not self.empty(name).all()]
+        if unused:
+            warn(f"{self.source}: the columns {some(unused)} have no effect. Rename or drop them.")
 
     def empty(self, names: Names) -> Mask:
         """Which rows have no value. All, if there is no such column."""
-        if not (name := self.find(names)):
+        name = self.find(names)
+        if not name:
             return np.ones(len(self), bool)
         column = self.columns[name]
         if column.dtype != object:
             return np.asarray(pd.isna(column))
-        return np.asarray(pd.Index(column, dtype=object).isin(["", "NaN", "nan", "(null)", "NULL"]))
+        return np.asarray(pd.Index(column, dtype=object).isin(_EMPTY))
 
     def text(self, names: Names) -> NDArray[np.object_]:
         """A column as lower-case words, empty where it has none."""
-        if not (name := self.find(names)):
+        name = self.find(names)
+        if not name:
             return np.full(len(self), "", object)
         codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
         words = np.array([str(cell).lower() for cell in distinct], object)[codes]
         return np.where(self.empty(name), "", words)
 
     def ids(self, names: Names, unique: bool = False) -> Labels:
+        """A column of ids. The column and every cell must be there."""
         name = self.need(names)
         self.refuse(self.empty(name), f"{name} is empty. Give an id, or delete the row.")
         ids = labels(self.columns[name])
-        if unique and (twice := pd.Index(ids).duplicated()).any():
-            self.refuse(twice, f"{name} {ids[twice][0]} occurs twice. Give each row its own id.")
+        if unique:
+            repeated = pd.Index(ids).duplicated()
+            if repeated.any():
+                message = f"{name} {ids[repeated][0]} occurs twice. Give each row its own id."
+                self.refuse(repeated, message)
         return ids
 
     def positions(self, names: Names, ids: Labels, noun: str) -> Integers:
         """Where the ids of a column stand among `ids`."""
         wanted = self.ids(names)
-        places = locate(ids, wanted)
-        if (places < 0).any():
-            raise self.error(int(np.argmax(places < 0)), unknown(noun, wanted[places < 0], ids))
-        return places
+        position = locate(ids, wanted)
+        is_missing = position < 0
+        if is_missing.any():
+            first_row = int(np.argmax(is_missing))
+            raise self.error(first_row, unknown(noun, wanted[is_missing], ids))
+        return position
 
     def numbers(
         self,
@@ -175,33 +216,47 @@ class Table:
         signed: bool = False,
         infinite: bool = False,
     ) -> Floats:
-        """A column of numbers. Without a default, the column and every cell must be there."""
+        """A column of numbers. Without a default, the column and every cell must be there.
+
+        Negative numbers are an error unless `signed`, and infinite ones unless `infinite`.
+        """
         if default is not None and not self.find(names):
             return np.full(len(self), default, float)
         name = self.need(names)
-        column = self.columns[name]
-        try:
-            values = numbers.parse(column, self.decimal) if column.dtype == object else column
-        except numbers.NumberError as error:
-            raise self.error(error.index, f"{name} {error}.") from None
-        values = values.astype(np.float64)
-        unsure = self.semicolons and not self.decimal and column.dtype == object
-        if unsure and (cell := numbers.ambiguous_cell(column)):
-            warn(
-                f"{self.source}: {name} {cell} is read with a decimal point. If that is a "
-                "thousands mark, save the numbers without one."
-            )
+        values = self._parse_numbers(name)
         if default is None:
             self.refuse(np.isnan(values), f"{name} is empty or NaN. Give a number.")
         if not infinite:
             self.refuse(np.isinf(values), f"{name} is infinite. Give a finite number.")
-        if not signed and (negative := values < 0).any():
-            self.refuse(negative, f"{name} is {values[negative][0]:g}. It cannot be negative.")
+        if not signed:
+            negative = values < 0
+            if negative.any():
+                self.refuse(negative, f"{name} is {values[negative][0]:g}. It cannot be negative.")
         return values if default is None else np.where(np.isnan(values), default, values)
 
+    def _parse_numbers(self, name: str) -> Floats:
+        """A column as floats, with NaN for its empty cells."""
+        column = self.columns[name]
+        if column.dtype != object:
+            return column.astype(np.float64)
+        try:
+            values = numbers.parse(column, self.decimal)
+        except numbers.NumberError as error:
+            raise self.error(error.index, f"{name} {error}.") from None
+        if self.semicolons and not self.decimal:
+            cell = numbers.ambiguous_cell(column)
+            if cell:
+                warn(
+                    f"{self.source}: {name} {cell} is read with a decimal point. If that is a "
+                    "thousands mark, save the numbers without one."
+                )
+        return values
+
     def flags(self, names: Names, default: bool) -> Mask:
+        """A column of truth values, with `default` where it has none."""
         words = pd.Index(self.text(names), dtype=object)
-        yes = words.isin(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai"])
-        no = words.isin(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"])
-        self.refuse(~(yes | no | (words == "")), f"{self.find(names)} must be true or false.")
-        return np.asarray(yes | (~no & default))
+        is_true = words.isin(_TRUE)
+        is_false = words.isin(_FALSE)
+        is_unclear = ~(is_true | is_false | (words == ""))
+        self.refuse(is_unclear, f"{self.find(names)} must be true or false.")
+        return np.asarray(~is_false if default else is_true)
