@@ -18,11 +18,10 @@ def read_nodes(path: Path) -> Table:
     rows = []
     try:
         for feature in json.loads(read_text(path))["features"]:
-            if (geometry := feature["geometry"]) and geometry["type"] == "Point":
-                known = {column_key(k): v for k, v in (feature.get("properties") or {}).items()}
-                node = next((known[key] for key in (*NODE, "n") if key in known), feature.get("id"))
+            geometry = feature["geometry"]
+            if geometry and geometry["type"] == "Point":
                 x, y = geometry["coordinates"][:2]
-                rows.append((node, x, y))
+                rows.append((_node_id(feature), x, y))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
     except InputError:
@@ -34,19 +33,32 @@ def read_nodes(path: Path) -> Table:
     return Table.of(pd.DataFrame(rows, columns=["node", "x", "y"], dtype=object), str(path))
 
 
+def _node_id(feature: dict[str, Any]) -> Any:
+    """The property that names the node, or else the feature's own id."""
+    properties = feature.get("properties") or {}
+    by_key = {column_key(name): value for name, value in properties.items()}
+    for key in (*NODE, "n"):
+        if key in by_key:
+            return by_key[key]
+    return feature.get("id")
+
+
 def write_lines(path: Path, properties: pd.DataFrame, lines: Any) -> None:
-    """One feature a row, with a shapely line or None."""
+    """Write a feature for each row of `properties`. `lines` holds its shapely line, or None."""
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
-        for index, (row, line) in enumerate(zip(properties.to_dict("records"), lines, strict=True)):
+        separator = "\n"
+        for row, line in zip(properties.to_dict("records"), lines, strict=True):
             feature = {
                 "type": "Feature",
-                "properties": {key: _finite(value) for key, value in row.items()},
-                "geometry": line and line.__geo_interface__,
+                "properties": {key: _json_value(value) for key, value in row.items()},
+                "geometry": line.__geo_interface__ if line else None,
             }
-            file.write(f"{',' * bool(index)}\n{json.dumps(feature, ensure_ascii=False)}")
+            file.write(separator + json.dumps(feature, ensure_ascii=False))
+            separator = ",\n"
         file.write("\n]}\n")
 
 
-def _finite(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so those become null."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
