@@ -1,7 +1,6 @@
 """The links of one period, by columns that are named for it or by rows."""
 
 import re
-from dataclasses import replace
 
 import pandas as pd
 
@@ -9,38 +8,66 @@ from pigou.errors import some
 from pigou.formats.columns import override_column
 from pigou.formats.folder import Folder
 from pigou.network.parts import LINK
+from pigou.tables.account import Account
 from pigou.tables.periods import without_period
 from pigou.tables.table import Table
 
 
 def select_period(table: Table, period: str | None, folder: Folder) -> Table:
-    """A column such as `capacity_am`, or DTALite's `VDF_cap2`, takes the place of the plain one."""
-    if period is None:
-        return table.of_period(None)
-    number = period
-    if (known := folder.table("demand_period", ("demand_period_id", "demand_period"))) is not None:
-        ids = dict(zip(known.text("demand_period"), known.text("demand_period_id"), strict=True))
-        number = ids.get(period.lower(), period)
-    chosen = {}
+    """The links with the columns and the rows of one period."""
+    if period is not None:
+        table = _apply_period_columns(table, period, folder)
+        table = _drop_general_rows(table, period, folder.account)
+    return table.of_period(period)
+
+
+def _apply_period_columns(table: Table, period: str, folder: Folder) -> Table:
+    """Put a column such as `capacity_am`, or DTALite's `VDF_cap2`, in place of the plain one."""
+    number = _period_number(period, folder)
+    plain_names = {}
     for name in table.columns:
-        numbered = re.fullmatch(r"(vdf_\D+)(\d+)", name)
-        plain = f"{numbered[1]}1" if numbered and numbered[2] == number else None
-        if plain := plain or without_period(name, period):
-            chosen[name] = plain
-    if chosen:
-        folder.account.note("Period", f"{period}, in the columns {some(list(chosen), most=12)}")
-    for name, plain in chosen.items():
-        stem = re.escape(plain.rstrip("1"))
+        plain_name = _plain_name(name, period=period, number=number)
+        if plain_name:
+            plain_names[name] = plain_name
+    if plain_names:
+        note = f"{period}, in the columns {some(list(plain_names), most=12)}"
+        folder.account.note("Period", note)
+    for name, plain_name in plain_names.items():
+        # The columns of other periods count as used, so that no warning names them.
+        stem = re.escape(plain_name.rstrip("1"))
         of_any_period = re.compile(rf"{stem}(\d+|_\w+)|\w+_{stem}")
         table.used.update(filter(of_any_period.fullmatch, table.columns))
-        table = override_column(table, plain, table.columns[name], ~table.empty(name))
-    gone = chosen.keys() - chosen.values()
-    table = replace(
-        table, columns={k: cells for k, cells in table.columns.items() if k not in gone}
-    )
-    if rows := table.find(("period", "demand_period", "time_period")):
-        folder.account.note("Period", f"{period}, in the column {rows} of the links")
-        if table.find(LINK):  # a row of this period takes the place of the link's general one
-            ids, own = pd.Index(table.ids(LINK)), table.text(rows) == period.lower()
-            table = table.take(own | ~ids.isin(ids[own]))
-    return table.of_period(period)
+        table = override_column(table, plain_name, table.columns[name], rows=~table.empty(name))
+    # The column of DTALite's first period is its own plain column, and so it stays.
+    return table.without(plain_names.keys() - plain_names.values())
+
+
+def _period_number(period: str, folder: Folder) -> str:
+    """The number that DTALite's table of periods gives a period, or else the period itself."""
+    periods = folder.table("demand_period", ("demand_period_id", "demand_period"))
+    if periods is None:
+        return period
+    rows = zip(periods.text("demand_period"), periods.text("demand_period_id"), strict=True)
+    return dict(rows).get(period.lower(), period)
+
+
+def _plain_name(name: str, period: str, number: str) -> str | None:
+    """The column that a column of this period stands for, or None for any other column."""
+    numbered = re.fullmatch(r"(vdf_\D+)(\d+)", name)
+    if numbered and numbered[2] == number:
+        return f"{numbered[1]}1"
+    return without_period(name, period)
+
+
+def _drop_general_rows(table: Table, period: str, account: Account) -> Table:
+    """Where a link has a row for this period, drop its other rows."""
+    column = table.find(("period", "demand_period", "time_period"))
+    if not column:
+        return table
+    account.note("Period", f"{period}, in the column {column} of the links")
+    if not table.find(LINK):
+        return table
+    ids = pd.Index(table.ids(LINK))
+    is_for_period = table.text(column) == period.lower()
+    link_has_such_row = ids.isin(ids[is_for_period])
+    return table.take(is_for_period | ~link_has_such_row)
