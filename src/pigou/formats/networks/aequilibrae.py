@@ -19,42 +19,52 @@ _LAYERS = ("links", "nodes")
 
 
 def read_layers(folder: Folder) -> Layers:
-    path, shown = folder.use(DATABASE), folder.shown / DATABASE
-    others = [name for name in gis.geometry_kinds(path) if name not in _LAYERS]
+    path = folder.use(DATABASE)
+    shown = folder.shown / DATABASE
+    other_layers = [name for name in gis.geometry_kinds(path) if name not in _LAYERS]
     address = f"{path.resolve().as_uri()}?immutable=1"
     with (
         refuse_unreadable(shown, "a project"),
         closing(sqlite3.connect(address, uri=True)) as database,
     ):
-        (links, crs), (nodes, _) = (_layer(database, path, name, shown) for name in _LAYERS)
-        letters = dict(database.execute("select mode_id, lower(mode_name) from modes"))
-        tables = [name for (name,) in database.execute("select name from sqlite_master")]
-        turns = "turn_restrictions" in tables
-        if turns and database.execute("select count(*) from turn_restrictions").fetchone()[0]:
-            text = "the table turn_restrictions is unused. Give its turns as `turns`."
-            warn(f"{shown}: {text}")
-    if others:
-        folder.account.note("Unused", f"layers of the project: {', '.join(others)}")
-    nodes.used.update(("modes", "link_types"))  # summaries of the links
-    length, speed = (UnitChoice(unit, "AequilibraE") for unit in ("metre", "km/h"))
+        links, crs = _read_layer(database, path, "links", shown=shown)
+        nodes, _ = _read_layer(database, path, "nodes", shown=shown)
+        mode_letters = dict(database.execute("select mode_id, lower(mode_name) from modes"))
+        if _has_turn_restrictions(database):
+            warn(f"{shown}: the table turn_restrictions is unused. Give its turns as `turns`.")
+    if other_layers:
+        folder.account.note("Unused", f"layers of the project: {', '.join(other_layers)}")
+    nodes.used.update(("modes", "link_types"))  # these only sum up the links at a node
     return Layers(
-        "AequilibraE project",
-        links.renamed({"modes": "allowed_uses"}),
-        nodes,
-        crs,
-        length,
-        speed,
-        by_lane=False,
+        format="AequilibraE project",
+        links=links.renamed({"modes": "allowed_uses"}),
+        nodes=nodes,
+        crs=crs,
+        length_unit=UnitChoice("metre", basis="AequilibraE"),
+        speed_unit=UnitChoice("km/h", basis="AequilibraE"),
+        capacity_is_per_lane=False,
         is_gis=True,
-        letters=letters,
+        mode_letters=mode_letters,
     )
 
 
-def _layer(
+def _has_turn_restrictions(database: sqlite3.Connection) -> bool:
+    tables = [name for (name,) in database.execute("select name from sqlite_master")]
+    if "turn_restrictions" not in tables:
+        return False
+    (row_count,) = database.execute("select count(*) from turn_restrictions").fetchone()
+    return row_count > 0
+
+
+def _read_layer(
     database: sqlite3.Connection, path: Path, name: str, shown: Path
 ) -> tuple[Table, str | None]:
-    """GDAL reads only the shapes, as it would cast names and large ids to their declared types."""
-    shapes, crs = gis.read_layer(path, name, shown, columns=[])
+    """The table of a layer, and its coordinate system.
+
+    GDAL reads only the shapes, as it would cast names and large ids to their declared types.
+    """
+    shapes, crs = gis.read_layer(path, name, shown=shown, columns=[])
     frame = pd.read_sql(f"select * from {name} order by rowid", database)
-    fields = Table.of(frame.drop(columns=["geometry", "ogc_fid"], errors="ignore"), shapes.source)
+    frame = frame.drop(columns=["geometry", "ogc_fid"], errors="ignore")
+    fields = Table.of(frame, shapes.source)
     return replace(shapes, columns=fields.columns | shapes.columns), crs

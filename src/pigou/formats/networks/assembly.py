@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pigou.base import limits
 from pigou.base.arrays import Mask
@@ -11,7 +12,7 @@ from pigou.formats.folder import Folder
 from pigou.formats.networks import delays, link_tod, movements, periods, uses, zones
 from pigou.formats.networks.defaults import CLASS, Defaults, are_paths
 from pigou.formats.networks.directions import split_directions
-from pigou.formats.networks.geometry import Shapes
+from pigou.formats.networks.geometry import EndPoints, Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.formats.networks.lengths import Ground
 from pigou.formats.networks.measures import with_lengths_and_times
@@ -22,96 +23,161 @@ from pigou.network.demand import Demand, Trips
 from pigou.network.network import NetworkData
 from pigou.network.parts import HEAD, LINK, TAIL, USES, Links
 from pigou.network.states import States
+from pigou.tables.account import Account
+from pigou.tables.labels import Labels
 from pigou.tables.table import Table
 
 
 def build_network(
     layers: Layers, folder: Folder, demand: Trips | None, source: Source
 ) -> NetworkData:
-    """`demand` shows what a zone is."""
+    """Interpret the layers. The trips are needed here, since they show what a zone is."""
     account = folder.account
     account.note("Format", layers.format)
     limits.check(
         len(layers.links), limits.LINKS, f"links in {layers.links.source}", "Cut the network."
     )
+
+    # Bring the table to one row for each direction that motor vehicles may drive.
     table = periods.select_period(layers.links, source.period, folder)
-    layers.links = with_ends(table, layers, folder, demand is not None)
+    layers.links = with_ends(table, layers, folder, has_trips=demand is not None)
     nodes = read_nodes(layers, folder)
-    table, left_out = _for_traffic(split_directions(layers, account), layers, folder, source.period)
-    for_cars, closed = uses.admitting(table, layers)[0], table.columns.pop("_closed")
+    table = split_directions(layers, account)
+    table, left_out = _select_motor_links(table, layers, folder, source.period)
+    is_reserved = ~uses.access(table, layers).for_cars
+    is_closed = table.columns.pop("_closed")
 
-    ends = [table.positions(names, nodes.id, "node") for names in (TAIL, HEAD)]
-    shapes = Shapes.of(table, account).oriented(nodes, *ends)
-    ground = Ground(*shapes.with_straight_lines(nodes, *ends).lengths(layers.crs), shapes.size > 0)
+    # Give each row its length, its free-flow time and its delay function.
+    tail = table.positions(TAIL, nodes.id, "node")
+    head = table.positions(HEAD, nodes.id, "node")
+    ends = EndPoints.at_nodes(nodes, tail=tail, head=head)
+    shapes = Shapes.of(table, account).oriented(ends)
+    ground = Ground.of(shapes, ends, layers.crs)
     defaults = Defaults(table, source.defaults or {}, account)
-    asked = source.length_unit, source.speed_unit, source.time_unit
-    table, length_unit, speed_unit = with_lengths_and_times(
-        table, layers, ground, asked, defaults, account
-    )
-    table = delays.with_delays(table, layers, defaults, account)
-    kept = {k: v for k, v in table.columns.items() if k != "geometry" and not k.startswith("vdf_")}
-    roads, drawn = replace(table, columns=kept), shapes.to_wkt(nodes, *ends)
-    if layers.nodes is not None and source.zones != "node_id":
-        insist = source.zones == "zone_id"
-        nodes, roads = zones.with_centroids(nodes, layers.nodes, roads, demand, insist, account)
+    measures = with_lengths_and_times(table, layers, ground, source, defaults, account)
+    table = delays.with_delays(measures.table, layers, defaults, account)
 
-    links, more = Links.of(roads, nodes), len(roads) - len(table)
-    links = replace(
-        links.closing(np.pad(closed, (0, more))),
-        reserved=None if for_cars.all() else np.pad(~for_cars, (0, more)),
-        shape=None if drawn is None else np.append(drawn, np.full(more, "", object)),
+    # Zones may add nodes, and connectors after the rows of the table.
+    link_table = _without_raw_columns(table)
+    if layers.nodes is not None and source.zones != "node_id":
+        nodes, link_table = zones.with_centroids(
+            nodes,
+            node_table=layers.nodes,
+            links=link_table,
+            trips=demand,
+            account=account,
+            trips_name_zones=source.zones == "zone_id",
+        )
+    links = _mark_links(
+        Links.of(link_table, nodes),
+        is_closed=is_closed,
+        is_reserved=is_reserved,
+        wkt=shapes.to_wkt(ends),
     )
-    network = NetworkData(nodes, links, States.certain(len(links)), Demand.none(nodes))
-    network = replace(
-        network,
-        length_unit=length_unit,
-        speed_unit=speed_unit,
+
+    network = NetworkData(
+        nodes,
+        links,
+        States.certain(len(links)),
+        Demand.none(nodes),
+        length_unit=measures.length_unit,
+        speed_unit=measures.speed_unit,
         crs=layers.crs,
         period=source.period,
     )
-    network = network if demand is None else network.with_demand(demand)
-    through = through_nodes(network, layers, source.through_zones, account)
+    if demand is not None:
+        network = network.with_demand(demand)
+    through = through_nodes(network, layers, account, through_zones=source.through_zones)
     network = replace(network, nodes=replace(nodes, through=through))
     if layers.movements is not None:
         turns = movements.read_turns(layers.movements, layers, network, left_out, account)
         network = replace(network, turns=turns)
-    table.used.update(("name", "dir_flag", "geometry_id", *CLASS))
-    account.note_unused_columns(table, "the links")
-    if layers.nodes is not None:
-        account.note_unused_columns(layers.nodes, "the nodes")
-    return network if layers.turns is None else network.with_turns(layers.turns)
+    _note_unused_columns(table, layers, account)
+    if layers.turns is not None:
+        network = network.with_turns(layers.turns)
+    return network
 
 
-def _for_traffic(
+def _select_motor_links(
     table: Table, layers: Layers, folder: Folder, period: str | None
-) -> tuple[Table, np.ndarray]:
-    """The links of motor vehicles, with `_closed` if not in this period; and the others' ids."""
+) -> tuple[Table, Labels]:
+    """The links for motor vehicles as they are in the period, and the ids of the other links.
 
-    def usable(table: Table) -> Mask:
-        is_path = are_paths(table) & table.empty(USES)
-        return uses.admitting(table, layers)[1] & delays.have_capacity(table, layers) & ~is_path
+    A link that is closed only in this period stays, so that all periods have the same links. The
+    new column `_closed` marks it.
+    """
+    account = folder.account
+    table = uses.expand_uses(table, layers)
+    in_period = link_tod.apply_changes(table, period, folder)
+    has_changes = in_period is not table
+    if has_changes:
+        in_period = uses.expand_uses(in_period, layers)
 
-    table, account = uses.expand_uses(table, layers), folder.account
-    now = link_tod.apply_changes(table, period, folder)
-    now = now if now is table else uses.expand_uses(now, layers)
-    is_open, ids = usable(now), table.ids(LINK)
-    kept = is_open | (usable(table) if now is not table else False)
-    if period and any(topic == "Period" and "columns" in text for topic, text in account.lines):
-        kept |= uses.admitting(now, layers)[1]  # so that all periods have the same links
+    access = uses.access(in_period, layers)
+    is_open = _are_drivable(in_period, layers, access)
+    ids = table.ids(LINK)
+    is_included = is_open
+    if has_changes:
+        is_included = is_included | _are_drivable(table, layers, uses.access(table, layers))
+    if period and _has_columns_for_period(account):
+        is_included = is_included | access.for_motor_vehicles
+
     if len(table) and not is_open.any():
         raise InputError(
             f"{table.source}: no link is open to cars. Check allowed_uses (which needs 'auto' or "
             "'all', or nothing), lanes and capacity."
         )
-    if not kept.all():
-        text = f"{count((~kept).sum(), 'link')} closed to cars: {some(list(ids[~kept]))}"
-        account.note("Left out", text)
-    if (kept & ~is_open).any():
-        account.note("Period", f"closed in it: link {some(list(ids[kept & ~is_open]))}")
-    if (reserved := is_open & ~uses.admitting(now, layers)[0]).any():
+    left_out = ids[~is_included]
+    if len(left_out):
+        note = f"{count(len(left_out), 'link')} closed to cars: {some(list(left_out))}"
+        account.note("Left out", note)
+    closed_in_period = ids[is_included & ~is_open]
+    if len(closed_in_period):
+        account.note("Period", f"closed in it: link {some(list(closed_in_period))}")
+    is_reserved = is_open & ~access.for_cars
+    if is_reserved.any():
         warn(
-            f"{table.source}: link {some(list(ids[reserved]))} is closed to cars, as its "
-            f"allowed_uses are {now.text(USES)[reserved][0]}. A class may use it if it has such "
-            "a name, or lists the link in `allowed`."
+            f"{table.source}: link {some(list(ids[is_reserved]))} is closed to cars, as its "
+            f"allowed_uses are {in_period.text(USES)[is_reserved][0]}. A class may use it if it "
+            "has such a name, or lists the link in `allowed`."
         )
-    return now.having(_closed=~is_open).take(kept), ids[~kept]
+    return in_period.having(_closed=~is_open).take(is_included), left_out
+
+
+def _are_drivable(table: Table, layers: Layers, access: uses.Access) -> Mask:
+    """The rows that admit some motor vehicle and have a capacity.
+
+    The class of a row makes it a path only if the row lists no uses.
+    """
+    is_path = are_paths(table) & table.empty(USES)
+    return access.for_motor_vehicles & delays.have_capacity(table, layers) & ~is_path
+
+
+def _has_columns_for_period(account: Account) -> bool:
+    """Whether `periods.select_period` has noted columns such as `capacity_am`."""
+    return any(topic == "Period" and "columns" in text for topic, text in account.lines)
+
+
+def _without_raw_columns(table: Table) -> Table:
+    """Drop the geometry and the `vdf_` columns, which links would keep as attributes."""
+    raw_columns = [name for name in table.columns if name == "geometry" or name.startswith("vdf_")]
+    return table.without(raw_columns)
+
+
+def _mark_links(
+    links: Links, is_closed: Mask, is_reserved: Mask, wkt: NDArray[np.object_] | None
+) -> Links:
+    """Add what is known by row. The connectors after those rows are straight and open to all."""
+    connectors = len(links) - len(is_closed)
+    return replace(
+        links.closing(np.pad(is_closed, (0, connectors))),
+        reserved=np.pad(is_reserved, (0, connectors)) if is_reserved.any() else None,
+        shape=None if wkt is None else np.append(wkt, np.full(connectors, "", object)),
+    )
+
+
+def _note_unused_columns(links: Table, layers: Layers, account: Account) -> None:
+    links.used.update(("name", "dir_flag", "geometry_id", *CLASS))  # these only describe a link
+    account.note_unused_columns(links, "the links")
+    if layers.nodes is not None:
+        account.note_unused_columns(layers.nodes, "the nodes")

@@ -1,13 +1,13 @@
 """From rows that may run both ways, with columns for each way, to one row a direction."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pigou.base.arrays import Integers
+from pigou.base.arrays import Floats, Integers, Mask
 from pigou.errors import count, warn
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL
@@ -16,109 +16,203 @@ from pigou.tables.account import Account
 from pigou.tables.labels import as_text
 from pigou.tables.table import Table
 
-_AB, _BA, _BOTH = 1, -1, 0
-_DIRECTION = {"1": _AB, "ab": _AB, "f": _AB, "ft": _AB, "-1": _BA, "ba": _BA, "t": _BA, "tf": _BA}
-_DIRECTION |= {"0": _BOTH, "b": _BOTH, "both": _BOTH}
-_ONE_WAY = _DIRECTION | {"yes": _AB, "y": _AB, "true": _AB}
-_ONE_WAY |= dict.fromkeys(("no", "n", "false", ""), _BOTH)
+_AB = 1  # from the tail to the head
+_BA = -1
+_BOTH = 0
+_WAY_WORDS = {
+    **dict.fromkeys(("1", "ab", "f", "ft"), _AB),
+    **dict.fromkeys(("-1", "ba", "t", "tf"), _BA),
+    **dict.fromkeys(("0", "b", "both"), _BOTH),
+}
+# What the cells mean in a column such as `direction`, and in one such as `oneway`.
+_DIRECTION_WORDS = {**_WAY_WORDS, "": _AB}
+_ONE_WAY_WORDS = {
+    **_WAY_WORDS,
+    **dict.fromkeys(("yes", "y", "true"), _AB),
+    **dict.fromkeys(("no", "n", "false", ""), _BOTH),
+}
+_ONE_WAY_COLUMNS = ("oneway", "one_way")
+# Names such as cap_ab or cap_ab_am, ab_cap, capab, and abcap. The groups stand around the "ab".
+_AB_NAMES = (r"(.+_)ab((?:_.+)?)", r"()ab(_.+)", r"(.+)ab()", r"()ab(.+)")
+
+
+class _ColumnPair(NamedTuple):
+    """The columns of one quantity for the two ways. Both are the same if the table has only one."""
+
+    ab: str
+    ba: str
 
 
 def split_directions(layers: Layers, account: Account) -> Table:
-    """A two-way row gains its way back, at the end and with `:ba` after its id."""
-    table, sided = layers.links, _sided(layers.links)
-    link, tail, head = (table.need(names) for names in (LINK, TAIL, HEAD))
-    direction, again = _direction(layers, sided, account), _listed_twice(table)
-    if again.any():
-        ids = as_text(table.ids(link))
-        direction[pd.Index(ids).isin(ids[again])] = _AB
-        table = table.having(**{link: np.where(again, ids + BACK, ids)})
-        layers.by_lane = layers.by_lane and "dir_flag" not in table.columns  # as AequilibraE has it
-    table.ids(LINK, unique=True)
-    back = np.flatnonzero(direction == _BOTH)
-    if not (len(back) or sided or (direction == _BA).any()):
+    """The links with one row a direction.
+
+    A two-way row gains its way back, at the end and with `:ba` after its id.
+    """
+    table = layers.links
+    pairs = _find_column_pairs(table)
+    link_column = table.need(LINK)
+    direction = _read_directions(layers, pairs, account)
+    is_way_back = _find_ways_back_under_same_id(table)
+    if is_way_back.any():
+        ids = as_text(table.ids(link_column))
+        has_two_rows = pd.Index(ids).isin(ids[is_way_back])
+        direction[has_two_rows] = _AB
+        table = table.having(**{link_column: np.where(is_way_back, ids + BACK, ids)})
+        if "dir_flag" in table.columns:  # AequilibraE writes such tables
+            layers.capacity_is_per_lane = False
+    table.ids(LINK, unique=True)  # this refuses any other repeated id
+    if (direction == _AB).all() and not pairs:
         return table
-    both = table.take(np.append(np.arange(len(table)), back))
-    backward = np.append(direction == _BA, np.ones(len(back), bool))
-    columns, changed = both.columns, dict[str, NDArray[Any]]()
-    if len(back):
+    return _with_ways_back(table, direction, pairs, account)
+
+
+def _with_ways_back(
+    table: Table, direction: Integers, pairs: dict[str, _ColumnPair], account: Account
+) -> Table:
+    """Copy the two-way rows, and give each row the ends and the values for its own way."""
+    two_way_rows = np.flatnonzero(direction == _BOTH)
+    one_way = table.take(np.append(np.arange(len(table)), two_way_rows))
+    is_backward = np.append(direction == _BA, np.ones(len(two_way_rows), bool))
+    changes = _swap_ends(one_way, is_backward)
+    if len(two_way_rows):
         ids = as_text(table.ids(LINK))
-        changed[link] = np.append(ids, ids[back] + BACK)
-        account.note("Directions", f"{count(len(back), 'two-way row')}; the way back ends in :ba")
-    changed[tail] = np.where(backward, columns[head], columns[tail])
-    changed[head] = np.where(backward, columns[tail], columns[head])
-    for stem, (forth, other) in sided.items():
-        changed[stem] = np.where(backward, columns[other], columns[forth])
-        if stem in columns:
-            lacking = np.where(backward, both.empty(other), both.empty(forth))
-            changed[stem] = np.where(lacking, columns[stem], changed[stem])
-        if changed[stem].dtype == object:
-            changed[stem] = np.array([str(cell) for cell in changed[stem]], object)
-    for name in {name for pair in sided.values() for name in pair}:
-        del columns[name]
-    return both.having(**changed)
+        changes[table.need(LINK)] = np.append(ids, ids[two_way_rows] + BACK)
+        note = f"{count(len(two_way_rows), 'two-way row')}; the way back ends in :ba"
+        account.note("Directions", note)
+    paired_columns: set[str] = set()
+    for name, pair in pairs.items():
+        changes[name] = _merge_pair(one_way, name, pair, is_backward)
+        paired_columns.update(pair)
+    return one_way.without(paired_columns).having(**changes)
 
 
-def _sided(table: Table) -> dict[str, tuple[str, str]]:
-    """By name: its columns for the two ways, such as cap_ab and cap_ba, or abcap and bacap."""
-    sided = {}
+def _swap_ends(table: Table, is_backward: Mask) -> dict[str, NDArray[Any]]:
+    """The columns of tails and heads, with the two swapped in the backward rows."""
+    tail_column = table.need(TAIL)
+    head_column = table.need(HEAD)
+    tail = table.columns[tail_column]
+    head = table.columns[head_column]
+    return {
+        tail_column: np.where(is_backward, head, tail),
+        head_column: np.where(is_backward, tail, head),
+    }
+
+
+def _merge_pair(table: Table, name: str, pair: _ColumnPair, is_backward: Mask) -> NDArray[Any]:
+    """Each row's cell for its own way. If that is empty, the column `name` for both ways counts."""
+    cells = np.where(is_backward, table.columns[pair.ba], table.columns[pair.ab])
+    if name in table.columns:
+        is_empty = np.where(is_backward, table.empty(pair.ba), table.empty(pair.ab))
+        cells = np.where(is_empty, table.columns[name], cells)
+    if cells.dtype == object:  # one of the columns may hold numbers, and another text
+        cells = np.array([str(cell) for cell in cells], object)
+    return cells
+
+
+def _find_column_pairs(table: Table) -> dict[str, _ColumnPair]:
+    """The columns for the two ways by their common name, such as cap_ab and cap_ba for cap."""
+    pairs = {}
     for name in table.columns:
-        for form in (r"(.+_)ab((?:_.+)?)", r"()ab(_.+)", r"(.+)ab()", r"()ab(.+)"):
-            if match := re.fullmatch(form, name):
-                other = f"{match[1]}ba{match[2]}"
-                stem = re.sub("_+", "_", match[1] + match[2]).strip("_")
-                if other in table.columns or name.endswith("_ab"):
-                    sided[stem] = name, other if other in table.columns else name
-                    break
-    return sided
+        for pattern in _AB_NAMES:
+            match = re.fullmatch(pattern, name)
+            if not match:
+                continue
+            before, after = match.groups()
+            common_name = re.sub("_+", "_", before + after).strip("_")
+            ba_name = f"{before}ba{after}"
+            if ba_name in table.columns:
+                pairs[common_name] = _ColumnPair(ab=name, ba=ba_name)
+                break
+            if name.endswith("_ab"):
+                pairs[common_name] = _ColumnPair(ab=name, ba=name)
+                break
+    return pairs
 
 
-def _direction(layers: Layers, sided: dict[str, tuple[str, str]], account: Account) -> Integers:
+def _read_directions(layers: Layers, pairs: dict[str, _ColumnPair], account: Account) -> Integers:
+    """Which way each row runs: `_AB`, `_BA` or `_BOTH`."""
     table = layers.links
     if not table.empty("directed").all():
-        return np.where(table.flags("directed", True), _AB, _BOTH)
-    is_gmns = "from_node_id" in table.columns and not (sided or layers.is_gis)
-    for name in ("direction", "dir", "oneway", "one_way"):
-        if name in table.columns and not (is_gmns and name != "direction"):
-            known = _ONE_WAY if "one" in name else _DIRECTION | {"": _AB}
-            cells = pd.Series(table.text(name)).str.replace(r"[.,]0+$", "", regex=True)
-            if "one" in name and set(cells) <= {"t", "f"}:  # true and false, and not to and from
-                known = {"t": _AB, "f": _BOTH}
-            direction = cells.map(known).to_numpy(float)
-            if not (np.isnan(direction).all() or (is_gmns and np.isnan(direction).any())):
-                table.refuse(
-                    np.isnan(direction),
-                    f"{name} is unclear. Give 1 for a to b, -1 for b to a, and 0 for both ways.",
-                )
-                is_sure = bool(sided) or (layers.is_gis and "one" not in name)
-                if is_sure or not _have_ways_back(table, direction == _BOTH):
-                    return direction.astype(np.int64)
-                account.note("Directions", f"{name} is unused, as each way has a row of its own")
-                return np.full(len(table), _AB)
-            table.used.discard(name)
-    if pairs := [pair for pair in sided.values() if pair[0] != pair[1]]:
-        forth, back = (
-            np.any([~pd.Index(table.text(name)).isin(["", "0", "0.0"]) for name in names], axis=0)
-            for names in zip(*pairs, strict=True)
-        )
+        return np.where(table.flags("directed", default=True), _AB, _BOTH)
+    direction = _directions_by_column(layers, account, has_pairs=bool(pairs))
+    if direction is not None:
+        return direction
+    full_pairs = [pair for pair in pairs.values() if pair.ab != pair.ba]
+    if full_pairs:
+        runs_ab = _have_values(table, [pair.ab for pair in full_pairs])
+        runs_ba = _have_values(table, [pair.ba for pair in full_pairs])
         account.note("Directions", "a row runs each way for which it has values")
-        return np.where(back, np.where(forth, _BOTH, _BA), _AB)
-    if layers.is_gis and not _have_ways_back(table, np.ones(len(table), bool)):
-        text = "no column gives a direction, so every link is one-way. Add `direction`: 0 is both."
-        warn(f"{table.source}: {text}")
+        return np.select([runs_ab & runs_ba, runs_ba], [_BOTH, _BA], default=_AB)
+    if layers.is_gis and not _lists_ways_back(table, rows=np.ones(len(table), bool)):
+        warn(
+            f"{table.source}: no column gives a direction, so every link is one-way. Add "
+            "`direction`: 0 is both."
+        )
     return np.full(len(table), _AB)
 
 
-def _have_ways_back(table: Table, rows: NDArray[np.bool_]) -> bool:
-    """Whether the table lists the other way of some rows itself."""
-    tail, head = (as_text(table.ids(names)) for names in (TAIL, HEAD))
-    listed = pd.Index((head + "\n" + tail)[rows]).isin(tail + "\n" + head)
-    return bool(len(listed) and listed.mean() > 0.2)
+def _directions_by_column(layers: Layers, account: Account, *, has_pairs: bool) -> Integers | None:
+    """The directions that a column such as `direction` or `oneway` gives, if there is one."""
+    table = layers.links
+    is_gmns = "from_node_id" in table.columns and not has_pairs and not layers.is_gis
+    names = ("direction",) if is_gmns else ("direction", "dir", *_ONE_WAY_COLUMNS)
+    for name in names:
+        if name not in table.columns:
+            continue
+        direction = _parse_directions(table, name)
+        is_unclear = np.isnan(direction)
+        if is_unclear.all() or (is_gmns and is_unclear.any()):
+            table.used.discard(name)  # it means something else, such as a point of the compass
+            continue
+        table.refuse(
+            is_unclear, f"{name} is unclear. Give 1 for a to b, -1 for b to a, and 0 for both ways."
+        )
+        # Some tables call a road two-way, and still give each of its ways a row.
+        is_trusted = has_pairs or (layers.is_gis and name not in _ONE_WAY_COLUMNS)
+        if not is_trusted and _lists_ways_back(table, rows=direction == _BOTH):
+            account.note("Directions", f"{name} is unused, as each way has a row of its own")
+            return np.full(len(table), _AB)
+        return direction.astype(np.int64)
+    return None
 
 
-def _listed_twice(table: Table) -> NDArray[np.bool_]:
-    """The rows that repeat an earlier one's id for its way back."""
-    codes = pd.factorize(table.ids(LINK))[0]
-    first = np.unique(codes, return_index=True)[1][codes]
-    tail, head = (as_text(table.ids(names)) for names in (TAIL, HEAD))
-    again = (first != np.arange(len(table))) & (np.bincount(codes)[codes] == 2)
-    return np.asarray(again & (tail == head[first]) & (head == tail[first]))
+def _parse_directions(table: Table, name: str) -> Floats:
+    """The direction in each cell of a column, NaN where its word is unknown."""
+    cells = pd.Series(table.text(name)).str.replace(r"[.,]0+$", "", regex=True)
+    if name not in _ONE_WAY_COLUMNS:
+        meanings = _DIRECTION_WORDS
+    elif set(cells) <= {"t", "f"}:  # here they mean true and false, and not to and from
+        meanings = {"t": _AB, "f": _BOTH}
+    else:
+        meanings = _ONE_WAY_WORDS
+    return cells.map(meanings).to_numpy(float)
+
+
+def _have_values(table: Table, names: list[str]) -> Mask:
+    """The rows that hold something other than 0 in any of some columns."""
+    has_value = np.zeros(len(table), bool)
+    for name in names:
+        has_value |= ~pd.Index(table.text(name)).isin(["", "0", "0.0"])
+    return has_value
+
+
+def _lists_ways_back(table: Table, rows: Mask) -> bool:
+    """Whether more than a fifth of some rows have another row for their way back."""
+    tail = as_text(table.ids(TAIL))
+    head = as_text(table.ids(HEAD))
+    ways = tail + "\n" + head
+    ways_back = head + "\n" + tail
+    is_listed = pd.Index(ways_back[rows]).isin(ways)
+    return bool(len(is_listed) and is_listed.mean() > 0.2)
+
+
+def _find_ways_back_under_same_id(table: Table) -> Mask:
+    """The rows that are the second of two with one id, and run against the first."""
+    codes, _ = pd.factorize(table.ids(LINK))
+    _, first_row_of_id = np.unique(codes, return_index=True)
+    first_row = first_row_of_id[codes]
+    tail = as_text(table.ids(TAIL))
+    head = as_text(table.ids(HEAD))
+    is_second_of_two = (first_row != np.arange(len(table))) & (np.bincount(codes)[codes] == 2)
+    runs_back = (tail == head[first_row]) & (head == tail[first_row])
+    return np.asarray(is_second_of_two & runs_back)

@@ -1,5 +1,6 @@
 """Lines and points of a shapefile, a GeoPackage, GeoJSON or SpatiaLite, through GDAL."""
 
+import codecs
 import re
 import warnings
 from dataclasses import replace
@@ -8,8 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pigou.base import limits
+from pigou.base.arrays import Floats
 from pigou.base.files import replacing
 from pigou.errors import InputError, extra, some, suggest
 from pigou.formats.folder import Folder
@@ -18,103 +21,139 @@ from pigou.tables.binary import refuse_unreadable
 from pigou.tables.table import Table
 
 SUFFIXES = r"\.(shp|gpkg|geojson|fgb)"
+# The files that accompany a shapefile.
 _SIDECARS = r"\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd|shp\.xml)"
-# GDAL goes by content, and some of its formats can point at other files and at servers.
-_STARTS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".sqlite": b"SQLite", ".fgb": b"fgb"}
+# GDAL picks a format by a file's content, and some of its formats can point at other files and at
+# servers. So a file must begin as its suffix promises. Any other suffix is taken for GeoJSON.
+_FIRST_BYTES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".sqlite": b"SQLite", ".fgb": b"fgb"}
 
 
 def geometry_kinds(path: Path) -> dict[str, str]:
-    """The kind of geometry in each layer."""
+    """The kind of geometry in each layer. This also refuses a file that GDAL must not open."""
     pyogrio = extra("pyogrio", "gis", path)
     with refuse_unreadable(path, "a GIS file"):
         with path.open("rb") as file:
-            start = file.read(200).removeprefix(b"\xef\xbb\xbf").lstrip()
-        if not start.startswith(_STARTS.get(path.suffix.lower(), b"{")):
+            start = file.read(200).removeprefix(codecs.BOM_UTF8).lstrip()
+        if not start.startswith(_FIRST_BYTES.get(path.suffix.lower(), b"{")):
             raise ValueError(f"it does not begin as a {path.suffix} file does")
         limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Cut the network.")
-        return {name: kind or "" for name, kind in pyogrio.list_layers(_named(path))}
+        return {name: kind or "" for name, kind in pyogrio.list_layers(_gdal_name(path))}
 
 
-def _named(path: Path) -> str:
-    is_json = path.suffix.lower() not in _STARTS
+def _gdal_name(path: Path) -> str:
+    """The path for GDAL. A prefix keeps it from reading JSON as any other format than GeoJSON."""
+    is_json = path.suffix.lower() not in _FIRST_BYTES
     return f"GeoJSON:{path.resolve()}" if is_json else str(path.resolve())
 
 
 def read_layer(
     path: Path, layer: str, shown: Path, columns: list[str] | None = None
 ) -> tuple[Table, str | None]:
-    """Its fields, its `geometry` as WKB, and its coordinate system."""
+    """A layer's fields with its `geometry` as WKB, and its coordinate system."""
     pyogrio = extra("pyogrio", "gis", shown)
     with refuse_unreadable(shown, "a GIS file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # M values, which nothing here needs
-        about = pyogrio.read_info(_named(path), layer=layer)
-        cells = about["features"] * (len(about["fields"]) + 1)
+        info = pyogrio.read_info(_gdal_name(path), layer=layer)
+        cells = info["features"] * (len(info["fields"]) + 1)
         limits.check(cells, limits.CELLS, f"cells in {shown}", "Cut the network.")
-        about, _, shapes, fields = pyogrio.raw.read(
-            _named(path), layer=layer, columns=columns, force_2d=True
+        metadata, _, shapes, fields = pyogrio.raw.read(
+            _gdal_name(path), layer=layer, columns=columns, force_2d=True
         )
     source = str(shown) if layer == path.stem else f"{shown}, layer {layer}"
-    index = pd.RangeIndex(len(fields[0] if fields else shapes))
-    table = Table.of(pd.DataFrame(dict(zip(about["fields"], fields, strict=True)), index), source)
+    feature_count = len(fields[0]) if fields else len(shapes)
+    field_by_name = dict(zip(metadata["fields"], fields, strict=True))
+    table = Table.of(pd.DataFrame(field_by_name, index=pd.RangeIndex(feature_count)), source)
     table = replace(table, lines=table.lines + 1, unit="feature")
     if shapes is not None:
         table = table.having(geometry=np.where(pd.isna(shapes), "", shapes))
-    return table, about["crs"]
+    return table, metadata["crs"]
 
 
-def read_layers(folder: Folder, name: str, wanted: str | None) -> Layers:
-    path, shown = _opened(folder, name), folder.shown / name
+def read_layers(folder: Folder, name: str, wanted_layer: str | None) -> Layers:
+    """The links of a GIS file, with the nodes that it holds or that lie beside it."""
+    path = _use_with_sidecars(folder, name)
+    shown = folder.shown / name
     kinds = geometry_kinds(path)
-    lines = [layer for layer, kind in kinds.items() if re.search("Line|Curve|Unknown", kind)]
-    if wanted and wanted not in lines:
-        raise InputError(f"{shown}: it has no layer of lines '{wanted}'. {suggest(wanted, lines)}")
-    named = [layer for layer in lines if re.fullmatch("(?i)links?|edges|roads", layer)]
-    lines = [wanted] if wanted else named or lines
-    if len(lines) != 1:
-        raise InputError(
-            f"{shown}: it holds {some(lines)}. Set `layer` to one of them."
-            if lines
-            else f"{shown}: it holds no lines. Give the file of the links."
-        )
-    links, crs = read_layer(path, lines[0], shown)
-    layers = Layers("GIS layer", links, crs=crs, is_gis=True)
-    layers.by_lane = "from_node_id" in links.columns or "from_node_" in links.columns  # as in GMNS
-    points = [layer for layer, kind in kinds.items() if "Point" in kind]
-    points = [layer for layer in points if re.search("(?i)node|junction", layer)]
-    if len(points) == 1:
-        layers.nodes = _points(*read_layer(path, points[0], shown), crs)
-    elif len(beside := folder.matching(rf".*nodes?{SUFFIXES}")) == 1 and beside != [name]:
-        path = _opened(folder, beside[0])
-        layers.nodes = _points(
-            *read_layer(path, next(iter(geometry_kinds(path))), folder.shown / beside[0]), crs
-        )
+    link_layer = _choose_link_layer(kinds, wanted_layer, shown)
+    links, crs = read_layer(path, link_layer, shown=shown)
+    used_layers = [link_layer]
+
+    node_layers = [layer for layer, kind in kinds.items() if "Point" in kind]
+    node_layers = [layer for layer in node_layers if re.search("(?i)node|junction", layer)]
+    nodes: Table | None
+    if len(node_layers) == 1:
+        nodes = _read_points(path, node_layers[0], shown=shown, link_crs=crs)
+        used_layers.append(node_layers[0])
     else:
-        layers.nodes = folder.table("node")
-    if others := [layer for layer in kinds if layer not in (*lines, *points[: len(points) == 1])]:
-        folder.account.note("Unused", f"layers of {name}: {some(others, most=20)}")
-    return layers
+        nodes = _read_node_file(folder, link_file=name, link_crs=crs)
+
+    unused_layers = [layer for layer in kinds if layer not in used_layers]
+    if unused_layers:
+        folder.account.note("Unused", f"layers of {name}: {some(unused_layers, most=20)}")
+    # A shapefile cuts from_node_id to ten letters.
+    has_gmns_columns = "from_node_id" in links.columns or "from_node_" in links.columns
+    return Layers(
+        format="GIS layer",
+        links=links,
+        nodes=nodes,
+        crs=crs,
+        capacity_is_per_lane=has_gmns_columns,
+        is_gis=True,
+    )
 
 
-def _points(table: Table, own: str | None, crs: str | None) -> Table:
-    """In the coordinate system of the links."""
-    if not own or not crs or own == crs:
+def _choose_link_layer(kinds: dict[str, str], wanted: str | None, shown: Path) -> str:
+    """The user's layer, or the layer of lines that is named like links, or else the only one."""
+    lines = [layer for layer, kind in kinds.items() if re.search("Line|Curve|Unknown", kind)]
+    if wanted:
+        if wanted not in lines:
+            hint = suggest(wanted, lines)
+            raise InputError(f"{shown}: it has no layer of lines '{wanted}'. {hint}")
+        return wanted
+    named_like_links = [layer for layer in lines if re.fullmatch("(?i)links?|edges|roads", layer)]
+    candidates = named_like_links or lines
+    if not candidates:
+        raise InputError(f"{shown}: it holds no lines. Give the file of the links.")
+    if len(candidates) > 1:
+        raise InputError(f"{shown}: it holds {some(candidates)}. Set `layer` to one of them.")
+    return candidates[0]
+
+
+def _read_node_file(folder: Folder, link_file: str, link_crs: str | None) -> Table | None:
+    """The folder's one GIS file of nodes, or else its plain table of nodes, if it has one."""
+    names = folder.matching(rf".*nodes?{SUFFIXES}")
+    if len(names) != 1 or names[0] == link_file:
+        return folder.table("node")
+    path = _use_with_sidecars(folder, names[0])
+    first_layer = next(iter(geometry_kinds(path)))
+    return _read_points(path, first_layer, shown=folder.shown / names[0], link_crs=link_crs)
+
+
+def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> Table:
+    """A layer of points, in the coordinate system of the links."""
+    table, crs = read_layer(path, layer, shown=shown)
+    if not crs or not link_crs or crs == link_crs:
         return table
     import pyproj
     import shapely
 
-    transformer = pyproj.Transformer.from_crs(own, crs, always_xy=True)
+    transformer = pyproj.Transformer.from_crs(crs, link_crs, always_xy=True)
+
+    def transform(coordinates: Floats) -> Floats:
+        x, y = coordinates.T.tolist()
+        return np.column_stack(transformer.transform(x, y))
+
     cells = table.columns["geometry"].copy()
-    points = shapely.from_wkb(cells[cells != ""])
-    moved = shapely.transform(
-        points, lambda xy: np.column_stack(transformer.transform(*xy.T.tolist()))
-    )
-    cells[cells != ""] = shapely.to_wkb(moved)
+    has_point = cells != ""
+    points = shapely.from_wkb(cells[has_point])
+    cells[has_point] = shapely.to_wkb(shapely.transform(points, transform))
     return table.having(geometry=cells)
 
 
-def _opened(folder: Folder, name: str) -> Path:
-    stem = re.escape(Path(name).stem)
+def _use_with_sidecars(folder: Folder, name: str) -> Path:
+    """Record that a file is read, and return its path. A shapefile must have its other files."""
     if name.lower().endswith(".shp"):
+        stem = re.escape(Path(name).stem)
         folder.used.update(folder.matching(stem + _SIDECARS))
         for suffix in ("shx", "dbf"):
             if not folder.matching(rf"{stem}\.{suffix}"):
@@ -126,17 +165,19 @@ def _opened(folder: Folder, name: str) -> Path:
 
 
 def write_lines(path: Path, table: pd.DataFrame, lines: Any, crs: str | None) -> None:
-    """A GeoPackage with the layer `links`, from shapely lines."""
+    """Write a GeoPackage with the layer `links`, from shapely lines."""
     import shapely
 
     pyogrio = extra("pyogrio", "gis", path)
-    fields = [table[name].to_numpy() for name in table]
-    fields = [np.where(np.isinf(f), np.nan, f) if f.dtype.kind == "f" else f for f in fields]
+    field_data = [_infinite_as_nan(table[name].to_numpy()) for name in table]
     with replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(extension|'crs' was not provided)")
         try:
             pyogrio.raw.write(
-                *(str(partial), shapely.to_wkb(lines), fields, list(table)),
+                str(partial),
+                geometry=shapely.to_wkb(lines),
+                field_data=field_data,
+                fields=list(table),
                 layer="links",
                 driver="GPKG",
                 geometry_type="LineString",
@@ -144,3 +185,7 @@ def write_lines(path: Path, table: pd.DataFrame, lines: Any, crs: str | None) ->
             )
         except RuntimeError as error:
             raise InputError(f"{path}: cannot be written ({error}). Check it, and `crs`.") from None
+
+
+def _infinite_as_nan(column: NDArray[Any]) -> NDArray[Any]:
+    return np.where(np.isinf(column), np.nan, column) if column.dtype.kind == "f" else column

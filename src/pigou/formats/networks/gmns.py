@@ -10,91 +10,118 @@ from pigou.network.parts import NODE, TAIL, X, Y, uses_in
 from pigou.tables.labels import as_text, labels, locate
 from pigou.tables.table import Table
 
-_METRIC_TAPLITE = {"vdf_length_mi", "vdf_free_speed_mph"}
-_TAPLITE_BAN = 10.0
+# A table with these columns in miles has its plain lengths and speeds in metres and km/h.
+_METRIC_TAPLITE_COLUMNS = {"vdf_length_mi", "vdf_free_speed_mph"}
+_TAPLITE_COLUMNS = {*_METRIC_TAPLITE_COLUMNS, "vdf_plf", "vdf_type"}
+_TAPLITE_BAN_PENALTY = 10.0
+_TRIP_COLUMNS = {"o_zone_id", "orig_taz", "origin"}
 
 
 def read_layers(folder: Folder, links: Table) -> Layers:
-    """A link table with the tables beside it."""
+    """A link table with the tables beside it. Its columns tell which tool wrote it."""
     names = set(links.columns)
-    if not names & set(TAIL) and names & {"o_zone_id", "orig_taz", "origin"}:
+    if names & _TRIP_COLUMNS and not names & set(TAIL):
         raise InputError(
             f"{links.source}: these are trips, where links are expected. Swap the two files."
         )
-    layers = Layers("GMNS", links, folder.table("node", (*NODE, *X, *Y)))
-    if names & {*_METRIC_TAPLITE, "vdf_plf", "vdf_type"}:
-        layers.format, layers.closes_zones, layers.ban_from = "TAPLite", True, _TAPLITE_BAN
+    layers = Layers(format="GMNS", links=links, nodes=folder.table("node", (*NODE, *X, *Y)))
+    if names & _TAPLITE_COLUMNS:
+        layers.format = "TAPLite"
+        layers.closes_zones = True
+        layers.ban_penalty = _TAPLITE_BAN_PENALTY
     elif "osm_way_id" in names:
         layers.format = "osm2gmns"
-    if names & _METRIC_TAPLITE or layers.format == "osm2gmns":
-        layers.length, layers.speed = (
-            UnitChoice(unit, layers.format) for unit in ("metre", "km/h")
-        )
-    _config(folder, layers)
-    _settings(folder, layers)
-    _uses(folder, layers)
-    _shapes(folder, layers)
+    if names & _METRIC_TAPLITE_COLUMNS or layers.format == "osm2gmns":
+        layers.length_unit = UnitChoice("metre", basis=layers.format)
+        layers.speed_unit = UnitChoice("km/h", basis=layers.format)
+    _apply_config(folder, layers)
+    _apply_taplite_settings(folder, layers)
+    _add_uses(folder, layers)
+    _add_shapes(folder, layers)
     layers.movements = folder.table("movement", ("ib_link_id", "ob_link_id"))
     return layers
 
 
-def _first(table: Table, name: str) -> str:
-    return str(next(iter(table.text(name)), ""))
+def _first_cell(table: Table, name: str) -> str:
+    """The first cell of a column in lower case, or "" if there is none."""
+    return str(table.text(name)[0]) if len(table) else ""
 
 
-def _config(folder: Folder, layers: Layers) -> None:
+def _apply_config(folder: Folder, layers: Layers) -> None:
+    """Take the units and the coordinate system from the table `config`."""
     config = folder.table("config", ("dataset_name", "long_length", "short_length", "speed"))
     if config is None:
         return
+    length_unit = _first_cell(config, "long_length")
+    speed_unit = _first_cell(config, "speed")
     with within(config.source):
-        if word := _first(config, "long_length"):
-            layers.length = UnitChoice(units.unit(word, units.KILOMETRES), "config")
-        if word := _first(config, "speed"):
-            layers.speed = UnitChoice(units.unit(word, units.KILOMETRES_AN_HOUR), "config")
-    if crs := _first(config, "crs"):
-        layers.crs = f"EPSG:{crs}" if crs.isdigit() else str(config.columns["crs"][0])
-    if currency := _first(config, "currency"):
+        if length_unit:
+            length_unit = units.unit(length_unit, units.KILOMETRES)
+            layers.length_unit = UnitChoice(length_unit, basis="config")
+        if speed_unit:
+            speed_unit = units.unit(speed_unit, units.KILOMETRES_AN_HOUR)
+            layers.speed_unit = UnitChoice(speed_unit, basis="config")
+    crs = _first_cell(config, "crs")
+    if crs.isdigit():
+        layers.crs = f"EPSG:{crs}"
+    elif crs:
+        layers.crs = str(config.columns["crs"][0])  # in the letter case of the file
+    currency = _first_cell(config, "currency")
+    if currency:
         folder.account.note("Units", f"tolls in {currency}, by config")
 
 
-def _settings(folder: Folder, layers: Layers) -> None:
-    """TAPLite's. DTALite has a file of that name in sections, which is left alone."""
+def _apply_taplite_settings(folder: Folder, layers: Layers) -> None:
+    """Take the hours of the period and the first through node from TAPLite's settings.csv.
+
+    DTALite has a file of that name in sections, which is left alone.
+    """
     names = folder.matching(r"settings\.csv")
-    if not names or b"number_of_iterations" not in (folder.path / names[0]).read_bytes()[:200]:
+    if not names:
+        return
+    first_bytes = (folder.path / names[0]).read_bytes()[:200]
+    if b"number_of_iterations" not in first_bytes:
         return
     settings = folder.read(names[0], ("number_of_iterations", "number_of_processors"))
     if len(settings) != 1:
         return
-    start, end = (
-        settings.numbers(f"demand_period_{name}_hours", np.nan)[0]
-        for name in ("starting", "ending")
-    )
+    start = settings.numbers("demand_period_starting_hours", np.nan)[0]
+    end = settings.numbers("demand_period_ending_hours", np.nan)[0]
     layers.hours = end - start if end > start else 1.0
-    first = settings.numbers("first_through_node_id", np.nan, signed=True)[0]
-    if not np.isnan(first):
-        layers.closes_zones, layers.ban_from = bool(first < 0), _TAPLITE_BAN
-        layers.first_through = f"{first:.0f}" if first > 0 else None
+    first_through = settings.numbers("first_through_node_id", np.nan, signed=True)[0]
+    if not np.isnan(first_through):
+        layers.ban_penalty = _TAPLITE_BAN_PENALTY
+        layers.closes_zones = bool(first_through < 0)
+        layers.first_through = f"{first_through:.0f}" if first_through > 0 else None
     folder.account.note_unused_columns(settings, "settings", quiet=True)
 
 
-def _uses(folder: Folder, layers: Layers) -> None:
-    if (groups := folder.table("use_group", ("use_group", "uses"))) is not None:
-        members = zip(groups.text("use_group"), groups.text("uses"), strict=True)
-        layers.uses = {group: uses_in(uses) for group, uses in members if uses}
-    if (uses := folder.table("use_definition", ("use", "pce"))) is not None and uses.find(
-        "mode_id"
-    ):
-        layers.letters = dict(zip(uses.columns["mode_id"], uses.text("use"), strict=True))
-        layers.format, layers.by_lane = "AequilibraE's GMNS", False
+def _add_uses(folder: Folder, layers: Layers) -> None:
+    """Add the groups of uses, and the letters that AequilibraE writes for its modes."""
+    groups = folder.table("use_group", ("use_group", "uses"))
+    if groups is not None:
+        rows = zip(groups.text("use_group"), groups.text("uses"), strict=True)
+        layers.use_groups = {group: uses_in(members) for group, members in rows if members}
+    uses = folder.table("use_definition", ("use", "pce"))
+    if uses is not None and uses.find("mode_id"):
+        layers.mode_letters = dict(zip(uses.columns["mode_id"], uses.text("use"), strict=True))
+        layers.format = "AequilibraE's GMNS"
+        layers.capacity_is_per_lane = False
 
 
-def _shapes(folder: Folder, layers: Layers) -> None:
+def _add_shapes(folder: Folder, layers: Layers) -> None:
+    """Give each link without a geometry of its own the one that its `geometry_id` names."""
     links = layers.links
     if links.empty("geometry_id").all():
         return
-    if (shapes := folder.table("geometry", ("geometry_id", "geometry"))) is not None:
-        ids, first = np.unique(as_text(shapes.ids("geometry_id")), return_index=True)
-        row = locate(ids, labels(links.columns["geometry_id"]))
-        shared = np.append(shapes.columns[shapes.need("geometry")][first], "")[row]
-        own = links.columns.get("geometry", shared)
-        layers.links = links.having(geometry=np.where(own == "", shared, own))
+    shapes = folder.table("geometry", ("geometry_id", "geometry"))
+    if shapes is None:
+        return
+    ids, first_row = np.unique(as_text(shapes.ids("geometry_id")), return_index=True)
+    position = locate(ids, labels(links.columns["geometry_id"]))
+    geometry_by_id = shapes.columns[shapes.need("geometry")][first_row]
+    geometry = np.append(geometry_by_id, "")[position]  # an unknown id has the position -1
+    if "geometry" in links.columns:
+        own_geometry = links.columns["geometry"]
+        geometry = np.where(own_geometry == "", geometry, own_geometry)
+    layers.links = links.having(geometry=geometry)

@@ -1,18 +1,19 @@
 """Lengths, speeds and times of links, and the units that they are in.
 
 A unit comes from an option, a column's name, config.csv or the dialect, in that order. Lengths
-are then held against the coordinates, which overrule a file that is off by a factor of hundreds.
+are then checked against the coordinates, which overrule a file that is off by a factor of hundreds.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pigou.base.arrays import Floats
+from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, warn, within
 from pigou.formats.networks.defaults import Defaults
 from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.formats.networks.lengths import Ground, checked_unit, fill_from_ground
+from pigou.formats.networks.source import Source
 from pigou.network import units
 from pigou.network.parts import FREE_TIME
 from pigou.network.units import KILOMETRES, KILOMETRES_AN_HOUR
@@ -20,7 +21,7 @@ from pigou.tables.account import Account
 from pigou.tables.table import Table
 
 _LENGTH = ("length", "distance", "len", "dist", "link_length")
-_SPEED: tuple[str, ...] = (
+_SPEED = (
     "free_speed",
     "speed",
     "free_flow_speed",
@@ -28,8 +29,12 @@ _SPEED: tuple[str, ...] = (
     "ff_speed",
     "ffspeed",
     "ffs",
+    "speed_limit",
+    "speedlimit",
+    "maxspeed",
+    "posted_speed",
+    "spd",
 )
-_SPEED += ("speed_limit", "speedlimit", "maxspeed", "posted_speed", "spd")
 _TIME = ("vdf_fftt1", "vdf_fftt", *FREE_TIME)
 # These may be congested or in hours, so they count only without a speed.
 _ANY_TIME = ("freeflow_time", "ff_time", "fftime", "fftt", "fft", "travel_time", "time", "t0")
@@ -41,88 +46,172 @@ class Measures(NamedTuple):
     speed_unit: str
 
 
+class _Column(NamedTuple):
+    """The column that gives a quantity."""
+
+    name: str | None  # None if the table has no such column
+    unit: str | None  # the unit in its name, as in `length_km`
+
+    @classmethod
+    def find(cls, table: Table, names: tuple[str, ...], known_units: dict[str, float]) -> "_Column":
+        name, unit = units.column(table, names, known_units)
+        return cls(name=name, unit=unit)
+
+
 def with_lengths_and_times(
     table: Table,
     layers: Layers,
     ground: Ground,
-    asked: tuple[str | None, str | None, str | None],
+    source: Source,
     defaults: Defaults,
     account: Account,
 ) -> Measures:
-    """`asked` holds the options for the units of length, speed and time."""
-    name, named = units.column(table, _LENGTH, KILOMETRES)
-    length = table.numbers(name or "length", np.nan)
-    with within("length_unit"):
-        stated = _stated(asked[0], named, name, layers.length, KILOMETRES)
-    speed_name, named = units.column(table, _SPEED, KILOMETRES_AN_HOUR)
-    if not stated and named == "km/h" and not layers.is_gis:
-        stated = UnitChoice("kilometre", f"the name {speed_name}")
-    unit = checked_unit(length, stated, ground, layers, table.source, account)
-
-    with within("speed_unit"):
-        by_dialect = layers.speed and layers.speed.by != "config" and layers.length != unit
-        of_file = None if by_dialect and unit.by == "the coordinates" else layers.speed
-        speed_unit = _stated(asked[1], named, speed_name, of_file, KILOMETRES_AN_HOUR)
-    time = _given_time(table, asked[2], bool(speed_name), account)
-    needed = np.isnan(time)
-    speed = table.numbers(speed_name or "free_speed", np.nan) if needed.any() else time
-    if not speed_unit:
-        usual = "mph" if unit.by in ("the option", "config") and not layers.is_gis else None
-        speed_unit = UnitChoice(usual or units.SPEED_WITH[unit.unit], "default")
-        if speed_unit.unit != units.SPEED_WITH[unit.unit] and (speed[needed] > 0).any():
-            text = f"lengths are in {unit.plural}, but speeds are read as mph. Set `speed_unit`."
-            warn(f"{table.source}: {text}")
-        if np.isnan(length).all() and (speed[needed] > 0).any():
-            text = f"nothing states the unit of {speed_name}, so it is {speed_unit.unit}."
-            warn(f"{table.source}: {text} Set `speed_unit`.")
-    account.note("Units", f"length in {unit.plural}, by {unit.by}")
-    account.note("Units", f"speed in {speed_unit.unit}, by {speed_unit.by}")
-
-    length_unit = unit.unit
-    if not table.empty("vdf_length_mi").all():
-        length_unit, miles = "mile", table.numbers("vdf_length_mi", np.nan)
-        length = np.where(
-            np.isnan(miles), length * KILOMETRES[unit.unit] / KILOMETRES["mile"], miles
-        )
-        account.note("Units", "vdf_length_mi wins where it is given, so lengths are in miles")
-    per_hour = KILOMETRES_AN_HOUR[speed_unit.unit]
-    mph = table.numbers("vdf_free_speed_mph", np.nan)
-    speed = np.where(mph > 0, mph * KILOMETRES["mile"] / per_hour, speed)
-
-    lacking = np.isnan(length) & (needed | ground.is_shape)
-    length = fill_from_ground(length, lacking, length_unit, ground, table, account)
-    if not name:
-        table.refuse(
-            needed & np.isnan(length),
-            "there is no column 'length'. Add it, or a time; or for a shape to give it, set `crs`.",
-        )
-    table.refuse(
-        needed & np.isnan(length), "length is empty. Give a length, or a time in VDF_fftt1."
+    """Give each link a length and a free-flow time. A given time wins over length and speed."""
+    length_column = _Column.find(table, _LENGTH, KILOMETRES)
+    speed_column = _Column.find(table, _SPEED, KILOMETRES_AN_HOUR)
+    length = table.numbers(length_column.name or "length", np.nan)
+    declared = _declared_length_unit(
+        source, layers, length_column=length_column, speed_column=speed_column
     )
-    speed = defaults.fill("speed", speed, needed & (length > 0) & ~(speed > 0), 1 / per_hour)
-    hours = length * KILOMETRES[length_unit] / (np.where(speed > 0, speed, 1.0) * per_hour)
-    table = table.having(length=length, free_time=np.where(needed, 60 * hours, time))
-    return Measures(table, length_unit, speed_unit.unit)
+    given_unit = checked_unit(length, declared, ground, layers, table.source)
+    speed_unit = _declared_speed_unit(source, layers, speed_column, length_unit=given_unit)
+
+    time = _read_times(table, source.time_unit, account, has_speed=bool(speed_column.name))
+    lacks_time = np.isnan(time)
+    if lacks_time.any():
+        speed = table.numbers(speed_column.name or "free_speed", np.nan)
+    else:
+        speed = np.full(len(table), np.nan)  # no link needs it, so its column stays unread
+    if speed_unit is None:
+        speed_unit = _default_speed_unit(given_unit, layers)
+        if (speed[lacks_time] > 0).any():
+            _warn_of_default_speed_unit(
+                table.source, speed_column, length, length_unit=given_unit, speed_unit=speed_unit
+            )
+    account.note("Units", f"length in {given_unit.plural}, by {given_unit.basis}")
+    account.note("Units", f"speed in {speed_unit.name}, by {speed_unit.basis}")
+
+    length, length_unit = _prefer_vdf_length(table, length, given_unit.name, account)
+    speed = _prefer_vdf_speed(table, speed, speed_unit.name)
+    lacks_length = np.isnan(length) & (lacks_time | ground.has_shape)
+    length = fill_from_ground(length, lacks_length, length_unit, ground, table, account)
+    _refuse_missing_lengths(table, lacks_time & np.isnan(length), length_column)
+
+    speed_unit_in_km_h = KILOMETRES_AN_HOUR[speed_unit.name]
+    lacks_speed = lacks_time & (length > 0) & ~(speed > 0)
+    speed = defaults.fill("speed", speed, lacks_speed, scale=1 / speed_unit_in_km_h)
+    kilometres = length * KILOMETRES[length_unit]
+    # A link that still has no speed has a time or no length, so any speed will do for it.
+    km_h = np.where(speed > 0, speed, 1.0) * speed_unit_in_km_h
+    hours = kilometres / km_h
+    return Measures(
+        table=table.having(length=length, free_time=np.where(lacks_time, 60 * hours, time)),
+        length_unit=length_unit,
+        speed_unit=speed_unit.name,
+    )
 
 
-def _stated(
-    option: str | None,
-    named: str | None,
-    name: str | None,
-    by_file: UnitChoice | None,
-    known: dict[str, float],
+def _declared_unit(
+    option: str | None, column: _Column, unit_of_files: UnitChoice | None, known: dict[str, float]
 ) -> UnitChoice | None:
+    """The unit by the option, by the column's name or by the files, in that order."""
     if option:
-        return UnitChoice(units.unit(option, known), "the option")
-    return UnitChoice(named, f"the name {name}") if named else by_file
+        return UnitChoice(units.unit(option, known), basis="the option")
+    if column.unit:
+        return UnitChoice(column.unit, basis=f"the name {column.name}")
+    return unit_of_files
 
 
-def _given_time(table: Table, option: str | None, has_speed: bool, account: Account) -> Floats:
-    name, named = units.column(table, _TIME + _ANY_TIME * (not has_speed), units.MINUTES)
-    if not name and option == "hours":
+def _declared_length_unit(
+    source: Source, layers: Layers, length_column: _Column, speed_column: _Column
+) -> UnitChoice | None:
+    with within("length_unit"):
+        unit = _declared_unit(source.length_unit, length_column, layers.length_unit, KILOMETRES)
+    if unit is None and speed_column.unit == "km/h" and not layers.is_gis:
+        return UnitChoice("kilometre", basis=f"the name {speed_column.name}")
+    return unit
+
+
+def _declared_speed_unit(
+    source: Source, layers: Layers, speed_column: _Column, length_unit: UnitChoice
+) -> UnitChoice | None:
+    unit_of_files = layers.speed_unit
+    is_by_dialect = unit_of_files is not None and unit_of_files.basis != "config"
+    if is_by_dialect and length_unit.basis == "the coordinates":
+        unit_of_files = None  # the dialect was wrong about lengths, so it is not trusted on speeds
+    with within("speed_unit"):
+        return _declared_unit(source.speed_unit, speed_column, unit_of_files, KILOMETRES_AN_HOUR)
+
+
+def _default_speed_unit(length_unit: UnitChoice, layers: Layers) -> UnitChoice:
+    """The unit that goes with that of the lengths.
+
+    Outside a GIS, an option or a config that sets only the unit of length leaves speeds in mph.
+    """
+    if length_unit.basis in ("the option", "config") and not layers.is_gis:
+        return UnitChoice("mph", basis="default")
+    return UnitChoice(units.SPEED_WITH[length_unit.name], basis="default")
+
+
+def _warn_of_default_speed_unit(
+    source: str,
+    speed_column: _Column,
+    length: Floats,
+    length_unit: UnitChoice,
+    speed_unit: UnitChoice,
+) -> None:
+    """Warn if the default does not go with the lengths, or if there are none to go by."""
+    if speed_unit.name != units.SPEED_WITH[length_unit.name]:
+        warn(
+            f"{source}: lengths are in {length_unit.plural}, but speeds are read as mph. Set "
+            "`speed_unit`."
+        )
+    if np.isnan(length).all():
+        warn(
+            f"{source}: nothing states the unit of {speed_column.name}, so it is "
+            f"{speed_unit.name}. Set `speed_unit`."
+        )
+
+
+def _read_times(
+    table: Table, time_unit: str | None, account: Account, *, has_speed: bool
+) -> Floats:
+    """The free-flow times that the table gives, in minutes. NaN where it gives none."""
+    names = _TIME if has_speed else _TIME + _ANY_TIME
+    column = _Column.find(table, names, units.MINUTES)
+    if not column.name and time_unit == "hours":
         raise InputError("time_unit: GMNS times always come out in minutes. Remove it.")
-    unit = option or named or "minutes"
-    time = table.numbers(name or "free_time", np.nan, infinite=True) * units.MINUTES[unit]
+    unit = time_unit or column.unit or "minutes"
+    time = table.numbers(column.name or "free_time", np.nan, infinite=True) * units.MINUTES[unit]
     if not np.isnan(time).all():
-        account.note("Units", f"time in {unit}, from {name}, which wins over length and speed")
+        note = f"time in {unit}, from {column.name}, which wins over length and speed"
+        account.note("Units", note)
     return time
+
+
+def _prefer_vdf_length(
+    table: Table, length: Floats, unit: str, account: Account
+) -> tuple[Floats, str]:
+    """The lengths and their unit. If TAPLite's `vdf_length_mi` gives any, all are in miles."""
+    if table.empty("vdf_length_mi").all():
+        return length, unit
+    vdf_miles = table.numbers("vdf_length_mi", np.nan)
+    miles = length * KILOMETRES[unit] / KILOMETRES["mile"]
+    account.note("Units", "vdf_length_mi wins where it is given, so lengths are in miles")
+    return np.where(np.isnan(vdf_miles), miles, vdf_miles), "mile"
+
+
+def _prefer_vdf_speed(table: Table, speed: Floats, unit: str) -> Floats:
+    """The speeds in `unit`, from TAPLite's `vdf_free_speed_mph` where that is given."""
+    mph = table.numbers("vdf_free_speed_mph", np.nan)
+    return np.where(mph > 0, mph * KILOMETRES["mile"] / KILOMETRES_AN_HOUR[unit], speed)
+
+
+def _refuse_missing_lengths(table: Table, is_missing: Mask, length_column: _Column) -> None:
+    if length_column.name:
+        message = "length is empty. Give a length, or a time in VDF_fftt1."
+    else:
+        message = (
+            "there is no column 'length'. Add it, or a time; or for a shape to give it, set `crs`."
+        )
+    table.refuse(is_missing, message)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pigou.base.arrays import Floats, Integers
 from pigou.errors import count, some, warn
 from pigou.formats.networks import uses
 from pigou.formats.networks.layers import Layers
@@ -16,48 +17,76 @@ from pigou.tables.table import Table
 def read_turns(
     table: Table, layers: Layers, network: NetworkData, left_out: Labels, account: Account
 ) -> Turns | None:
-    """In GMNS penalties are seconds, and a link with listed movements has no others.
+    """The penalties and bans of a table of movements. `left_out` holds the ids of dropped links.
 
-    In TAPLite only bans are listed, by a high penalty.
+    In GMNS penalties are seconds, and a link with listed movements has no others. In TAPLite only
+    bans are listed, by a high penalty.
     """
-    links, source = network.links, table.source
     if not (table.find(FROM_LINK) and table.find(TO_LINK)):
-        warn(f"{source}: it has no ib_link_id and ob_link_id, so it is unused.")
+        warn(f"{table.source}: it has no ib_link_id and ob_link_id, so it is unused.")
         return None
-    table = table.take(~table.empty(FROM_LINK) & ~table.empty(TO_LINK))
-    gone = [locate(left_out, table.ids(names)) >= 0 for names in (FROM_LINK, TO_LINK)]
-    table = uses.expand_uses(table.take(~(gone[0] | gone[1])), layers)
-    node = locate(network.nodes.id, table.text("node_id"))
-    row, into, out = meeting(table, links, node)
-    if (apart := np.bincount(row, minlength=len(table)) == 0).any():
-        lines = f"{table.unit} {some(list(table.lines[apart]))}"
-        warn(
-            f"{source}: {lines}: a movement's links are unknown or do not meet, so no driver "
-            "makes it."
-        )
-    penalty, for_cars = (
-        table.numbers("penalty", 0.0, infinite=True),
-        uses.admitting(table, layers)[0],
-    )
-    if layers.ban_from:
-        if (small := (penalty > 0) & (penalty < layers.ban_from)).any():
+    table = uses.expand_uses(_between_roads(table, left_out), layers)
+    row, from_link, to_link = _locate_turns(table, network)
+
+    seconds = table.numbers("penalty", 0.0, infinite=True)
+    for_cars = uses.access(table, layers).for_cars
+    if layers.ban_penalty is not None:
+        seconds = _only_bans(seconds, layers.ban_penalty, table.source)
+    minutes = np.where(for_cars, seconds / 60, np.inf)[row]
+
+    if layers.ban_penalty is None:
+        if table.find("type"):
+            # Ban every turn from these links. A listed turn keeps its own, lesser penalty below.
+            listed_links = np.unique(from_link[for_cars[row]])
+            banned_from, banned_to = every_turn(network.links, listed_links)
+            from_link = np.append(from_link, banned_from)
+            to_link = np.append(to_link, banned_to)
+            minutes = np.append(minutes, np.full(len(banned_from), np.inf))
+        else:
             warn(
-                f"{source}: {count(small.sum(), 'movement')} with a penalty below "
-                f"{layers.ban_from:g} have no effect, as in TAPLite. Give them as `turns`."
+                f"{table.source}: without the column `type`, these movements are taken as "
+                "penalties, and ban no others."
             )
-        penalty = np.where(penalty >= layers.ban_from, np.inf, 0.0)
-    penalty = np.where(for_cars, penalty / 60, np.inf)[row]
-    if not layers.ban_from and table.find("type"):
-        first, second = every_turn(links, np.unique(into[for_cars[row]]))
-        into, out = np.append(into, first), np.append(out, second)
-        penalty = np.append(penalty, np.full(len(first), np.inf))
-    elif not layers.ban_from:
-        text = (
-            "without the column `type`, these movements are taken as penalties, and ban no others."
-        )
-        warn(f"{source}: {text}")
-    least = pd.Series(penalty).groupby([into, out]).min()  # a turn may have a row for each lane
-    ends = (least.index.get_level_values(level).to_numpy(np.int64) for level in (0, 1))
     table.used.update(name for name in table.columns if "lane" in name)
     account.note_unused_columns(table, "the movements")
-    return Turns(next(ends), next(ends), least.to_numpy()).over(None)
+
+    least = pd.Series(minutes).groupby([from_link, to_link]).min()  # each lane may have a row
+    turns = Turns(
+        from_link=least.index.get_level_values(0).to_numpy(np.int64),
+        to_link=least.index.get_level_values(1).to_numpy(np.int64),
+        penalty=least.to_numpy(),
+    )
+    return turns.over(None)  # this drops the turns that take no time
+
+
+def _between_roads(table: Table, left_out: Labels) -> Table:
+    """The movements that name two links, neither of which was left out of the network."""
+    table = table.take(~table.empty(FROM_LINK) & ~table.empty(TO_LINK))
+    from_is_left_out = locate(left_out, table.ids(FROM_LINK)) >= 0
+    to_is_left_out = locate(left_out, table.ids(TO_LINK)) >= 0
+    return table.take(~from_is_left_out & ~to_is_left_out)
+
+
+def _locate_turns(table: Table, network: NetworkData) -> tuple[Integers, Integers, Integers]:
+    """The row and the two links of each turn. Rows that give no turn get a warning."""
+    node = locate(network.nodes.id, table.text("node_id"))
+    row, from_link, to_link = meeting(table, network.links, node)
+    gives_no_turn = np.bincount(row, minlength=len(table)) == 0
+    if gives_no_turn.any():
+        lines = f"{table.unit} {some(list(table.lines[gives_no_turn]))}"
+        warn(
+            f"{table.source}: {lines}: a movement's links are unknown or do not meet, so no driver "
+            "makes it."
+        )
+    return row, from_link, to_link
+
+
+def _only_bans(penalty: Floats, ban_penalty: float, source: str) -> Floats:
+    """An infinite penalty from `ban_penalty` on, and none below it."""
+    is_ignored = (penalty > 0) & (penalty < ban_penalty)
+    if is_ignored.any():
+        warn(
+            f"{source}: {count(is_ignored.sum(), 'movement')} with a penalty below "
+            f"{ban_penalty:g} have no effect, as in TAPLite. Give them as `turns`."
+        )
+    return np.where(penalty >= ban_penalty, np.inf, 0.0)

@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pigou.base.arrays import Floats
 from pigou.errors import InputError, count, some, warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks import zones
 from pigou.formats.networks.geometry import Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Nodes, X, Y
-from pigou.tables.labels import joined, locate
+from pigou.tables.labels import Labels, joined, locate
 from pigou.tables.table import Table
 
-NODE_KEYS = (*NODE[:2], *X, *Y, "zone_id", "through", "node_type", "is_centroid")  # of `columns`
+# The keys of the option `columns` that are for the table of nodes.
+NODE_KEYS = ("node", "node_id", *X, *Y, "zone_id", "through", "node_type", "is_centroid")
+# Names that mean the tail and the head only if a table has both of a pair.
 _OTHER_ENDS = (
     ("anode", "bnode"),
     ("a", "b"),
@@ -28,72 +31,118 @@ _OTHER_ENDS = (
 )
 
 
-def with_ends(table: Table, layers: Layers, folder: Folder, has_trips: bool) -> Table:
-    """With ids, and with nodes wherever lines end if no column names them."""
-    account = folder.account
+def with_ends(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) -> Table:
+    """The links with an id, a tail and a head.
+
+    If no column names their nodes, those are found where their lines end.
+    """
     if not table.find(LINK):
         table = table.having(link=np.arange(1, len(table) + 1))
     for tail, head in _OTHER_ENDS:
-        if not table.find(TAIL) and {tail, head} <= set(table.columns):
+        if not table.find(TAIL) and tail in table.columns and head in table.columns:
             table = table.renamed({tail: "tail", head: "head"})
-    if table.find(TAIL) or table.find(HEAD) or table.empty("geometry").all():
-        for names in (TAIL, HEAD):
-            if not table.find(names):
-                raise InputError(
-                    f"{table.source}: there is no column '{names[1]}'. Add it, or say in `columns` "
-                    f"which of {some(list(table.columns), most=12)} is the {names[0]}."
-                )
-        return table
-    points = np.vstack(Shapes.of(table, account).ends())
-    table.refuse(np.isnan(points[: len(table), 0]), "it has no nodes and no shape. Give one.")
-    decimals = 7 if (np.abs(points) <= 180).all() else 2  # about a centimetre
-    if layers.nodes is not None:
-        from scipy.spatial import KDTree
+    names_nodes = table.find(TAIL) or table.find(HEAD)
+    if not names_nodes and not table.empty("geometry").all():
+        return _with_ends_of_lines(table, layers, folder, has_trips=has_trips)
+    for names in (TAIL, HEAD):
+        if not table.find(names):
+            own_name, gmns_name = names[:2]
+            raise InputError(
+                f"{table.source}: there is no column '{gmns_name}'. Add it, or say in `columns` "
+                f"which of {some(list(table.columns), most=12)} is the {own_name}."
+            )
+    return table
 
-        nodes = _listed_nodes(layers, layers.nodes, folder)
-        apart, nearest = KDTree(np.nan_to_num(np.column_stack([nodes.x, nodes.y]))).query(points)
-        lost = (apart > 100 * 10.0**-decimals).reshape(2, -1).any(axis=0)
-        table.refuse(lost, "no node lies at its end. Add one, or the columns tail and head.")
-        node = nodes.id[nearest]
+
+def _with_ends_of_lines(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) -> Table:
+    """Join each line to the listed nodes at its ends, or number new nodes there."""
+    start, stop = Shapes.of(table, folder.account).ends()
+    table.refuse(np.isnan(start[:, 0]), "it has no nodes and no shape. Give one.")
+    points = np.vstack([start, stop])
+    is_in_degrees = (np.abs(points) <= 180).all()
+    decimals = 7 if is_in_degrees else 2  # either is about a centimetre
+    if layers.nodes is not None:
+        nodes = _read_node_table(layers, layers.nodes, folder)
+        node, distance = _nearest_nodes(nodes, points)
+        is_far = distance > 100 * 10.0**-decimals  # about a metre
+        has_loose_end = is_far[: len(table)] | is_far[len(table) :]
+        table.refuse(
+            has_loose_end, "no node lies at its end. Add one, or the columns tail and head."
+        )
     else:
-        node = pd.factorize(points.round(decimals) @ [1, 1j])[0] + 1
-        text = f"{count(node.max(), 'node')} are numbered where the lines end"
-        account.note("Defaults", text)
+        # As a complex number, each point is one value that can be compared with the others.
+        codes, _ = pd.factorize(points.round(decimals) @ [1, 1j])
+        node = codes + 1
+        note = f"{count(node.max(), 'node')} are numbered where the lines end"
+        folder.account.note("Defaults", note)
         if has_trips:
-            text += ", and the trips name those numbers. Give a layer of nodes with their zone_id."
-            warn(f"{table.source}: {text}")
+            warn(
+                f"{table.source}: {note}, and the trips name those numbers. Give a layer of nodes "
+                "with their zone_id."
+            )
     return table.having(tail=node[: len(table)], head=node[len(table) :])
 
 
-def _listed_nodes(layers: Layers, table: Table, folder: Folder) -> Nodes:
-    table = folder.map_columns(table, only=NODE_KEYS)
-    table = table if table.find(NODE) else table.renamed({"n": "node", "no": "node"})
-    if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
-        x, y = Shapes.of(table, folder.account, least=1).ends()[0].T
-        table = table.having(x=x, y=y)
-    table.used.update(("geometry", "name"))
-    layers.nodes, nodes = table, Nodes.of(table)
-    if zones.marked_centroids(table).any():
-        nodes = replace(nodes, known_zones=np.flatnonzero(zones.marked_centroids(table)))
-    return nodes
+def _nearest_nodes(nodes: Nodes, points: Floats) -> tuple[Labels, Floats]:
+    """The id of the node that is nearest to each point, and its distance."""
+    from scipy.spatial import KDTree
+
+    node_points = np.nan_to_num(np.column_stack([nodes.x, nodes.y]))
+    distance, nearest = KDTree(node_points).query(points)
+    return nodes.id[nearest], distance
 
 
 def read_nodes(layers: Layers, folder: Folder) -> Nodes:
-    """Those without coordinates lie where their links' shapes end."""
-    links, account = layers.links, folder.account
+    """The listed nodes, or else those that the links name.
+
+    A node without coordinates lies where the shapes of its links end.
+    """
     if layers.nodes is None:
-        nodes = Nodes.at_ends_of(links)
+        nodes = Nodes.at_ends_of(layers.links)
     else:
-        nodes = _listed_nodes(layers, layers.nodes, folder)
-    if not np.isnan(nodes.x).any():
+        nodes = _read_node_table(layers, layers.nodes, folder)
+    lacks_point = np.isnan(nodes.x)
+    if not lacks_point.any():
         return nodes
-    points = np.vstack(Shapes.of(links, account).ends())
+    points = _points_from_shapes(nodes, layers.links, folder)
+    return replace(
+        nodes,
+        x=np.where(lacks_point, points["x"], nodes.x),
+        y=np.where(lacks_point, points["y"], nodes.y),
+    )
+
+
+def _read_node_table(layers: Layers, table: Table, folder: Folder) -> Nodes:
+    """The nodes of a table. `layers.nodes` becomes that table under pigou's column names."""
+    table = folder.map_columns(table, only=NODE_KEYS)
+    if not table.find(NODE):
+        table = table.renamed({"n": "node", "no": "node"})
+    if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
+        x, y = Shapes.of(table, folder.account, least_points=1).ends().start.T
+        table = table.having(x=x, y=y)
+    table.used.update(("geometry", "name"))
+    layers.nodes = table
+    nodes = Nodes.of(table)
+    is_centroid = zones.marked_centroids(table)
+    if is_centroid.any():
+        nodes = replace(nodes, known_zones=np.flatnonzero(is_centroid))
+    return nodes
+
+
+def _points_from_shapes(nodes: Nodes, links: Table, folder: Folder) -> pd.DataFrame:
+    """The x and y of each node, by a vote among the shapes of its links. NaN if it has none.
+
+    Some lines are drawn against their link. So a line votes for both of its ends, with less weight
+    for the far one, and the point that the node's lines share wins.
+    """
+    start, stop = Shapes.of(links, folder.account).ends()
     node = locate(nodes.id, joined(links.ids(TAIL), links.ids(HEAD)))
-    # Some lines are drawn against their link, so a node takes the point that most of them share.
-    other = np.roll(points, len(links), axis=0)
-    votes = pd.DataFrame(np.vstack([points, other]), columns=["x", "y"])
-    votes = votes.assign(node=np.tile(node, 2), weight=np.repeat([1.0, 0.6], len(node))).dropna()
-    best = votes.groupby(["node", "x", "y"]).sum().sort_values("weight").reset_index()
-    best = best.drop_duplicates("node", keep="last").set_index("node").reindex(range(len(nodes)))
-    x, y = (np.where(np.isnan(nodes.x), best[axis], getattr(nodes, axis)) for axis in "xy")
-    return replace(nodes, x=x, y=y)
+    near_ends = np.vstack([start, stop])
+    far_ends = np.vstack([stop, start])
+    votes = pd.DataFrame(np.vstack([near_ends, far_ends]), columns=["x", "y"])
+    votes["node"] = np.tile(node, 2)
+    votes["weight"] = np.repeat([1.0, 0.6], len(node))
+    totals = votes.dropna().groupby(["node", "x", "y"]).sum()
+    ranked = totals.sort_values("weight").reset_index()
+    winners = ranked.drop_duplicates("node", keep="last")
+    return winners.set_index("node").reindex(range(len(nodes)))

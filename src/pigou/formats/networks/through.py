@@ -10,79 +10,123 @@ from pigou.errors import count, some, warn
 from pigou.formats.networks.layers import Layers
 from pigou.formats.networks.zones import marked_centroids
 from pigou.network.network import NetworkData
+from pigou.network.parts import Nodes
 from pigou.tables.account import Account
 from pigou.tables.labels import locate
 
 
 def through_nodes(
-    network: NetworkData, layers: Layers, asked: bool | None, account: Account
+    network: NetworkData, layers: Layers, account: Account, *, through_zones: bool | None
 ) -> Mask:
-    """Centroids carry no through traffic. Of other zones, a warning asks."""
-    nodes, table = network.nodes, layers.nodes
-    through, is_zone = nodes.through.copy(), np.isin(np.arange(len(nodes)), network.demand.zones)
-    if asked is not None:
-        through[is_zone] = asked
+    """The nodes that trips may pass through.
+
+    The option `through_zones` decides for all zones, if it is set. Otherwise the centroids are
+    closed, and a warning asks about other zones that look like centroids.
+    """
+    nodes = network.nodes
+    through = nodes.through.copy()
+    is_zone = np.isin(np.arange(len(nodes)), network.demand.zones)
+    if through_zones is not None:
+        through[is_zone] = through_zones
         return through
-    if table is None and not layers.is_gis:
+    if layers.nodes is None and not layers.is_gis:
         return through
-    closing = np.zeros(len(nodes), bool)
-    if table is not None:
-        closing[: len(table)] = marked_centroids(table)
+
+    is_centroid = np.zeros(len(nodes), bool)
+    if layers.nodes is not None:
+        is_centroid[: len(layers.nodes)] = marked_centroids(layers.nodes)
     if layers.first_through:
-        first = locate(nodes.id, [layers.first_through])[0]
-        if first >= 0:
-            through[:first] = False
-        elif nodes.id.dtype != object:
-            through[nodes.id < int(layers.first_through)] = False
+        through &= ~_come_before(nodes, layers.first_through)
     elif layers.closes_zones and nodes.zone is not None and not is_zone.all():
-        closing |= np.cumprod(nodes.zone != "").astype(bool)
-    if closing.all() and _strands(network, through, closing):
+        # Close the nodes at the top of the table, down to the first that is no zone.
+        is_centroid |= np.logical_and.accumulate(nodes.zone != "")
+    if is_centroid.all() and _cuts_off_trips(network, through=through, to_close=is_centroid):
         account.note("Zones", "every node is a centroid, so trips may pass through them")
         return through
-    through &= ~closing
-    passed = _passable(network) & is_zone & through
-    unsure = not (layers.first_through or (table and table.find("through"))) and _stand_apart(
-        is_zone
-    )
-    if unsure and passed.any() and not _strands(network, through, passed):
-        warn(
-            f"{(table or layers.links).source}: trips may cut through "
-            f"{count(passed.sum(), 'zone')}, such as "
-            f"{some(list(nodes.zone_ids(np.flatnonzero(passed))), most=3)}. If those are "
-            "centroids, set `through_zones` to false (--no-through-zones), and otherwise to true."
-        )
+    through &= ~is_centroid
+
+    has_through_column = layers.nodes is not None and layers.nodes.find("through")
+    if not layers.first_through and not has_through_column and _are_listed_apart(is_zone):
+        _warn_of_open_zones(network, layers, through=through, is_zone=is_zone)
     return through
 
 
-def _stand_apart(is_zone: Mask) -> bool:
-    """Whether the zones are listed before or after the other nodes, as centroids are."""
-    rows, block = np.flatnonzero(is_zone), 1.25 * is_zone.sum()
-    return 0 < len(rows) < len(is_zone) and min(rows[-1] + 1, len(is_zone) - rows[0]) <= block
+def _come_before(nodes: Nodes, node_id: str) -> Mask:
+    """The nodes that are listed before one. If it does not exist, those with a lower number."""
+    position = locate(nodes.id, [node_id])[0]
+    if position >= 0:
+        return np.arange(len(nodes)) < position
+    if nodes.id.dtype != object:
+        return nodes.id < int(node_id)
+    return np.zeros(len(nodes), bool)
 
 
-def _passable(network: NetworkData) -> Mask:
-    """The nodes that lead from one neighbour to another."""
-    links, size = network.links, len(network.nodes)
-    ends = np.concatenate([links.tail * size + links.head, links.head * size + links.tail])
-    both = np.isin(np.arange(size), links.tail) & np.isin(np.arange(size), links.head)
-    return np.asarray(both & (np.bincount(np.unique(ends) // size, minlength=size) > 1))
+def _are_listed_apart(is_zone: Mask) -> bool:
+    """Whether the zones are listed before or after the other nodes, as centroids are.
+
+    A few other nodes may stand among them, up to a quarter of their number.
+    """
+    rows = np.flatnonzero(is_zone)
+    if len(rows) in (0, len(is_zone)):
+        return False
+    span_from_top = rows[-1] + 1
+    span_from_bottom = len(is_zone) - rows[0]
+    return bool(min(span_from_top, span_from_bottom) <= 1.25 * len(rows))
 
 
-def _strands(network: NetworkData, through: Mask, closing: Mask) -> bool:
-    """Whether closing some nodes takes the last path from a pair."""
-    links, demand = network.links, network.demand.only(~network.demand.intrazonal)
+def _warn_of_open_zones(network: NetworkData, layers: Layers, through: Mask, is_zone: Mask) -> None:
+    """Warn of the zones that trips can cut through, unless some trips depend on that."""
+    is_shortcut = _are_passable(network) & is_zone & through
+    if not is_shortcut.any() or _cuts_off_trips(network, through=through, to_close=is_shortcut):
+        return
+    table = layers.links if layers.nodes is None else layers.nodes
+    zone_ids = network.nodes.zone_ids(np.flatnonzero(is_shortcut))
+    warn(
+        f"{table.source}: trips may cut through {count(is_shortcut.sum(), 'zone')}, such as "
+        f"{some(list(zone_ids), most=3)}. If those are centroids, set `through_zones` to false "
+        "(--no-through-zones), and otherwise to true."
+    )
 
-    def arrives(through: Mask) -> Mask:
-        leaving = replace(network.nodes, through=through).leaving
-        size, out = 2 * len(leaving), np.ones(len(demand.trips), bool)
-        roads = csr_array((np.ones(len(links)), (leaving[links.tail], links.head)), (size, size))
-        order = np.argsort(demand.origin, kind="stable")
-        origins, first = np.unique(demand.origin[order], return_index=True)
-        for origin, pairs in zip(origins, np.split(order, first[1:]), strict=False):
-            reached = np.zeros(size, bool)
-            reached[csgraph.breadth_first_order(roads, leaving[origin], True, False)] = True
-            out[pairs] = reached[demand.destination[pairs]]
-        return out
 
-    closed = arrives(through & ~closing)
-    return not closed.all() and bool((arrives(through) & ~closed).any())
+def _are_passable(network: NetworkData) -> Mask:
+    """The nodes that have a link in, a link out and more than one neighbour."""
+    links = network.links
+    size = len(network.nodes)
+    has_link_out = np.isin(np.arange(size), links.tail)
+    has_link_in = np.isin(np.arange(size), links.head)
+    # One number stands for a node and its neighbour, so that each such pair is counted once.
+    pairs = np.concatenate([links.tail * size + links.head, links.head * size + links.tail])
+    neighbours = np.bincount(np.unique(pairs) // size, minlength=size)
+    return np.asarray(has_link_out & has_link_in & (neighbours > 1))
+
+
+def _cuts_off_trips(network: NetworkData, through: Mask, to_close: Mask) -> bool:
+    """Whether closing some nodes to through traffic takes the last path from a pair."""
+    has_path_after = _have_paths(network, through & ~to_close)
+    if has_path_after.all():
+        return False
+    has_path_before = _have_paths(network, through)
+    return bool((has_path_before & ~has_path_after).any())
+
+
+def _have_paths(network: NetworkData, through: Mask) -> Mask:
+    """Which pairs of different zones have a path, if trips may pass only through some nodes."""
+    links = network.links
+    demand = network.demand.only(~network.demand.intrazonal)
+    leaving = replace(network.nodes, through=through).leaving
+    size = 2 * len(leaving)  # a closed node has a second place, from which trips leave
+    graph = csr_array((np.ones(len(links)), (leaving[links.tail], links.head)), shape=(size, size))
+
+    by_origin = np.argsort(demand.origin, kind="stable")
+    origins, first_pair = np.unique(demand.origin[by_origin], return_index=True)
+    pairs_of_origins = np.split(by_origin, first_pair[1:])
+    has_path = np.ones(len(demand.trips), bool)
+    # Without any trips, `split` still gives one group, but there is no origin.
+    for origin, pairs in zip(origins, pairs_of_origins, strict=False):
+        reached = csgraph.breadth_first_order(
+            graph, leaving[origin], directed=True, return_predecessors=False
+        )
+        is_reached = np.zeros(size, bool)
+        is_reached[reached] = True
+        has_path[pairs] = is_reached[demand.destination[pairs]]
+    return has_path
