@@ -14,21 +14,22 @@ from pigou.formats import geojson, tntp, trips
 from pigou.formats.folder import TABLE, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
 from pigou.formats.networks.assembly import build_network
-from pigou.formats.networks.layers import LINK_COLUMNS
+from pigou.formats.networks.layers import LINK_COLUMNS, Layers
 from pigou.formats.networks.nodes import NODE_KEYS
 from pigou.formats.networks.source import Source
 from pigou.network import turns, units
 from pigou.network.demand import Trips
 from pigou.network.network import NetworkData
-from pigou.network.parts import HEAD, LINK, NODE, TAIL, X, Y
+from pigou.network.parts import HEAD, LINK, NODE, TAIL, Nodes, X, Y
 from pigou.tables import binary
-from pigou.tables.account import TOPICS, WARNING
+from pigou.tables.account import TOPICS, WARNING, Account
 from pigou.tables.periods import without_period
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 from pigou.tables.text import existing
 
-_NETWORKS = (
+# The names of a network's main file, in the order in which they are looked for.
+_NETWORK_FILES = (
     rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP_SUFFIXES}",
     r"links?\.(csv|tsv|txt)",
     re.escape(aequilibrae.DATABASE),
@@ -39,175 +40,276 @@ _NETWORKS = (
     rf".*(link|net)\w*{TABLE}",
     r".*\.(zip|xlsx|xlsm|ods)",
 )
-_NODES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
-_A_PERIOD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
-_TURN_KEYS = ("from_link", "to_link", "penalty")  # of `columns`
-_BESIDE = (
+_NODE_FILES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
+# Files that a user would expect to change the answer, so that it takes a warning to ignore them.
+_MODEL_FILES = (
     rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*{TABLE}"
 )
+_NOT_A_TABLE = rf"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\.sqlite|\.json)$"
+_PERIOD_WORD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
+# Keys of the option `columns`: those for the turns, and all that are not for the links.
+_TURN_KEYS = ("from_link", "to_link", "penalty")
+_KEYS_OF_OTHER_TABLES = (*trips.PAIR_KEYS, *NODE_KEYS, *_TURN_KEYS)
+_OPTIONS_NOT_FOR_TNTP = ("speed_unit", "zones", "defaults", "layer")
 
 
 def read_unweighted(source: Source, files: Files) -> NetworkData:
-    """The network as its files have it. Sources that differ only in factors share it."""
-    plain = {"distance_factor": None, "toll_factor": None, "demand_scale": 1.0}
-    is_file = isinstance(source.turns, str | Path)
-    paths = {
-        "demand": source.demand,
-        "nodes": source.nodes,
-        "turns": source.turns if is_file else None,
+    """The network as its files have it, before the source's factors are applied.
+
+    Sources that differ only in their factors share one reading of the files.
+    """
+
+    def resolve(path: str | Path | None) -> str | Path | None:
+        return files.path(path) if path else path
+
+    turns_are_file = isinstance(source.turns, str | Path)
+    changes = {
+        "distance_factor": None,
+        "toll_factor": None,
+        "demand_scale": 1.0,
+        "demand": resolve(source.demand),
+        "nodes": resolve(source.nodes),
+        "turns": resolve(source.turns) if turns_are_file else None,
     }
-    paths = {name: path and files.path(path) for name, path in paths.items()}
-    network: NetworkData = files.read(source.path, _read, source.model_copy(update=plain | paths))
-    return network if is_file or source.turns is None else network.with_turns(source.turns)
+    network: NetworkData = files.read(source.path, _read, source.model_copy(update=changes))
+    if source.turns is None or turns_are_file:
+        return network
+    return network.with_turns(source.turns)
 
 
 def _read(path: Path, source: Source) -> NetworkData:
+    """Read a folder, a zip or a file, and add the warnings on the way to the network's account."""
     path = existing(path)
     is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
-    with recorded() as said, unpacked(path) if is_zip else nullcontext(path) as top:
-        network = _read_folder(top, path, source)
-    lines = (*network.account, *((WARNING, text) for text in said))
-    return replace(network, account=tuple(dict.fromkeys(lines)))
+    contents = unpacked(path) if is_zip else nullcontext(path)
+    with recorded() as messages, contents as top:
+        network = _read_unpacked(top, shown=path, source=source)
+    lines = [*network.account, *((WARNING, message) for message in messages)]
+    distinct_lines = tuple(dict.fromkeys(lines))
+    return replace(network, account=distinct_lines)
 
 
-def _read_folder(path: Path, shown: Path, source: Source) -> NetworkData:
-    is_whole = path.is_dir() or _holds_network(path)
-    places = (path, shown) if is_whole else (path.parent, shown.parent)
-    folder = Folder(*places, source.columns or {}, source.period)
-    name = folder.find_one(_NETWORKS, "path") if is_whole else path.name
-    if name is None:
-        raise InputError(
-            f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
-            "shapefile, a GeoPackage, an AequilibraE project or an OpenStreetMap extract."
-        )
-    if is_whole and path.is_dir() and _holds_network(path / name):
-        return _read_folder(path / name, shown / name, source)
+def _read_unpacked(path: Path, shown: Path, source: Source) -> NetworkData:
+    """Find the network's main file, and read it. `shown` stands for `path` in messages."""
+    columns = source.columns or {}
+    if path.is_dir() or _is_network_workbook(path):
+        folder = Folder(path=path, shown=shown, columns=columns, period=source.period)
+        name = folder.find_one(_NETWORK_FILES, option="path")
+        if name is None:
+            raise InputError(
+                f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
+                "shapefile, a GeoPackage, an AequilibraE project or an OpenStreetMap extract."
+            )
+        if path.is_dir() and _is_network_workbook(path / name):
+            return _read_unpacked(path / name, shown=shown / name, source=source)
+    else:
+        folder = Folder(path=path.parent, shown=shown.parent, columns=columns, period=source.period)
+        name = path.name
     if name.lower().endswith(".zip"):
-        if path != shown:
+        is_inside_zip = path != shown
+        if is_inside_zip:
             raise InputError(f"{shown}: it holds another zip. Unpack it first.")
         return _read(path / name, source)
-    is_text = not re.search(f"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\\.sqlite|\\.json)$", name)
-    if is_text and folder.path.is_dir() and trips.is_tntp(folder.path / name):
-        network = _tntp(folder, name, source)
+    return _read_files(folder, name, source)
+
+
+def _is_network_workbook(path: Path) -> bool:
+    """Whether a file is a workbook with a sheet of links among others."""
+    if path.suffix.lower() not in binary.WORKBOOKS:
+        return False
+    sheets = binary.sheet_names(path)
+    return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
+
+
+def _is_table(name: str) -> bool:
+    """Whether a file is text or another plain table, as far as its suffix tells."""
+    return not re.search(_NOT_A_TABLE, name)
+
+
+def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
+    """Read the network whose main file is `name`, with all files that belong to it."""
+    if _is_table(name) and folder.path.is_dir() and trips.is_tntp(folder.path / name):
+        network = _read_tntp(folder, name, source)
     else:
-        network = _of_layers(folder, name, source, is_text)
+        network = _read_layered(folder, name, source)
     if source.nodes:
-        coordinates = _read_nodes(existing(source.nodes), folder)
+        coordinates = _read_coordinates(existing(source.nodes), folder)
         network = replace(network, nodes=network.nodes.placed(coordinates))
     if source.turns is not None:
         table = as_table(source.turns, "turns", folder.expected_columns(turns.COLUMNS))
         network = network.with_turns(folder.map_columns(table, only=_TURN_KEYS))
-    for given in (source.demand, source.nodes, source.turns):
-        if given and given.resolve().parent == folder.path.resolve():
-            folder.used.add(given.name)
-    folder.warn_of_unused(_BESIDE, has_trips=bool(source.demand or source.period))
-    folder.close()
-    return replace(network, account=_account(network, folder, source))
+
+    # Options name their files by path, so the folder has not seen that they were read.
+    for path in (source.demand, source.nodes, source.turns):
+        if path and path.resolve().parent == folder.path.resolve():
+            folder.used.add(path.name)
+    folder.warn_of_unused(_MODEL_FILES, chose_trips=bool(source.demand or source.period))
+    folder.refuse_unmapped_columns()
+    folder.note_files()
+    return replace(network, account=_finish_account(network, folder, source))
 
 
-def _holds_network(path: Path) -> bool:
-    """Whether it is a workbook with a sheet of links among others."""
-    sheets = binary.sheet_names(path) if path.suffix.lower() in binary.WORKBOOKS else []
-    return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
-
-
-def _of_layers(folder: Folder, name: str, source: Source, is_table: bool) -> NetworkData:
-    matrices, skip = folder, (*trips.KEYS[:3], *NODE_KEYS, *_TURN_KEYS)
-    if is_table:
-        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINK_COLUMNS))
-        layers = gmns.read_layers(folder, folder.map_columns(table, skip))
-    else:
-        if name.lower().endswith(".sqlite") and name == aequilibrae.DATABASE:
-            layers = aequilibrae.read_layers(folder)
-            if (folder.path / "matrices").is_dir():
-                matrices = Folder(folder.path / "matrices", folder.shown / "matrices")
-        elif re.search(f"(?i){osm.SUFFIXES}$", name):
-            layers = osm.read_layers(folder, name)
-        else:
-            layers = gis.read_layers(folder, name, source.layer)
-        layers.links = folder.map_columns(layers.links, skip)
+def _read_layered(folder: Folder, name: str, source: Source) -> NetworkData:
+    """Read a network of any format but TNTP."""
+    layers = _read_layers(folder, name, source)
     if source.layer and layers.format != "GIS layer":
         warn(f"layer has no effect, as {name} is no GIS file.")
     if layers.format == "OpenStreetMap" and source.speed_unit:
         warn("speed_unit has no effect, as OpenStreetMap states its own.")
         source = source.model_copy(update={"speed_unit": None})
     layers.crs = source.crs or layers.crs
-    demand = _trips(matrices, "", source)
-    if matrices is not folder:
-        folder.names += [f"matrices/{name}" for name in matrices.names]
-        folder.used.update(f"matrices/{name}" for name in matrices.used)
+    if name == aequilibrae.DATABASE and (folder.path / "matrices").is_dir():
+        demand = _read_project_trips(folder, source)
+    else:
+        demand = _read_trips(folder, source)
     network = build_network(layers, folder, demand, source)
-    is_plain = is_table or name == aequilibrae.DATABASE or re.match("(?i)link|map", name)
-    title = folder.shown.resolve() if is_plain else Path(name.split(".")[0])
-    changes: dict[str, Any] = {"name": title.name if folder.shown.is_dir() else title.stem}
-    changes |= demand.factors if demand else {}
-    return replace(network, **changes)
+    factors: dict[str, Any] = demand.factors if demand else {}
+    return replace(network, name=_network_name(folder, name), **factors)
 
 
-def _tntp(folder: Folder, name: str, source: Source) -> NetworkData:
-    network, stem = tntp.read_links(folder.use(name)), re.split(r"(?i)[_ .-]?net", name)[0]
-    changes: dict[str, Any] = {"name": stem or folder.shown.resolve().name, "period": source.period}
-    changes["crs"] = source.crs
-    changes["time_unit"] = source.time_unit or network.time_unit
+def _read_layers(folder: Folder, name: str, source: Source) -> Layers:
+    """Let the reader of the main file's format open it, and apply `columns` to its links."""
+    if _is_table(name):
+        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINK_COLUMNS))
+        return gmns.read_layers(folder, folder.map_columns(table, skip=_KEYS_OF_OTHER_TABLES))
+    if name == aequilibrae.DATABASE:
+        layers = aequilibrae.read_layers(folder)
+    elif re.search(f"(?i){osm.SUFFIXES}$", name):
+        layers = osm.read_layers(folder, name)
+    else:
+        layers = gis.read_layers(folder, name, wanted_layer=source.layer)
+    layers.links = folder.map_columns(layers.links, skip=_KEYS_OF_OTHER_TABLES)
+    return layers
+
+
+def _network_name(folder: Folder, file_name: str) -> str:
+    """The stem of the main file, or the folder's name where that file's is a generic one."""
+    is_generic = (
+        _is_table(file_name)
+        or file_name == aequilibrae.DATABASE
+        or re.match("(?i)link|map", file_name)
+    )
+    title = folder.shown.resolve() if is_generic else Path(file_name.split(".")[0])
+    return title.name if folder.shown.is_dir() else title.stem
+
+
+def _read_tntp(folder: Folder, name: str, source: Source) -> NetworkData:
+    network = tntp.read_links(folder.use(name))
+    stem = re.split(r"(?i)[_ .-]?net", name)[0]  # SiouxFalls, for SiouxFalls_net.tntp
+    network = replace(network, name=stem or folder.shown.resolve().name)
+    network = _apply_tntp_options(network, source, folder.account)
+    demand = _read_trips(folder, source, tntp_stem=stem)
+    if demand:
+        network = tntp.with_zones(network, demand).with_demand(demand)
+        factors: dict[str, Any] = demand.factors
+        network = replace(network, **factors)
+    nodes = network.nodes
+    if not source.nodes:
+        nodes = _add_optional_coordinates(nodes, folder, stem)
+    if source.through_zones is not None:
+        through = nodes.through.copy()
+        through[network.demand.zones] = source.through_zones
+        nodes = replace(nodes, through=through)
+    return replace(network, nodes=nodes)
+
+
+def _apply_tntp_options(network: NetworkData, source: Source, account: Account) -> NetworkData:
+    """Take from the options what TNTP does not state, and warn of those that have no effect."""
+    length_unit = network.length_unit
     if source.length_unit:
         with within("length_unit"):
-            changes["length_unit"] = units.unit(source.length_unit, units.KILOMETRES)
-    network = replace(network, **changes)
-    folder.account.note("Format", "TNTP")
-    folder.account.note("Units", f"time in {network.time_unit}; the format states no units")
-    idle = [key for key in ("speed_unit", "zones", "defaults", "layer") if getattr(source, key)]
-    if idle:
-        warn(f"{', '.join(idle)}: no effect on a TNTP file, which gives its own times and zones.")
-    if demand := _trips(folder, stem or " ", source):
-        factors: dict[str, Any] = demand.factors
-        network = replace(tntp.with_zones(network, demand).with_demand(demand), **factors)
-    places = network.nodes
+            length_unit = units.unit(source.length_unit, units.KILOMETRES)
+    network = replace(
+        network,
+        period=source.period,
+        crs=source.crs,
+        time_unit=source.time_unit or network.time_unit,
+        length_unit=length_unit,
+    )
+    account.note("Format", "TNTP")
+    account.note("Units", f"time in {network.time_unit}; the format states no units")
+    ignored = [option for option in _OPTIONS_NOT_FOR_TNTP if getattr(source, option)]
+    if ignored:
+        warn(
+            f"{', '.join(ignored)}: no effect on a TNTP file, which gives its own times and zones."
+        )
+    return network
+
+
+def _add_optional_coordinates(nodes: Nodes, folder: Folder, stem: str) -> Nodes:
+    """Add the coordinates of a file beside a TNTP network.
+
+    The user did not ask for that file, so its faults are only a warning.
+    """
     try:
-        if not source.nodes and (nodes := folder.find_one(_NODES, "nodes", stem)):
-            places = places.placed(_read_nodes(folder.use(nodes), folder))
+        name = folder.find_one(_NODE_FILES, option="nodes", stem=stem)
+        if name:
+            return nodes.placed(_read_coordinates(folder.use(name), folder))
     except InputError as error:
         warn(f"no coordinates were read. {error}")
-    if source.through_zones is not None:
-        through = places.through.copy()
-        through[network.demand.zones] = source.through_zones
-        places = replace(places, through=through)
-    return replace(network, nodes=places)
+    return nodes
 
 
-def _trips(folder: Folder, stem: str, source: Source) -> Trips | None:
-    which, path = (source.matrix, source.lookup, source.period), source.demand
-    if path and not path.exists() and path.name in folder.names:  # within a zip or a project
-        path = folder.use(path.name)
-    found = (
-        trips.read_trips(path, *which, folder) if path else trips.find_trips(folder, stem, *which)
-    )
-    if found and source.period:
-        words = re.sub(r"\W+", "_", f"{Path(found.source).name} {found.title}".lower())
-        if found.period is not None or without_period(words, source.period) is not None:
-            folder.account.note("Period", f"{source.period}, in the trips")
-        elif other := _A_PERIOD.search(words):
-            text = (
-                f"these trips are named for {other[1]}, and not for {source.period}. Set `demand`."
-            )
-            warn(f"{found.source}: {text}")
-    return found and found.of_period(source.period)
+def _read_project_trips(folder: Folder, source: Source) -> Trips | None:
+    """Read the trips of an AequilibraE project, whose matrices count among its files."""
+    matrices = Folder(path=folder.path / "matrices", shown=folder.shown / "matrices")
+    demand = _read_trips(matrices, source)
+    folder.names += [f"matrices/{name}" for name in matrices.names]
+    folder.used.update(f"matrices/{name}" for name in matrices.used)
+    return demand
 
 
-def _read_nodes(path: Path, folder: Folder) -> Table:
-    if path.suffix.lower() in (".geojson", ".json"):
+def _read_trips(folder: Folder, source: Source, tntp_stem: str | None = None) -> Trips | None:
+    """The trips of the period, from the option `demand` or else from the folder."""
+    choice = {"matrix": source.matrix, "lookup": source.lookup, "period": source.period}
+    demand: Trips | None
+    if source.demand:
+        path = source.demand
+        if not path.exists() and path.name in folder.names:  # it is inside a zip or a project
+            path = folder.use(path.name)
+        demand = trips.read_trips(path, folder=folder, **choice)
+    else:
+        demand = trips.find_trips(folder, tntp_stem=tntp_stem, **choice)
+    if demand is None:
+        return None
+    if source.period:
+        _check_period_of_trips(demand, source.period, folder.account)
+    return demand.of_period(source.period)
+
+
+def _check_period_of_trips(demand: Trips, period: str, account: Account) -> None:
+    """Note that the trips know the period, or warn if they are named for another."""
+    title = f"{Path(demand.source).name} {demand.title}"
+    words = re.sub(r"\W+", "_", title.lower())
+    if demand.period is not None or without_period(words, period) is not None:
+        account.note("Period", f"{period}, in the trips")
+    elif other_period := _PERIOD_WORD.search(words):
+        warn(
+            f"{demand.source}: these trips are named for {other_period[1]}, and not for {period}. "
+            "Set `demand`."
+        )
+
+
+def _read_coordinates(path: Path, folder: Folder) -> Table:
+    suffix = path.suffix.lower()
+    if suffix in (".geojson", ".json"):
         return geojson.read_nodes(path)
-    if path.suffix.lower() in (".csv", *binary.WORKBOOKS, *binary.PARQUET):
+    if suffix in (".csv", *binary.WORKBOOKS, *binary.PARQUET):
         table = read_table(path, folder.expected_columns((*NODE, *X, *Y)), folder.decimal)
         return folder.map_columns(table, only=NODE_KEYS)
     return tntp.read_nodes(path)
 
 
-def _account(network: NetworkData, folder: Folder, source: Source) -> tuple[tuple[str, str], ...]:
+def _finish_account(
+    network: NetworkData, folder: Folder, source: Source
+) -> tuple[tuple[str, str], ...]:
+    """Add the counts of turns and zones, and return the account's lines in the order of topics."""
     account = folder.account
     if network.turns is not None:
         banned = np.isinf(network.turns.penalty)
         account.note("Turns", f"{banned.sum():,} banned, and {(~banned).sum():,} with a penalty")
-    if len(zones := network.demand.zones):
+    zones = network.demand.zones
+    if len(zones):
         closed = (~network.nodes.through[zones]).sum()
         account.note("Zones", f"{count(len(zones), 'zone')}, {closed:,} closed to through trips")
     if source.period and not any(topic == "Period" for topic, _ in account.lines):

@@ -13,14 +13,19 @@ from pigou.tables.reader import read_sheet, read_table
 from pigou.tables.text import existing, read_text
 
 TNTP_SUFFIXES = r"\.(tntp|txt)"
-KEYS = ("origin", "destination", "trips", "period")  # of `columns`
-_FILES = (
-    rf".*trips.*{TNTP_SUFFIXES}",
-    r"(demand|trips|od)\.(csv|tsv|txt|omx)",
-    r".*\.omx",
-    r".*(demand|trips).*\.csv",
-    rf"(.*(demand|trips).*|od|od[_ -].*|matrix){TABLE}",
-)
+# The keys of the option `columns` that only a table of trips has. Links may have a period too.
+PAIR_KEYS = ("origin", "destination", "trips")
+_COLUMN_KEYS = (*PAIR_KEYS, "period")
+
+# The names of files of trips, in the order in which they are looked for.
+_TNTP_NAME = rf".*trips.*{TNTP_SUFFIXES}"
+_USUAL_NAMES = (r"(demand|trips|od)\.(csv|tsv|txt|omx)", r".*\.omx", r".*(demand|trips).*\.csv")
+_LOOSE_NAME = rf"(.*(demand|trips).*|od|od[_ -].*|matrix){TABLE}"
+_NAMES = (*_USUAL_NAMES, _TNTP_NAME, _LOOSE_NAME)
+_NAMES_BESIDE_TNTP = (_TNTP_NAME, *_USUAL_NAMES, _LOOSE_NAME)
+
+# A line that begins with a tag, a comment or an origin.
+_TNTP_LINE = r"(?im)^\s*(<[A-Z ]+>|~|origin\s+\d)"
 
 
 def read_trips(
@@ -30,48 +35,77 @@ def read_trips(
     period: str | None = None,
     folder: Folder | None = None,
 ) -> Trips:
-    """`folder` is the network's, which knows the names of columns and the decimal mark."""
+    """Read trips from OMX, TNTP or a table.
+
+    `folder` is that of the network, which knows the user's names of columns and the decimal mark.
+    """
     path = existing(path)
     if path.suffix.lower() == ".aem":
         raise InputError(f"{path}: pigou reads no AEM matrices. Export it from AequilibraE as OMX.")
-    if _is_hdf5(path):
-        return omx.read_trips(path, matrix, lookup, period)
+    if _is_omx(path):
+        return omx.read_trips(path, matrix=matrix, lookup=lookup, period=period)
     if lookup or (matrix and is_tntp(path)):
         raise InputError(f"{path}: `matrix` and `lookup` are for OMX files. Remove them.")
     if is_tntp(path):
         return tntp.read_trips(tntp.Document.read(path))
     if folder is None:
         return Trips.of(read_table(path, COLUMNS), matrix)
-    expected, is_book = folder.expected_columns(COLUMNS), path.suffix.lower() in binary.WORKBOOKS
-    sheet = of_period(binary.sheet_names(path), period) if is_book else None
-    table = (
-        read_sheet(path, sheet, expected) if sheet else read_table(path, expected, folder.decimal)
-    )
-    return Trips.of(folder.map_columns(table, only=KEYS), matrix, period)
+    expected = folder.expected_columns(COLUMNS)
+    is_workbook = path.suffix.lower() in binary.WORKBOOKS
+    sheet = of_period(binary.sheet_names(path), period) if is_workbook else None
+    if sheet:
+        table = read_sheet(path, sheet, expected)
+    else:
+        table = read_table(path, expected, folder.decimal)
+    table = folder.map_columns(table, only=_COLUMN_KEYS)
+    return Trips.of(table, column=matrix, period=period)
 
 
 def find_trips(
-    folder: Folder, stem: str, matrix: str | None, lookup: str | None, period: str | None
+    folder: Folder,
+    *,
+    tntp_stem: str | None,
+    matrix: str | None,
+    lookup: str | None,
+    period: str | None,
 ) -> Trips | None:
-    """`stem` is that of a TNTP network, which prefers TNTP trips."""
-    stems = {Path(name).stem: name for name in folder.matching("|".join(_FILES))}
-    named = stems.get(of_period(list(stems), period) or "")
-    name = named or folder.find_one(_FILES if stem else _FILES[1:-1] + _FILES[::4], "demand", stem)
+    """Read the trips in a folder, if it holds any.
+
+    For a TNTP network, `tntp_stem` is the name of its file up to `net`. It is None for others.
+    """
+    name = _find_file(folder, tntp_stem=tntp_stem, period=period)
     if not name:
         return None
     if not folder.path.is_dir():
-        return Trips.of(folder.map_columns(folder.read(name, COLUMNS), only=KEYS), matrix, period)
-    trips = read_trips(folder.use(name), matrix, lookup, period, folder)
+        table = folder.map_columns(folder.read(name, COLUMNS), only=_COLUMN_KEYS)
+        return Trips.of(table, column=matrix, period=period)
+    trips = read_trips(folder.use(name), matrix=matrix, lookup=lookup, period=period, folder=folder)
     return replace(trips, source=str(folder.shown / name))
 
 
+def _find_file(folder: Folder, tntp_stem: str | None, period: str | None) -> str | None:
+    """The file of trips that is named for the period, or else the one with the likeliest name."""
+    name_by_stem = {Path(name).stem: name for name in folder.matching("|".join(_NAMES))}
+    stem_of_period = of_period(list(name_by_stem), period)
+    if stem_of_period:
+        return name_by_stem[stem_of_period]
+    if tntp_stem is None:
+        return folder.find_one(_NAMES, option="demand")
+    return folder.find_one(_NAMES_BESIDE_TNTP, option="demand", stem=tntp_stem or None)
+
+
 def is_tntp(path: Path) -> bool:
-    if path.suffix.lower() in (".tntp", ".csv", ".tsv", *binary.WORKBOOKS, *binary.PARQUET):
-        return path.suffix.lower() == ".tntp"
-    return bool(re.search(r"(?im)^\s*(<[A-Z ]+>|~|origin\s+\d)", read_text(path)[:99_999]))
+    """Whether a file is TNTP, by its suffix or, if that leaves it open, by its first lines."""
+    suffix = path.suffix.lower()
+    if suffix == ".tntp":
+        return True
+    if suffix in (".csv", ".tsv", *binary.WORKBOOKS, *binary.PARQUET):
+        return False
+    return bool(re.search(_TNTP_LINE, read_text(path)[:99_999]))
 
 
-def _is_hdf5(path: Path) -> bool:
+def _is_omx(path: Path) -> bool:
+    """Whether a file begins as HDF5 does, or has the suffix of OMX."""
     try:
         with path.open("rb") as file:
             return file.read(4) == b"\x89HDF" or path.suffix.lower() == ".omx"
