@@ -35,9 +35,9 @@ class InTurn(Workers):
 
     rounds = 0
 
-    def tasks(self, name: str, holding: bool, portable: bool) -> Any:
+    def tasks(self, name: str, *, keeps_states: bool, portable: bool) -> Any:
         self.rounds += 1
-        return Workers(1).tasks(name, holding, portable)
+        return Workers(1).tasks(name, keeps_states=keeps_states, portable=portable)
 
 
 def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]:

@@ -8,19 +8,21 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import distributed
 from dask.task_spec import Task, TaskRef
 
 from pigou.errors import InputError
-from pigou.runtime.roster import Roster, Supply, other_version
-from pigou.runtime.workers import ALONE, Done, Lost, Outcome, Tasks, Workers, waited_for
+from pigou.runtime.roster import Roster, Supply, version_error
+from pigou.runtime.workers import ALONE, Done, Lost, Outcome, Tasks, Workers, wait_for_item
 from pigou.version import __version__
 
-_CONNECT_SECONDS, _LOCAL_WAIT_SECONDS = 10, 120
+_CONNECT_SECONDS = 10
+_LOCAL_WAIT_SECONDS = 120  # without any local worker, after which the run gives up
 _MOST_RETRIES = 200
+_INPUT_PREFIX = "input-"  # of the keys of shared inputs
 _SETTINGS = {
     # Inputs travel in the graph on purpose: scattered data would die with its worker.
     "distributed.admin.large-graph-warning-threshold": "1TB",
@@ -28,48 +30,70 @@ _SETTINGS = {
 
 
 class Cluster(Workers):
+    """The workers of a Dask scheduler."""
+
     remote = True
 
     def __init__(
         self, size: int, start: Callable[[ExitStack], Any], supply: Supply | None = None
     ) -> None:
-        """`start` returns a client. It is called when there is work, so small work starts none."""
+        """`start` returns a client, and puts whatever has to be closed on the stack it is given.
+
+        It is called only when there is work for the cluster, so small work starts none.
+        """
         super().__init__(size)
-        self._start, self._supply, self._started = start, supply, ExitStack()
+        self._start = start
+        self._supply = supply
+        self._to_close = ExitStack()
 
     @cached_property
     def roster(self) -> Roster:
-        roster = Roster(self._start(self._started), self._supply)
-        self._started.enter_context(closing(roster)).start()
+        """The first use of this starts the cluster."""
+        client = self._start(self._to_close)
+        roster = Roster(client, self._supply)
+        self._to_close.enter_context(closing(roster))
+        roster.start()
         return roster
 
     def share(self, value: Any) -> Any:
-        key = f"input-{uuid.uuid4().hex}"
+        key = f"{_INPUT_PREFIX}{uuid.uuid4().hex}"
         with dask.config.set(_SETTINGS):
-            return self.roster.client.get({key: Task(key, _same, value)}, key, sync=False)
+            return self.roster.client.get({key: Task(key, _identity, value)}, key, sync=False)
 
     @contextmanager
-    def tasks(self, name: str, holding: bool, portable: bool) -> Iterator[Tasks]:
-        tasks = _Remote(self.roster, name.strip("_"), holding)
-        self.roster.clients.append(tasks)
+    def tasks(self, name: str, *, keeps_states: bool, portable: bool) -> Iterator[Tasks]:
+        tasks = _RemoteTasks(self.roster, name.strip("_"), keeps_states=keeps_states)
+        self.roster.fan_outs.append(tasks)
         try:
             yield tasks
         finally:
-            self.roster.clients.remove(tasks)
+            self.roster.fan_outs.remove(tasks)
             tasks.cancel()
 
     def close(self) -> None:
-        self._started.close()
+        self._to_close.close()
 
 
-class _Remote:
-    backlog = retries = 0
+class _SentTask(NamedTuple):
+    """A task that the scheduler has. Its two futures are the same one if its state is not kept."""
 
-    def __init__(self, roster: Roster, name: str, holding: bool) -> None:
-        self.roster, self.name, self.holding = roster, name, holding
-        self.unsent: list[tuple[Any, Any]] = []
-        self.sent: dict[str, tuple[Any, Any, Any]] = {}  # by key: tag, outcome and output
-        self.ended = queue.SimpleQueue[str | None]()
+    tag: Any
+    outcome: Any
+    output: Any
+
+
+class _RemoteTasks:
+    """`Tasks` on a cluster. They are gathered, and sent when the caller first waits for one."""
+
+    def __init__(self, roster: Roster, name: str, *, keeps_states: bool) -> None:
+        self.roster = roster
+        self.name = name
+        self.keeps_states = keeps_states
+        self.backlog = 0
+        self.retries = 0
+        self.unsent: list[tuple[Any, Any]] = []  # tags and their tasks
+        self.sent: dict[str, _SentTask] = {}  # by the key of the output
+        self.ended_keys = queue.SimpleQueue[str | None]()
 
     def __len__(self) -> int:
         return len(self.unsent) + len(self.sent)
@@ -80,109 +104,135 @@ class _Remote:
 
     def submit(self, tag: Any, function: Callable[..., Outcome], *arguments: Any) -> None:
         key = f"{self.name}-{uuid.uuid4().hex}"
-        task = Task(key, _run, __version__, self.holding, function, *arguments)
+        task = Task(key, _run_on_worker, __version__, self.keeps_states, function, *arguments)
         self.unsent.append((tag, task))
 
     def _send(self) -> None:
-        """As one graph. A state stays on its worker, so its output is a task of its own."""
+        """Send the unsent tasks as one graph."""
         graph = {task.key: task for _, task in self.unsent}
-        outputs = list(graph)
-        if self.holding:
-            outputs = [f"output-{key}" for key in graph]
-            graph |= {key: Task(key, _output, TaskRef(key[len("output-") :])) for key in outputs}
+        output_keys = {}  # by the key of a task
+        for _, task in self.unsent:
+            if self.keeps_states:
+                # The state stays on its worker, so a second task takes out the output to fetch.
+                output_key = f"output-{task.key}"
+                graph[output_key] = Task(output_key, _output_of, TaskRef(task.key))
+            else:
+                output_key = task.key
+            output_keys[task.key] = output_key
+
         with dask.config.set(_SETTINGS):
             futures = self.roster.client.get(graph, list(graph), sync=False)
-        ended = self.ended
-        for (tag, _), held, output in zip(
-            self.unsent, futures, futures[-len(outputs) :], strict=False
-        ):
-            self.sent[output.key] = tag, held, output
-            output.add_done_callback(lambda future: ended.put(future.key))
+        future_by_key = dict(zip(graph, futures, strict=True))
+
+        ended_keys = self.ended_keys  # so that the callbacks do not keep all the futures alive
+        for tag, task in self.unsent:
+            output = future_by_key[output_keys[task.key]]
+            self.sent[output.key] = _SentTask(tag, outcome=future_by_key[task.key], output=output)
+            output.add_done_callback(lambda future: ended_keys.put(future.key))
         self.unsent = []
 
     def next(self) -> Done:
-        self.roster.check()
+        self.roster.raise_if_failed()
         if self.unsent:
             self._send()
-        key = waited_for(self.ended)
-        self.roster.check()
-        tag, held, future = self.sent[key]
+        key = wait_for_item(self.ended_keys)
+        self.roster.raise_if_failed()
+        task = self.sent[key]
         try:
-            output = future.result()
-            self.roster.progressed()
+            output = task.output.result()
+            self.roster.note_progress()
         except distributed.KilledWorker as error:
-            if str(error.task).startswith("input-") and self.retries < _MOST_RETRIES:
-                self.retries += 1  # its workers died while they read an input, which all tasks need
-                self.roster.client.retry([held, future])
-                future.add_done_callback(lambda future: self.ended.put(future.key))
+            # Workers that died while they read a shared input say nothing against this task.
+            died_on_input = str(error.task).startswith(_INPUT_PREFIX)
+            if died_on_input and self.retries < _MOST_RETRIES:
+                self._retry(task)
                 return self.next()
             output = Lost(error)
         except CancelledError:
-            self.roster.check()
+            self.roster.raise_if_failed()
             raise ConnectionError("the Dask scheduler has gone, or dropped the work") from None
         except Exception:
-            self.roster.look()  # another version of pigou may fail to read a task
+            # A worker with another version of pigou may fail to read a task. This names it.
+            self.roster.refresh()
             raise
         del self.sent[key]
-        return Done(tag, held, output)
+        return Done(tag=task.tag, handle=task.outcome, output=output)
+
+    def _retry(self, task: _SentTask) -> None:
+        self.retries += 1
+        self.roster.client.retry([task.outcome, task.output])
+        task.output.add_done_callback(lambda future: self.ended_keys.put(future.key))
 
     def cancel(self) -> None:
-        """Also ends any wait in `next`."""
-        self.ended.put(None)
-        futures = [future for _, *both in list(self.sent.values()) for future in both]
+        """Cancel the tasks that were sent, and end any wait in `next`."""
+        self.ended_keys.put(None)
+        futures = []
+        for task in list(self.sent.values()):
+            futures += [task.outcome, task.output]
         if futures and self.roster.client.status == "running":
             self.roster.client.cancel(futures)
 
 
-def _same(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value
 
 
-def _run(version: str, holding: bool, function: Callable[..., Outcome], *arguments: Any) -> Any:
-    if __version__ != version:
+def _run_on_worker(
+    client_version: str, keeps_states: bool, function: Callable[..., Outcome], *arguments: Any
+) -> Any:
+    if __version__ != client_version:
         worker = distributed.get_worker()
-        raise other_version(worker.name, worker.address, __version__, version)
+        raise version_error(
+            name=worker.name, address=worker.address, theirs=__version__, ours=client_version
+        )
     outcome = function(*arguments)
-    return outcome if holding else outcome.output
+    return outcome if keeps_states else outcome.output
 
 
-def _output(outcome: Outcome) -> Any:
+def _output_of(outcome: Outcome) -> Any:
     return outcome.output
 
 
-def of_active_client() -> Workers | None:
+def workers_of_active_client() -> Workers | None:
     """The workers of the caller's own client. Inside one of their tasks, nothing fans out."""
-    try:
-        distributed.get_worker()
+    if _is_on_worker():
         return ALONE
-    except ValueError:
-        pass
     try:
         client = distributed.default_client()
     except ValueError:
         return None
-    return Cluster(max(sum(client.nthreads().values()), 1), lambda _: client)
+    threads = sum(client.nthreads().values())
+    return Cluster(max(threads, 1), start=lambda _: client)
+
+
+def _is_on_worker() -> bool:
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
 
 
 def connect(cluster: Any, stack: ExitStack, **options: Any) -> Any:
+    """A client of a cluster or an address, which is closed with the stack."""
     return stack.enter_context(distributed.Client(cluster, set_as_default=False, **options))
 
 
-class _Replacements:
-    """A local worker that is killed while it starts stays dead, unless it is asked for again."""
+class _LocalSupply:
+    """Asks again for local workers, since one that is killed while it starts would stay dead."""
 
-    cluster: Any
+    cluster: Any  # set once it has started
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, worker_count: int) -> None:
+        self.worker_count = worker_count
 
-    def tend(self, tasks: int, workers: dict[str, str], waited: float) -> None:
-        if waited > _LOCAL_WAIT_SECONDS:
+    def adjust(self, task_count: int, addresses: dict[str, str], waited_seconds: float) -> None:
+        if waited_seconds > _LOCAL_WAIT_SECONDS:
             raise InputError("the local workers keep dying. Check the memory, or use fewer.")
-        if len(workers) < self.count:
-            self.cluster.scale(self.count)
+        if len(addresses) < self.worker_count:
+            self.cluster.scale(self.worker_count)
 
-    def progressed(self) -> None:
+    def note_progress(self) -> None:
         pass
 
     def status(self) -> str:
@@ -191,15 +241,14 @@ class _Replacements:
 
 def local(count: int) -> Cluster:
     """Processes on this machine. Every port is on loopback."""
-    supply = _Replacements(count)
+    supply = _LocalSupply(count)
 
     def start(stack: ExitStack) -> Any:
-        loopback = "127.0.0.1:0"
         supply.cluster = distributed.LocalCluster(
             n_workers=count,
             threads_per_worker=1,
             host="127.0.0.1",
-            dashboard_address=loopback,
+            dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=None,
             silence_logs=logging.CRITICAL,
@@ -209,20 +258,22 @@ def local(count: int) -> Cluster:
     return Cluster(count, start, supply)
 
 
-async def _greet(address: str) -> None:
-    """A client that meets a port which does not answer can neither start nor close."""
+async def _try_connection(address: str) -> None:
+    """Raise unless a scheduler answers. A client of a silent port can neither start nor close."""
     security = distributed.Security().get_connection_args("client")
-    comm = await asyncio.wait_for(distributed.comm.connect(address, **security), _CONNECT_SECONDS)
-    await comm.close()
+    connecting = distributed.comm.connect(address, **security)
+    connection = await asyncio.wait_for(connecting, _CONNECT_SECONDS)
+    await connection.close()
 
 
 def running(address: str) -> Cluster:
-    """The workers of a scheduler that someone else has started."""
+    """The workers of a scheduler that someone else has started. Waits for the first to join."""
 
     def start(stack: ExitStack) -> Any:
         try:
-            with ThreadPoolExecutor(1) as apart:  # a notebook's thread has an event loop already
-                apart.submit(asyncio.run, _greet(address)).result()
+            # This takes a thread of its own, since a notebook's thread has an event loop already.
+            with ThreadPoolExecutor(1) as other_thread:
+                other_thread.submit(asyncio.run, _try_connection(address)).result()
             return connect(address, stack, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
@@ -233,6 +284,6 @@ def running(address: str) -> Cluster:
     cluster = Cluster(1, start)
     with ExitStack() as on_failure:
         on_failure.callback(cluster.close)
-        cluster.size = cluster.roster.wait()
+        cluster.size = cluster.roster.wait_for_worker()
         on_failure.pop_all()
     return cluster

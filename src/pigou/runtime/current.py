@@ -5,25 +5,31 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 
-from pigou.runtime.workers import Workers, cores
+from pigou.runtime.workers import Workers, usable_cores
 
 _chosen: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 def current(processes: bool = False) -> Workers:
-    """The chosen workers; else those of an active Dask client; else one for each core."""
-    if chosen := _chosen.get():
-        return chosen
-    if "distributed" in sys.modules:
-        from pigou.runtime.cluster import of_active_client
+    """The workers chosen by `using`; else those of an active Dask client; else a thread a core.
 
-        if active := of_active_client():
-            return active
-    return Workers(cores(), processes)
+    `processes` lets those threads start helper processes, and the caller must then close them.
+    """
+    chosen = _chosen.get()
+    if chosen is not None:
+        return chosen
+    if "distributed" in sys.modules:  # else there is no client, and its slow import is spared
+        from pigou.runtime.cluster import workers_of_active_client
+
+        client_workers = workers_of_active_client()
+        if client_workers is not None:
+            return client_workers
+    return Workers(usable_cores(), processes=processes)
 
 
 @contextmanager
 def using(workers: Workers) -> Iterator[Workers]:
+    """Make these the current workers within a block."""
     token = _chosen.set(workers)
     try:
         yield workers
@@ -33,8 +39,13 @@ def using(workers: Workers) -> Iterator[Workers]:
 
 @contextmanager
 def kept() -> Iterator[Workers]:
-    """The current workers. Any that they start serve the whole block, and end with it."""
-    if chosen := _chosen.get():
+    """Share the current workers among all the fan-outs of a block.
+
+    Helper processes are thus started at most once. They end with the block, unless the workers
+    were chosen outside it.
+    """
+    chosen = _chosen.get()
+    if chosen is not None:
         yield chosen
         return
     with closing(current(processes=True)) as workers, using(workers):

@@ -14,8 +14,13 @@ from pigou.runtime.batch_queue import BatchQueue, Limits
 from pigou.runtime.cluster import Cluster, connect
 from pigou.tables.text import read_toml
 
-_CLASSES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF"}
-_SCRIPT_LINES = ("job_script_prologue", "job_script_epilogue")
+_CLUSTER_CLASSES = {  # of dask-jobqueue
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+}
+_COMMAND_KEYS = ("job_script_prologue", "job_script_epilogue")  # these may hold line breaks
 
 
 class Jobs(Spec):
@@ -30,15 +35,14 @@ class Jobs(Spec):
     job: Annotated[dict[str, Any], doc("Arguments of dask-jobqueue, with `cores` and `memory`.")]
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistent(self) -> Self:
         if self.min_jobs > self.max_jobs:
             raise ValueError("min_jobs is above max_jobs. Lower it.")
         cores = self.job.get("cores")
         if not isinstance(cores, int) or cores < 1 or "memory" not in self.job:
             raise ValueError('[job] needs the size of one job, such as cores = 8, memory = "16GB".')
         for key, value in self.job.items():
-            lines = value if isinstance(value, list) else [value]
-            if key not in _SCRIPT_LINES and any(set("\r\n") & set(str(line)) for line in lines):
+            if key not in _COMMAND_KEYS and _has_line_break(value):
                 raise ValueError(
                     f"job.{key} holds a line break, which would become a command in the job "
                     "script. Remove it; commands belong in job_script_prologue."
@@ -46,41 +50,60 @@ class Jobs(Spec):
         return self
 
     def cluster_class(self) -> Any:
+        """The class of dask-jobqueue for this batch system. Checks that it takes all of `job`."""
         import dask_jobqueue
 
-        kind = getattr(dask_jobqueue, f"{_CLASSES[self.kind]}Cluster")
-        owners = (kind, *kind.job_cls.__mro__)
-        known = {name for owner in owners for name in inspect.signature(owner.__init__).parameters}
-        for key in set(self.job) - known:
-            raise InputError(f"unknown key 'job.{key}'. {suggest(key, sorted(known))}")
-        return kind
+        cluster_class = getattr(dask_jobqueue, _CLUSTER_CLASSES[self.kind])
+        # The cluster hands the arguments that it does not know on to its jobs.
+        known_keys: set[str] = set()
+        for owner in (cluster_class, *cluster_class.job_cls.__mro__):
+            known_keys.update(inspect.signature(owner.__init__).parameters)
+        unknown_keys = set(self.job) - known_keys
+        if unknown_keys:
+            key = next(iter(unknown_keys))
+            raise InputError(f"unknown key 'job.{key}'. {suggest(key, sorted(known_keys))}")
+        return cluster_class
 
     def arguments(self) -> dict[str, Any]:
-        """One process a core, as much of a small scenario holds the GIL."""
+        """The arguments of the cluster class: `job`, with pigou's defaults."""
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         scheduler |= self.job.get("scheduler_options", {})
+        # There is one process for each core, as much of a small scenario holds the GIL.
         defaults = {"processes": self.job["cores"], "job_name": "pigou"}
         return {**defaults, **self.job, "scheduler_options": scheduler}
 
 
-def batch(path: Path) -> Cluster:
+def _has_line_break(value: Any) -> bool:
+    items = value if isinstance(value, list) else [value]
+    return any("\r" in text or "\n" in text for text in map(str, items))
+
+
+def batch_cluster(path: Path) -> Cluster:
+    """The workers that a cluster file describes. No job is submitted until there is work."""
     tables = read_toml(path)
     with within(path):
         jobs = Jobs.of(tables)
-        kind = jobs.cluster_class()
-        command = kind.job_cls.submit_command
+        cluster_class = jobs.cluster_class()
+        command = cluster_class.job_cls.submit_command
         if not shutil.which(command):
             raise InputError(f"`{command}` is not on this machine. Run pigou on a login node.")
-    limits = Limits(jobs.min_jobs, jobs.max_jobs, jobs.job["cores"], jobs.max_wait_seconds)
+    limits = Limits(
+        min_jobs=jobs.min_jobs,
+        max_jobs=jobs.max_jobs,
+        cores_per_job=jobs.job["cores"],
+        max_wait_seconds=jobs.max_wait_seconds,
+    )
     supply = BatchQueue(path, jobs.kind, limits)
 
     def start(stack: ExitStack) -> Any:
         try:
-            cluster = stack.enter_context(kind(**jobs.arguments() | {"n_workers": 0}))
+            arguments = jobs.arguments() | {"n_workers": 0}  # the supply submits every job
+            cluster = stack.enter_context(cluster_class(**arguments))
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"{path}: no job was submitted: {error}. Check [job].") from None
         client = connect(cluster, stack)
-        stack.enter_context(closing(supply)).open(cluster, client)
+        stack.enter_context(closing(supply))
+        supply.open(cluster, client)
         return client
 
-    return Cluster(jobs.max_jobs * jobs.job["cores"], start, supply)
+    return Cluster(limits.max_jobs * limits.cores_per_job, start, supply)

@@ -1,7 +1,8 @@
 """Helper processes on this machine, for tasks that would wait for the GIL in a thread.
 
 They talk through pipes, so they open no port. Unlike those of `multiprocessing`, they do not import
-the user's script, which so needs no guard. Tasks are pure: what fails here is run in the thread.
+the user's script, so the script needs no `if __name__ == "__main__"`. Tasks are pure, so one that
+fails in a helper is simply run again in the thread.
 """
 
 import importlib
@@ -20,22 +21,37 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-_BYTES_EACH = 600_000_000  # of free memory, that a process needs
-_numbers = itertools.count()
+_BYTES_PER_PROCESS = 600_000_000  # of free memory, that a process needs
+_LENGTH_BYTES = 8  # a message starts with its length
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_shared_numbers = itertools.count()
 
 
 class Shared:
-    """An argument that a process keeps for as long as this lives."""
+    """An argument that is sent to a helper once, and stays there for as long as this lives."""
 
     def __init__(self, value: Any) -> None:
-        self.value, self.number = value, next(_numbers)
+        self.value = value
+        self.number = next(_shared_numbers)
 
 
-class _Kept(NamedTuple):
+class _Reference(NamedTuple):
+    """Stands for a `Shared` among the arguments in a request."""
+
     number: int
 
 
-def unwrapped(arguments: Sequence[Any]) -> list[Any]:
+class _Request(NamedTuple):
+    """A task for a helper."""
+
+    live_numbers: list[int]  # of the shared values that it is to have; it drops all others
+    new_values: dict[int, Any]  # by number: those that it has not been sent before
+    function: Callable[..., Any]
+    arguments: list[Any]
+
+
+def unwrap_shared(arguments: Sequence[Any]) -> list[Any]:
+    """The arguments, with each `Shared` replaced by its value."""
     return [item.value if isinstance(item, Shared) else item for item in arguments]
 
 
@@ -43,66 +59,95 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     import cloudpickle
 
     data = cloudpickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    pipe.write(len(data).to_bytes(8, "little"))
+    pipe.write(len(data).to_bytes(_LENGTH_BYTES, "little"))
     pipe.write(data)
     pipe.flush()
 
 
 def _receive(pipe: IO[bytes]) -> bytes:
-    """Empty once the other side has ended."""
-    return pipe.read(int.from_bytes(pipe.read(8), "little"))
+    """The next pickled message. It is empty once the other side has ended."""
+    length = int.from_bytes(pipe.read(_LENGTH_BYTES), "little")
+    return pipe.read(length)
 
 
 class _Process:
+    """One helper, as its parent sees it."""
+
     def __init__(self) -> None:
-        single = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+        python_path = os.pathsep.join(map(str, sys.path))
         self.child = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as module; module.serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | single | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            pipesize=2**20,  # each read of a part waits for the GIL
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": python_path},
+            pipesize=2**20,  # large, since each read of a part of a message waits for the GIL
         )
-        self.holds: weakref.WeakValueDictionary[int, Shared] = weakref.WeakValueDictionary()
+        self.sent: weakref.WeakValueDictionary[int, Shared] = weakref.WeakValueDictionary()
 
     def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+        """What the function returns in the helper, and the warnings that it gave."""
         assert self.child.stdin and self.child.stdout
-        shared = {item.number: item for item in arguments if isinstance(item, Shared)}
-        new = {number: item.value for number, item in shared.items() if number not in self.holds}
-        self.holds.update(shared)
-        plain = [_Kept(item.number) if isinstance(item, Shared) else item for item in arguments]
-        _send(self.child.stdin, (list(self.holds), new, function, plain))
+        _send(self.child.stdin, self._request(function, arguments))
         return pickle.loads(_receive(self.child.stdout))
+
+    def _request(self, function: Callable[..., Any], arguments: Sequence[Any]) -> _Request:
+        new_values = {}
+        plain_arguments = []
+        for argument in arguments:
+            if isinstance(argument, Shared):
+                if argument.number not in self.sent:
+                    new_values[argument.number] = argument.value
+                    self.sent[argument.number] = argument
+                plain_arguments.append(_Reference(argument.number))
+            else:
+                plain_arguments.append(argument)
+        return _Request(
+            live_numbers=list(self.sent),
+            new_values=new_values,
+            function=function,
+            arguments=plain_arguments,
+        )
 
     def close(self) -> None:
         self.child.kill()
         self.child.wait()
-        for pipe in filter(None, (self.child.stdin, self.child.stdout)):
-            with suppress(OSError, ValueError):
-                pipe.close()
+        for pipe in (self.child.stdin, self.child.stdout):
+            if pipe is not None:
+                with suppress(OSError, ValueError):
+                    pipe.close()
 
 
 class Processes:
+    """Up to `most` helpers. None runs until `start` is called."""
+
     def __init__(self, most: int) -> None:
+        # Where Python is embedded in another program, `sys.executable` would start that program.
         embedded = "python" not in Path(sys.executable or "").name.lower()
-        self.most = 0 if embedded else most
+        self._left_to_start = 0 if embedded else most
         self._all: list[_Process] = []
         self._idle = queue.SimpleQueue[_Process]()
         self._lock = threading.Lock()
 
     def start(self) -> None:
-        """Start them once. Each takes tasks when its imports are done."""
+        """Start as many as the memory allows. A second call does nothing."""
         with self._lock, suppress(OSError):
-            count, self.most = self.most, 0
-            if count:
-                import psutil
+            wanted = self._left_to_start
+            self._left_to_start = 0
+            if wanted == 0:
+                return
+            import psutil
 
-                modules = [name for name in list(sys.modules) if name.startswith("pigou.models.")]
-                for _ in range(min(count, psutil.virtual_memory().available // _BYTES_EACH)):
-                    self._all.append(process := _Process())
-                    arguments = process, _load, (modules,)
-                    threading.Thread(target=self._run_on, args=arguments, daemon=True).start()
+            modules = [name for name in list(sys.modules) if name.startswith("pigou.models.")]
+            affordable = psutil.virtual_memory().available // _BYTES_PER_PROCESS
+            for _ in range(min(wanted, affordable)):
+                process = _Process()
+                self._all.append(process)
+                # Its first task is to import the models in use. Only then does it count as idle.
+                first_task = threading.Thread(
+                    target=self._run_on, args=(process, _import_modules, (modules,)), daemon=True
+                )
+                first_task.start()
 
     def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
         """What the function returns, or None if no process is idle or it fails there."""
@@ -115,47 +160,57 @@ class Processes:
         self, process: _Process, function: Callable[..., Any], arguments: Sequence[Any]
     ) -> Any:
         try:
-            result, warned = process.run(function, arguments)
+            result, caught_warnings = process.run(function, arguments)
         except Exception:
             process.child.kill()
             return None
         self._idle.put(process)
-        for warning in warned:
+        for warning in caught_warnings:
             warnings.warn(warning, stacklevel=1)
         return result
 
     def close(self) -> None:
         with self._lock:
-            self.most = 0
+            self._left_to_start = 0
             while self._all:
                 self._all.pop().close()
 
 
-def _load(modules: list[str]) -> None:
+def _import_modules(modules: list[str]) -> None:
     for name in modules:
         importlib.import_module(name)
 
 
 def serve() -> None:
     """The life of a helper process. It ends with its parent, even in the middle of a task."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent deals with Ctrl-C
+
+    # A user's function may print. So the answers get their own copy of the pipe, and the standard
+    # output (1) is pointed at the standard error (2).
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a user's function may print
-    requests, holds = queue.SimpleQueue[bytes](), dict[int, Any]()
+    os.dup2(2, 1)
 
-    def listen() -> None:
-        while request := _receive(sys.stdin.buffer):
-            requests.put(request)
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
+    messages = queue.SimpleQueue[bytes]()
+    threading.Thread(target=_listen, args=(messages,), daemon=True).start()
+    shared_values: dict[int, Any] = {}
     try:
         while True:
-            wanted, new, function, arguments = pickle.loads(requests.get())
-            holds = {number: new[number] if number in new else holds[number] for number in wanted}
-            arguments = [holds[a.number] if isinstance(a, _Kept) else a for a in arguments]
-            with warnings.catch_warnings(record=True) as warned:
-                result = function(*arguments)
-            _send(answers, (result, [warning.message for warning in warned]))
+            request: _Request = pickle.loads(messages.get())
+            shared_values |= request.new_values
+            shared_values = {number: shared_values[number] for number in request.live_numbers}
+            arguments = [
+                shared_values[argument.number] if isinstance(argument, _Reference) else argument
+                for argument in request.arguments
+            ]
+            with warnings.catch_warnings(record=True) as caught:
+                result = request.function(*arguments)
+            _send(answers, (result, [warning.message for warning in caught]))
     finally:
         os._exit(1)
+
+
+def _listen(messages: "queue.SimpleQueue[bytes]") -> None:
+    """Queue the parent's messages, and end this process as soon as the parent has gone."""
+    while message := _receive(sys.stdin.buffer):
+        messages.put(message)
+    os._exit(0)

@@ -8,7 +8,9 @@ from contextvars import ContextVar
 
 Watcher = Callable[[float, str], None]
 
+# It has no default, so that silenced work (None) can be told from work that no caller has claimed.
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher")
+_UNSET = object()
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
@@ -18,13 +20,14 @@ class Stopped(KeyboardInterrupt):
 
 def report(fraction: float, text: str) -> None:
     """Say that a fraction of the work is done."""
-    if watcher := _watcher.get(None):
+    watcher = _watcher.get(None)
+    if watcher is not None:
         watcher(min(max(fraction, 0.0), 1.0), text)
 
 
-def is_decided() -> bool:
+def is_watched_or_silenced() -> bool:
     """Whether some caller watches this work, or has silenced it."""
-    return _watcher.get(False) is not False
+    return _watcher.get(_UNSET) is not _UNSET
 
 
 @contextmanager
@@ -48,16 +51,17 @@ def stopped_by(event: threading.Event) -> Iterator[None]:
 
 
 def check_stop() -> None:
-    """Call between kernels."""
-    if (event := _stop.get()) and event.is_set():
+    """Raise `Stopped` if this thread's work is no longer wanted. Call it between kernels."""
+    event = _stop.get()
+    if event is not None and event.is_set():
         raise Stopped
 
 
 @contextmanager
 def interrupted_by_sigterm() -> Iterator[None]:
     """Let SIGTERM act as Ctrl-C does, unless the program has a handler of its own."""
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
     signal.signal(signal.SIGTERM, signal.default_int_handler)

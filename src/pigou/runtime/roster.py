@@ -11,109 +11,138 @@ from pigou.version import __version__
 
 log = logging.getLogger("pigou")
 
-SECONDS = 0.5  # between looks
-FIRST_NOTICE_SECONDS = 10.0  # of a wait; the pauses then double
-_LONGEST_PAUSE = 600.0
+SECONDS = 0.5  # between two looks at the scheduler
+FIRST_NOTICE_SECONDS = 10.0  # of a wait for workers; the pauses between notices then double
+_LONGEST_PAUSE_SECONDS = 600.0
 
 
 class Supply(Protocol):
     """What starts and ends workers."""
 
-    def tend(self, tasks: int, workers: dict[str, str], waited: float) -> None:
-        """Suit the number of `tasks`. `workers` are addresses by name. Raises to end the run."""
+    def adjust(self, task_count: int, addresses: dict[str, str], waited_seconds: float) -> None:
+        """Start or end workers to suit the number of tasks, or raise to end the run.
 
-    def progressed(self) -> None: ...
+        `addresses` are those of the present workers, by name. `waited_seconds` is how long there
+        has been none.
+        """
 
-    def status(self) -> str: ...
+    def note_progress(self) -> None:
+        """Hear that a task has ended well."""
+
+    def status(self) -> str:
+        """A sentence that says why there is no worker."""
 
 
-def other_version(name: object, address: str, theirs: object, ours: str) -> InputError:
-    has = f"pigou {theirs}" if isinstance(theirs, str) else "no pigou that it can import"
-    called = address if name == address else f"{name} ({address})"
+def version_error(*, name: object, address: str, theirs: object, ours: str) -> InputError:
+    """The error for a worker with another pigou. `theirs` is its version, or its import error."""
+    installed = f"pigou {theirs}" if isinstance(theirs, str) else "no pigou that it can import"
+    worker = address if name == address else f"{name} ({address})"
     return InputError(
-        f"worker {called} has {has}, and this is pigou {ours}. Install the same on both."
+        f"worker {worker} has {installed}, and this is pigou {ours}. Install the same on both."
     )
 
 
 class Roster:
+    """The workers of a client. A thread keeps this up to date, from `start` until `close`."""
+
     def __init__(self, client: Any, supply: Supply | None) -> None:
-        self.client, self.supply = client, supply
-        self.clients: list[Any] = []  # the fan-outs under way
-        self.threads, self.failure = 0, None
-        self._names: dict[str, str] = {}  # by address
-        self._closed, self._lock = threading.Event(), threading.Lock()
+        self.client = client
+        self.supply = supply
+        self.fan_outs: list[Any] = []  # the `Tasks` that are under way
+        self.threads = 0  # of all workers together
+        self.failure: Exception | None = None  # what ended the watching thread
+        self._names: dict[str, str] = {}  # by address, of the workers with the right pigou
+        self._closed = threading.Event()
+        self._lock = threading.Lock()
         self._watcher = threading.Thread(target=self._watch, name="pigou-roster", daemon=True)
-        self._since, self._notice = time.monotonic(), FIRST_NOTICE_SECONDS
+        self._waiting_since = time.monotonic()
+        self._next_notice_seconds = FIRST_NOTICE_SECONDS
 
     def start(self) -> None:
-        self.look()
+        self.refresh()
         self._watcher.start()
 
-    def wait(self) -> int:
-        """For a first worker. Returns the number of threads."""
-        if not self.threads:
+    def wait_for_worker(self) -> int:
+        """Wait until there is a worker. Returns the number of threads."""
+        if self.threads == 0:
             log.info(f"Waiting for a worker to join {self.client.scheduler.address}.")
-        while not self.threads:
+        while self.threads == 0:
             time.sleep(SECONDS)
-            self.check()
+            self.raise_if_failed()
         return self.threads
 
-    def check(self) -> None:
-        if self.failure:
+    def raise_if_failed(self) -> None:
+        if self.failure is not None:
             raise self.failure
 
-    def progressed(self) -> None:
-        if self.supply:
-            self.supply.progressed()
+    def note_progress(self) -> None:
+        if self.supply is not None:
+            self.supply.note_progress()
 
-    def look(self) -> None:
+    def refresh(self) -> None:
+        """Ask the scheduler for its workers, check the new ones, and let the supply adjust."""
         with self._lock:
-            threads = self.client.nthreads()
-            if threads.keys() - self._names.keys():
-                self._admit()
-            self._names = {at: name for at, name in self._names.items() if at in threads}
-            self.threads = sum(threads.values())
-            waited = self._waited()
-            if self.supply:
-                tasks = sum(len(tasks) + tasks.backlog for tasks in list(self.clients))
-                self.supply.tend(tasks, {name: at for at, name in self._names.items()}, waited)
+            threads_by_address = self.client.nthreads()
+            if threads_by_address.keys() - self._names.keys():
+                self._admit_new_workers()
+            self._names = {
+                address: name
+                for address, name in self._names.items()
+                if address in threads_by_address
+            }
+            self.threads = sum(threads_by_address.values())
+            waited_seconds = self._track_wait()
+            if self.supply is not None:
+                task_count = sum(len(tasks) + tasks.backlog for tasks in list(self.fan_outs))
+                addresses = {name: address for address, name in self._names.items()}
+                self.supply.adjust(task_count, addresses, waited_seconds)
 
-    def _admit(self) -> None:
+    def _admit_new_workers(self) -> None:
+        """Note the names of new workers. Raises if one has another version of pigou, or none."""
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
-        new = [address for address in workers if address not in self._names]
+        new_addresses = [address for address in workers if address not in self._names]
         versions = self.client.run(
-            pkgutil.resolve_name, "pigou:__version__", workers=new, on_error="return"
+            pkgutil.resolve_name, "pigou:__version__", workers=new_addresses, on_error="return"
         )
         for address, version in versions.items():
             name = str(workers[address]["name"])
-            if isinstance(version, str | ImportError | AttributeError):  # else it has just left
-                if version != __version__:
-                    raise other_version(name, address, version, __version__)
-                self._names[address] = name
+            if not isinstance(version, str | ImportError | AttributeError):
+                continue  # any other error means that the worker has just left
+            if version != __version__:
+                raise version_error(name=name, address=address, theirs=version, ours=__version__)
+            self._names[address] = name
 
-    def _waited(self) -> float:
-        """How long there has been no worker. Says so, ever less often."""
-        if self.threads or (self.supply and not self.clients):
-            self._since, self._notice = time.monotonic(), FIRST_NOTICE_SECONDS
-        waited = time.monotonic() - self._since
-        if waited >= self._notice:
-            self._notice += min(self._notice, _LONGEST_PAUSE)
+    def _track_wait(self) -> float:
+        """Return how long there has been no worker, and tell the user, ever less often."""
+        no_worker_needed = self.supply is not None and not self.fan_outs
+        if self.threads > 0 or no_worker_needed:
+            self._waiting_since = time.monotonic()
+            self._next_notice_seconds = FIRST_NOTICE_SECONDS
+        waited_seconds = time.monotonic() - self._waiting_since
+        if waited_seconds >= self._next_notice_seconds:
+            self._next_notice_seconds += min(self._next_notice_seconds, _LONGEST_PAUSE_SECONDS)
             cause = self.supply.status() if self.supply else "Start one, with `dask worker`."
-            log.info(f"No worker for {duration(waited)}. {cause}")
-        return waited
+            log.info(f"No worker for {duration(waited_seconds)}. {cause}")
+        return waited_seconds
 
     def _watch(self) -> None:
         while not self._closed.wait(SECONDS):
             try:
-                self.look()
+                self.refresh()
             except Exception as error:
-                gone = ConnectionError(f"the Dask scheduler does not answer ({error})")
-                self.failure = error if isinstance(error, InputError) else gone  # type: ignore[assignment]
-                for tasks in list(self.clients):
-                    tasks.cancel()
+                self._fail(error)
                 return
+
+    def _fail(self, error: Exception) -> None:
+        """Keep the error, and wake the fan-outs, which then raise it in their own threads."""
+        if isinstance(error, InputError):
+            self.failure = error
+        else:
+            self.failure = ConnectionError(f"the Dask scheduler does not answer ({error})")
+        for tasks in list(self.fan_outs):
+            tasks.cancel()
 
     def close(self) -> None:
         self._closed.set()
         if self._watcher.is_alive():
-            self._watcher.join(10)
+            self._watcher.join(timeout=10)
