@@ -52,7 +52,7 @@ class Batch:
     def of(cls, results: Sequence[xr.Dataset], one_network: bool) -> "Batch":
         first, schemas, schema = results[0], list(map(Schema.of, results)), Schema()
         for own in schemas:
-            schema = schema.holding(own)
+            schema = schema.widened_for(own)
         shared = [str(name) for name in first.coords if name not in first.dims and one_network]
         values = {}
         for name, column in schema.columns.items():
@@ -60,7 +60,7 @@ class Batch:
             values[name] = np.empty((rows, *schema.shape(name)), column.dtype)
             for row, (result, own) in enumerate(zip(results[:rows], schemas, strict=False)):
                 values[name][row : row + 1] = (
-                    schema.placed(name, result.variables[name].values[None], own)
+                    schema.reindex(name, result.variables[name].values[None], own)
                     if name in own.columns
                     else fill_value(column.dtype)
                 )

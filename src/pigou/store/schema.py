@@ -77,7 +77,7 @@ class Schema:
         known = result.variables
         return cls(columns, labels, {dim: known[dim].attrs for dim in labels if dim in known})
 
-    def holding(self, other: "Schema") -> "Schema":
+    def widened_for(self, other: "Schema") -> "Schema":
         """This schema, or a wider one if it has no room for the other."""
         labels = {dim: _union(dim, self.labels.get(dim), new) for dim, new in other.labels.items()}
         columns = {
@@ -100,7 +100,7 @@ class Schema:
         pairs = ((self.labels[dim], other.labels[dim]) for dim in dims)
         return same and all(a is b or np.array_equal(a, b) for a, b in pairs)
 
-    def placed(self, name: str, values: NDArray[Any], other: "Schema") -> NDArray[Any]:
+    def reindex(self, name: str, values: NDArray[Any], other: "Schema") -> NDArray[Any]:
         """Values by scenario that are laid out for the other schema, laid out for this one."""
         if self.fits(name, other):
             return values

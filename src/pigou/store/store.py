@@ -62,7 +62,7 @@ def open_store(path: PathLike) -> xr.Dataset:
     return stored.dataset()
 
 
-def beside(path: Path, purpose: str) -> Path:
+def scratch_path(path: Path, purpose: str) -> Path:
     """A hidden working path next to a store."""
     return path.with_name(f".{path.name}.{purpose}")
 
@@ -87,7 +87,7 @@ def claim(path: PathLike) -> Iterator[Path]:
     named, path = path, Path(path).expanduser().resolve()
     import filelock
 
-    lock = filelock.FileLock(beside(path, "lock") if path.name else path, timeout=0)
+    lock = filelock.FileLock(scratch_path(path, "lock") if path.name else path, timeout=0)
     try:
         if path.exists() and not (path.is_dir() and not any(path.iterdir())):
             attrs = attributes(path)
@@ -116,15 +116,15 @@ def claim(path: PathLike) -> Iterator[Path]:
             raise OSError(f"{named}: cannot be written ({error.strerror})") from error
         raise
     finally:
-        shutil.rmtree(beside(path, "new"), ignore_errors=True)
+        shutil.rmtree(scratch_path(path, "new"), ignore_errors=True)
         if os.name == "posix":  # on Windows, the lock removes its own file
-            beside(path, "lock").unlink(missing_ok=True)
+            scratch_path(path, "lock").unlink(missing_ok=True)
         lock.release()
 
 
 def _recover(path: Path) -> None:
     """End an `install` that was killed."""
-    old = beside(path, "old")
+    old = scratch_path(path, "old")
     if old.exists() and not path.exists():
         old.rename(path)
     elif old.exists():
@@ -132,7 +132,7 @@ def _recover(path: Path) -> None:
         if attributes(old) is not None:  # 0.1.0 set a store aside only after this step
             set_aside(old, path)
     for purpose in ("new", "old", "gone"):
-        shutil.rmtree(beside(path, purpose), ignore_errors=True)
+        shutil.rmtree(scratch_path(path, purpose), ignore_errors=True)
 
 
 def _move_foreign_files(old: Path, path: Path) -> None:
@@ -164,7 +164,7 @@ def set_aside(store: Path, path: Path) -> Path:
 
 def holds_more(old: Stored, carried: Mask, earlier: list[Stored]) -> bool:
     """Whether a store has anything that is neither `carried` to the new one nor set aside."""
-    if old.damage or (old.described and old.foreign_arrays) or not len(old.hashes):
+    if old.damage or (old.array_metadata and old.foreign_arrays) or not len(old.hashes):
         return True
 
     def results(stored: Stored, chosen: Mask) -> set[tuple[str, int, bool]]:
@@ -191,23 +191,23 @@ def seal(folder: Path, attrs: dict[str, Any]) -> None:
 
 
 def install(path: Path, keep_old: bool) -> Path | None:
-    """Put the finished store `beside(path, "new")` in place. Returns where the old one is kept."""
-    old, kept = beside(path, "old"), None
+    """Put the finished store `scratch_path(path, "new")` in place. Returns where the old one is kept."""
+    old, kept = scratch_path(path, "old"), None
     if keep_old and attributes(path) is not None:
         kept = set_aside(path, path)
     elif path.exists():
         path.rename(old)
-    beside(path, "new").rename(path)
+    scratch_path(path, "new").rename(path)
     flush(path.parent)
     _move_foreign_files(kept or old, path)
     if old.exists():
-        shutil.rmtree(old.rename(beside(path, "gone")), ignore_errors=True)
+        shutil.rmtree(old.rename(scratch_path(path, "gone")), ignore_errors=True)
     return kept
 
 
 def write(result: xr.Dataset, path: Path, keep_old: bool = True) -> Path | None:
     """Write one result to a claimed path. Returns where the store that was there is kept."""
-    new = beside(path, "new")
+    new = scratch_path(path, "new")
     for name, variable in result.variables.items():
         write_whole(
             new / str(name), tuple(map(str, variable.dims)), variable.values, variable.attrs
@@ -222,6 +222,6 @@ def prune(path: PathLike) -> list[Path]:
     with claim(path) as claimed:
         doomed = [old.path for old in earlier_stores(claimed) if not foreign_files(old.path)]
         for old in doomed:
-            shutil.rmtree(old.rename(beside(claimed, "gone")))
-        shutil.rmtree(beside(claimed, "checkpoints"), ignore_errors=True)
+            shutil.rmtree(old.rename(scratch_path(claimed, "gone")))
+        shutil.rmtree(scratch_path(claimed, "checkpoints"), ignore_errors=True)
     return doomed

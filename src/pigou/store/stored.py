@@ -42,7 +42,7 @@ class Stored:
         self.keep: list[str] | None = self.attrs.get("keep")
 
     @cached_property
-    def described(self) -> dict[str, dict[str, Any]]:
+    def array_metadata(self) -> dict[str, dict[str, Any]]:
         """The metadata of the arrays that pigou wrote, and that are still as it wrote them."""
         arrays, listed = {}, self.attrs.get(ARRAYS_KEY)
         for folder in sorted(self.path.iterdir()):
@@ -56,17 +56,17 @@ class Stored:
     @property
     def foreign_arrays(self) -> list[str]:
         folders = (path.parent.name for path in self.path.glob("*/zarr.json"))
-        return [name for name in folders if name not in self.described]
+        return [name for name in folders if name not in self.array_metadata]
 
     def dims_of(self, name: str) -> tuple[str, ...]:
-        return tuple(self.described[name].get("dimension_names") or ())
+        return tuple(self.array_metadata[name].get("dimension_names") or ())
 
     def by_scenario(self, name: str) -> bool:
         swept = bool(self.dims) and self.dims_of(name)[: len(self.dims)] == self.dims
         return swept and name not in (*self.dims, "inputs_hash")
 
     def array(self, name: str) -> Chunked:
-        one = self.described[name]
+        one = self.array_metadata[name]
         sizes = zip(one["shape"], one["chunk_grid"]["configuration"]["chunk_shape"], strict=True)
         cut = max((axis + 1 for axis, (size, part) in enumerate(sizes) if part < size), default=0)
         return Chunked.open(
@@ -85,7 +85,7 @@ class Stored:
     def _by_place(self, name: str, dtype: type) -> NDArray[Any]:
         """Zero where it cannot be read."""
         values: NDArray[Any] = np.zeros(len(self.hashes), dtype)
-        if name in self.described and len(values):
+        if name in self.array_metadata and len(values):
             array = self.array(name)
             for file, which, rows in array.chunks(np.arange(len(values))):
                 with suppress(Damaged):
@@ -112,11 +112,11 @@ class Stored:
     def damage(self) -> dict[str, Mask]:
         """By variable that is damaged: the scenarios that this touches."""
         everywhere = np.ones(max(len(self.hashes), 1), bool)
-        if not self.described:  # another writer's layout, or a single result of format 1
+        if not self.array_metadata:  # another writer's layout, or a single result of format 1
             return dict.fromkeys(self._undecodable(), everywhere)
         listed = self.attrs.get(ARRAYS_KEY, ("inputs_hash", "finished", "converged"))
-        damage = {name: everywhere for name in listed if name not in self.described}
-        for name in self.described:
+        damage = {name: everywhere for name in listed if name not in self.array_metadata}
+        for name in self.array_metadata:
             array, swept = self.array(name), self.by_scenario(name)
             bad = np.zeros(math.prod(array.sweep), bool)
             needed = array.has_checksums or name in _IN_EVERY_SCENARIO
@@ -165,7 +165,7 @@ class Stored:
     def schema(self) -> Schema:
         """Of a sweep's scenarios."""
         schema = Schema()
-        for name, one in self.described.items():
+        for name, one in self.array_metadata.items():
             if name in (*self.dims, "inputs_hash"):
                 continue
             array, dims = self.array(name), self.dims_of(name)

@@ -128,12 +128,12 @@ class SweepStore:
             if self.keep is not None:
                 dims = {name: column.dims for name, column in schema.columns.items()}
                 schema = schema.only(kept_names(dims, self.keep))
-            self.schema = self.schema.holding(schema)
+            self.schema = self.schema.widened_for(schema)
             self._describe(source.attrs)
         for name in self.schema.columns if sources and self.one_network else ():
-            if all(name in old.described and not old.by_scenario(name) for old in sources):
+            if all(name in old.array_metadata and not old.by_scenario(name) for old in sources):
                 values = sources[0].rows(name, np.zeros(1, int))
-                self.shared[name] = self.schema.placed(name, values, sources[0].schema)[0]
+                self.shared[name] = self.schema.reindex(name, values, sources[0].schema)[0]
 
     def _describe(self, attributes: dict[str, Any]) -> None:
         common = {key: value for key, value in attributes.items() if key not in _NOT_INHERITED}
@@ -144,13 +144,13 @@ class SweepStore:
         for _, batch in batches:
             if len(schema.columns) == len(_FLAGS):
                 self.shared = {name: batch.values[name][0] for name in batch.shared}
-            schema = schema.holding(batch.schema)
+            schema = schema.widened_for(batch.schema)
             self._describe(batch.attributes)
         return schema
 
     def _create(self, schema: Schema, moves: list[Move]) -> None:
         """Write a new store beside the path, with the scenarios that `moves` name."""
-        new, sweep = store.beside(self.path, "new"), self.hashes
+        new, sweep = store.scratch_path(self.path, "new"), self.hashes
         dims = tuple(map(str, sweep.dims))
         write_whole(new / "inputs_hash", dims, sweep.values, sweep.attrs)
         for dim in dims:
@@ -174,7 +174,9 @@ class SweepStore:
                 for _, which, _ in array.chunks(here):
                     values = None
                     if name in source.schema.columns:
-                        values = schema.placed(name, source.rows(name, there[which]), source.schema)
+                        values = schema.reindex(
+                            name, source.rows(name, there[which]), source.schema
+                        )
                     array.write(here[which], values)
         store.seal(new, self.attributes | {"coordinates": " ".join(self.shared)})
         self.schema, self._arrays = schema, arrays
@@ -253,7 +255,7 @@ class SweepStore:
     def _column(self, name: str, rows: int, batch: Batch) -> NDArray[Any]:
         dtype = self.schema.columns[name].dtype
         if name in batch.values:
-            values = self.schema.placed(name, batch.values[name], batch.schema)
+            values = self.schema.reindex(name, batch.values[name], batch.schema)
         else:
             values = np.array(name == "finished" or fill_value(dtype), dtype)
         return np.broadcast_to(values, (rows, *self.schema.shape(name)))

@@ -152,13 +152,13 @@ def _finished(study: Study, result: xr.Dataset) -> xr.Dataset:
     result.attrs = {
         key: value for key, value in result.attrs.items() if key not in ("title", "keep")
     }
-    return tasks.kept(result, study.keep).assign_attrs(_description(study))
+    return tasks.select_variables(result, study.keep).assign_attrs(_description(study))
 
 
 def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> None:
     reuse = Reuse(study, np.array([inputs_hash], object), path)
     reuse.say()
-    folder = store.beside(path, "checkpoints")
+    folder = store.scratch_path(path, "checkpoints")
     if reuse.solved:
         source = reuse.moves[0].source
         if source is reuse.present:

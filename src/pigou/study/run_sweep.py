@@ -82,7 +82,7 @@ def _labelled(study: Study, hashes: NDArray[Any]) -> xr.DataArray:
 def _open(study: Study, path: Path, attributes: dict[str, Any]) -> SweepStore:
     present = Stored(path)
     same = present.attrs.get("study_hash") == attributes["study_hash"]
-    if same and present.described and not present.damage and not present.foreign_arrays:
+    if same and present.array_metadata and not present.damage and not present.foreign_arrays:
         complete = (present.finished & present.converged).all()
         if complete or not store.earlier_stores(path):
             saved = SweepStore(
@@ -122,7 +122,7 @@ def run_sweep(study: Study, path: Path, attributes: dict[str, Any]) -> None:
             saved.fail(items[index].place, reason)
         tally.add(len(items), len(packed.failures))
 
-    folder, ended = store.beside(path, "checkpoints"), []
+    folder, ended = store.scratch_path(path, "checkpoints"), []
     try:
         with saved.filling():
             if len(todo) > max(1, workers.size // 2):

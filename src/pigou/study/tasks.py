@@ -135,7 +135,7 @@ def solve_from(
             scenario = Scenario.of(keys.with_values(plan.tables, item.changes), files)
             if plan.base is not None:
                 chain.base = _base_policies(keys.with_values(plan.base, item.changes[:-1]), files)
-            return chain, kept(scenario.solve(chain), plan.keep)
+            return chain, select_variables(scenario.solve(chain), plan.keep)
     except InputError as error:
         return chain, str(error)
     except Exception as error:
@@ -159,7 +159,7 @@ def forget_base() -> None:
     _bases.clear()
 
 
-def kept(result: xr.Dataset, keep: list[str] | None) -> xr.Dataset:
+def select_variables(result: xr.Dataset, keep: list[str] | None) -> xr.Dataset:
     """The variables that `[output]` names."""
     if lacking := [
         name for name in keep or () if name not in (*result.variables, *FLAGS, "inputs_hash")
