@@ -18,173 +18,226 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Integers, Mask
 from pigou.store import store
-from pigou.store.batches import Batch, kept_names, only
-from pigou.store.chunks import Chunked, fill_value, write_whole
+from pigou.store.batches import Batch, drop_unwanted, names_to_keep
+from pigou.store.chunks import ArrayLayout, Chunked, fill_value, write_whole
 from pigou.store.schema import Column, Schema
-from pigou.store.stored import Stored
+from pigou.store.stored import ARRAYS_KEY, Stored
 
 FLUSH_SECONDS = 1.0
 _MOST_WAITING_BYTES = 64_000_000
-_FLAGS = {  # in the order of their writing
-    "error": Column((), np.dtype(object), {"units": "1", "long_name": "why it failed, if it did"}),
-    "converged": Column((), np.dtype(bool), {"units": "1", "long_name": "whether the gap was met"}),
-    "finished": Column(
-        (), np.dtype(bool), {"units": "1", "long_name": "whether it is saved whole"}
-    ),
+_NOT_INHERITED = ("title", "keep", "coordinates", ARRAYS_KEY)  # attributes of other stores
+
+
+def _status_column(dtype: type, meaning: str) -> Column:
+    return Column(dims=(), dtype=np.dtype(dtype), attributes={"units": "1", "long_name": meaning})
+
+
+_STATUS_COLUMNS = {  # written after all other variables, and in this order
+    "error": _status_column(object, "why it failed, if it did"),
+    "converged": _status_column(bool, "whether the gap was met"),
+    "finished": _status_column(bool, "whether it is saved whole"),
 }
-_NOT_INHERITED = ("title", "keep", "coordinates", "pigou_arrays")
 
 
 class Move(NamedTuple):
-    """Scenarios of another store, by their places in this one and in that."""
+    """Scenarios that a new store takes from another store."""
 
     source: Stored
-    here: Integers
-    there: Integers
+    places: Integers  # in the new store
+    source_places: Integers
 
 
-def find(
+class _BatchToWrite(NamedTuple):
+    places: Integers  # of the batch's rows
+    batch: Batch
+
+
+def find_moves(
     hashes: NDArray[Any],
     stores: list[Stored],
     keep: list[str] | None,
-    outdated: Callable[[int, int], bool],
+    is_outdated: Callable[[int, int], bool],
 ) -> list[Move]:
-    """Where whole results with these hashes are, unless their revision is `outdated`.
+    """Find whole results with these hashes, but for those that `is_outdated(place, revision)`.
 
     Results that met their gap go first, and then those of the first store.
     """
-    moves, found = [], np.zeros(len(hashes), bool)
-    stores = [stored for stored in stores if stored.has(keep)]
+    stores = [stored for stored in stores if stored.has_variables(keep)]
+    moves = []
+    missing = np.ones(len(hashes), bool)
     for converged in (True, False):
         for stored in stores:
-            if found.all() or not pd.Index(stored.hashes).isin(hashes[~found]).any():
+            # Hashes are compared first, since `intact` reads the whole store.
+            if not missing.any() or not pd.Index(stored.hashes).isin(hashes[missing]).any():
                 continue
-            whole = np.flatnonzero(stored.intact & (stored.converged == converged))
-            known = pd.Series(whole, pd.Index(stored.hashes[whole], object))
-            known = known[~known.index.duplicated()]
-            row = known.index.get_indexer(hashes)
-            here = np.flatnonzero((row >= 0) & ~found)
-            there = known.to_numpy()[row[here]]
-            pairs = zip(here.tolist(), stored.revision[there].tolist(), strict=True)
-            right = np.array([not outdated(*pair) for pair in pairs], bool)
-            if right.any():
-                moves.append(Move(stored, here[right], there[right]))
-                found[here[right]] = True
+            usable = stored.intact & (stored.converged == converged)
+            places, source_places = _match_hashes(hashes, missing, stored.hashes, usable)
+            revisions = stored.revision[source_places]
+            pairs = zip(places.tolist(), revisions.tolist(), strict=True)
+            valid = np.array([not is_outdated(place, revision) for place, revision in pairs], bool)
+            if valid.any():
+                moves.append(Move(stored, places=places[valid], source_places=source_places[valid]))
+                missing[places[valid]] = False
     return moves
 
 
+def _match_hashes(
+    hashes: NDArray[Any], missing: Mask, source_hashes: NDArray[Any], usable: Mask
+) -> tuple[Integers, Integers]:
+    """The missing places whose hash a usable place of the source has, and the first such place."""
+    usable_places = np.flatnonzero(usable)
+    place_by_hash = pd.Series(usable_places, index=pd.Index(source_hashes[usable_places], object))
+    place_by_hash = place_by_hash[~place_by_hash.index.duplicated()]
+    match = place_by_hash.index.get_indexer(hashes)  # -1 where there is none
+    places = np.flatnonzero((match >= 0) & missing)
+    return places, place_by_hash.to_numpy()[match[places]]
+
+
 class SweepStore:
+    """Writes a sweep. Call `resume` or `build` first, and then `save` within `filling`."""
+
     def __init__(
-        self, path: Path, hashes: xr.DataArray, attributes: dict[str, Any], one_network: bool
+        self, path: Path, hashes: xr.DataArray, attributes: dict[str, Any], *, one_network: bool
     ) -> None:
-        """For a claimed path and the scenarios whose inputs have `hashes`. Resume or build it next.
+        """`path` has to be claimed. `hashes` are the scenarios', with the sweep's axes and labels.
 
         With `one_network`, the coordinates of links and nodes are stored once.
         """
-        self.path, self.hashes, self.one_network = path, hashes, one_network
+        self.path = path
+        self.hashes = hashes
+        self.one_network = one_network
         self.attributes = attributes | {"sweep": list(hashes.dims)}
         self.keep: list[str] | None = attributes.get("keep")
-        self.schema, self.shared = Schema(dict(_FLAGS)), dict[str, NDArray[Any]]()
+        self.schema = Schema(columns=dict(_STATUS_COLUMNS))
+        self.shared: dict[str, NDArray[Any]] = {}  # the coordinates that are stored once
         self.finished: Mask = np.zeros(hashes.size, bool)
-        self.solved: Mask = self.finished.copy()  # finished, and met their gap
-        self._arrays: dict[str, Chunked] = {}
-        self._waiting: list[tuple[Integers, Batch]] = []
-        self._failed: dict[int, str] = {}
-        self._writing, self._adding = threading.Lock(), threading.Lock()
-        self._error: BaseException | None = None
+        self.solved: Mask = np.zeros(hashes.size, bool)  # finished, and met their gap
+        self._arrays: dict[str, Chunked] = {}  # those that are by scenario
+        self._waiting_batches: list[_BatchToWrite] = []
+        self._waiting_failures: dict[int, str] = {}  # by place
+        self._waiting_lock = threading.Lock()  # guards those two
+        self._writing_lock = threading.Lock()
+        self._write_error: BaseException | None = None
 
     def resume(self, stored: Stored) -> None:
         """Go on in an undamaged store of the same study."""
         self._inherit([stored])
-        self._arrays = {n: stored.array(n) for n in self.schema.columns if n not in self.shared}
-        self.finished, self.solved = stored.finished, stored.finished & stored.converged
+        self._arrays = {
+            name: stored.array(name) for name in self.schema.columns if name not in self.shared
+        }
+        self.finished = stored.finished
+        self.solved = stored.finished & stored.converged
 
-    def build(self, moves: list[Move], keep_old: bool) -> Path | None:
+    def build(self, moves: list[Move], *, keep_old: bool) -> Path | None:
         """Start from stored scenarios. Returns where the store that was here is kept."""
-        sweeps = [move for move in moves if move.source.dims]
-        self._inherit([move.source for move in sweeps])
-        singles = [
-            (here, Batch.of([self._as_scenario(source)] * len(here), self.one_network))
-            for source, here, _ in moves
-            if not source.dims
-        ]
-        schema = self._holding(singles)
-        self._create(schema, sweeps)
-        for source, here, there in sweeps:
-            self.finished[here], self.solved[here] = True, source.converged[there]
-        self._write(singles, {})
-        return self._install(keep_old)
+        sweep_moves = [move for move in moves if move.source.is_sweep]
+        self._inherit([move.source for move in sweep_moves])
+        batches = [self._batch_of_single(move) for move in moves if not move.source.is_sweep]
+        self._create(self._take_note_of(batches), sweep_moves)
+        for source, places, source_places in sweep_moves:
+            self.finished[places] = True
+            self.solved[places] = source.converged[source_places]
+        self._write_batches(batches)
+        return self._install(keep_old=keep_old)
 
-    def _as_scenario(self, single: Stored) -> xr.Dataset:
-        result = single.dataset().load()
-        if not json.loads(result.attrs["options"]).get("keep_policy"):
+    def _batch_of_single(self, move: Move) -> _BatchToWrite:
+        """A single stored result, as if the scenarios with its hash had just been solved."""
+        result = move.source.dataset().load()
+        # A single result is stored with its policies unasked, but a scenario is not.
+        options = json.loads(result.attrs["options"])
+        if not options.get("keep_policy"):
             result = result.drop_vars("policy", errors="ignore")
-        return only(result, self.keep)
+        result = drop_unwanted(result, self.keep)
+        batch = Batch.of([result] * len(move.places), one_network=self.one_network)
+        return _BatchToWrite(move.places, batch)
 
     def _inherit(self, sources: list[Stored]) -> None:
         """Take the variables, coordinates and attributes of stored sweeps."""
         for source in sources:
             schema = source.schema
             if self.keep is not None:
-                dims = {name: column.dims for name, column in schema.columns.items()}
-                schema = schema.only(kept_names(dims, self.keep))
+                dims_by_name = {name: column.dims for name, column in schema.columns.items()}
+                schema = schema.restricted_to(names_to_keep(dims_by_name, self.keep))
             self.schema = self.schema.widened_for(schema)
-            self._describe(source.attrs)
-        for name in self.schema.columns if sources and self.one_network else ():
-            if all(name in old.array_metadata and not old.by_scenario(name) for old in sources):
-                values = sources[0].rows(name, np.zeros(1, int))
-                self.shared[name] = self.schema.reindex(name, values, sources[0].schema)[0]
+            self._add_attributes(source.attrs)
+        if sources and self.one_network:
+            self._inherit_shared(sources)
 
-    def _describe(self, attributes: dict[str, Any]) -> None:
-        common = {key: value for key, value in attributes.items() if key not in _NOT_INHERITED}
-        self.attributes = common | self.attributes
+    def _inherit_shared(self, sources: list[Stored]) -> None:
+        """Take from the first source the coordinates that every source stores only once."""
+        first = sources[0]
+        for name in self.schema.columns:
+            if all(name in old.array_metadata and not old.is_by_scenario(name) for old in sources):
+                one_row = first.read_rows(name, np.array([0]))
+                self.shared[name] = self.schema.reindex(name, one_row, first.schema)[0]
 
-    def _holding(self, batches: list[tuple[Integers, Batch]]) -> Schema:
+    def _add_attributes(self, attributes: dict[str, Any]) -> None:
+        """Take the attributes that the store lacks. Its own keep their values."""
+        inherited = {key: value for key, value in attributes.items() if key not in _NOT_INHERITED}
+        self.attributes = inherited | self.attributes
+
+    def _take_note_of(self, batches: list[_BatchToWrite]) -> Schema:
+        """Take the batches' attributes and shared coordinates. Returns a schema to hold them."""
         schema = self.schema
         for _, batch in batches:
-            if len(schema.columns) == len(_FLAGS):
+            is_first_result = len(schema.columns) == len(_STATUS_COLUMNS)
+            if is_first_result:
                 self.shared = {name: batch.values[name][0] for name in batch.shared}
             schema = schema.widened_for(batch.schema)
-            self._describe(batch.attributes)
+            self._add_attributes(batch.attributes)
         return schema
 
     def _create(self, schema: Schema, moves: list[Move]) -> None:
         """Write a new store beside the path, with the scenarios that `moves` name."""
-        new, sweep = store.scratch_path(self.path, "new"), self.hashes
-        dims = tuple(map(str, sweep.dims))
-        write_whole(new / "inputs_hash", dims, sweep.values, sweep.attrs)
-        for dim in dims:
-            write_whole(new / dim, (dim,), sweep[dim].values, sweep[dim].attrs)
-        for dim, described in schema.label_attributes.items():
-            write_whole(new / dim, (dim,), schema.labels[dim], described)
+        folder = store.scratch_path(self.path, "new")
+        sweep_dims = tuple(map(str, self.hashes.dims))
+        self._write_labels(folder, sweep_dims, schema)
         arrays = {}
-        for name, (inner, dtype, described) in schema.columns.items():
+        for name, column in schema.columns.items():
             if name in self.shared:
-                write_whole(new / name, inner, self.shared[name], described)
+                write_whole(folder / name, column.dims, self.shared[name], column.attributes)
                 continue
-            array = arrays[name] = Chunked.create(
-                new / name, dtype, (*dims, *inner), sweep.shape, schema.shape(name), described
+            layout = ArrayLayout.choose(
+                column.dtype,
+                (*sweep_dims, *column.dims),
+                sweep_shape=self.hashes.shape,
+                inner_shape=schema.shape(name),
             )
-            if name in self._arrays and schema.fits(name, self.schema):
-                array.take(self._arrays[name])
-                continue
-            if name == "finished":  # whole from the start, so that a missing chunk is damage
-                array.write(np.arange(sweep.size), None)
-            for source, here, there in moves:
-                for _, which, _ in array.chunks(here):
-                    values = None
-                    if name in source.schema.columns:
-                        values = schema.reindex(
-                            name, source.rows(name, there[which]), source.schema
-                        )
-                    array.write(here[which], values)
-        store.seal(new, self.attributes | {"coordinates": " ".join(self.shared)})
-        self.schema, self._arrays = schema, arrays
+            arrays[name] = Chunked.create(folder / name, layout, column.attributes)
+            self._fill_new_array(name, arrays[name], schema, moves)
+        store.seal(folder, self.attributes | {"coordinates": " ".join(self.shared)})
+        self.schema = schema
+        self._arrays = arrays
 
-    def _install(self, keep_old: bool) -> Path | None:
-        kept, stored = store.install(self.path, keep_old), Stored(self.path)
+    def _write_labels(self, folder: Path, sweep_dims: tuple[str, ...], schema: Schema) -> None:
+        """Write the scenarios' hashes, and the labels of all dimensions that have some."""
+        write_whole(folder / "inputs_hash", sweep_dims, self.hashes.values, self.hashes.attrs)
+        for dim in sweep_dims:
+            write_whole(folder / dim, (dim,), self.hashes[dim].values, self.hashes[dim].attrs)
+        for dim, attributes in schema.label_attributes.items():
+            write_whole(folder / dim, (dim,), schema.labels[dim], attributes)
+
+    def _fill_new_array(self, name: str, array: Chunked, schema: Schema, moves: list[Move]) -> None:
+        """Give an array of a new store, which has `schema`, the scenarios that `moves` name."""
+        if name in self._arrays and schema.has_same_layout(name, self.schema):
+            array.take_chunks_from(self._arrays[name])  # the store is only being widened
+            return
+        if name == "finished":  # whole from the start, so that a missing chunk is damage
+            array.write(np.arange(self.hashes.size), None)
+        for source, places, source_places in moves:
+            for _, positions, _ in array.split_by_chunk(places):  # so that little is in memory
+                values = None
+                if name in source.schema.columns:
+                    source_values = source.read_rows(name, source_places[positions])
+                    values = schema.reindex(name, source_values, source.schema)
+                array.write(places[positions], values)
+
+    def _install(self, *, keep_old: bool) -> Path | None:
+        """Put the new store in place, and open its arrays there."""
+        previous = store.install(self.path, keep_old=keep_old)
+        stored = Stored(self.path)
         self._arrays = {name: stored.array(name) for name in self._arrays}
-        return kept
+        return previous
 
     @contextmanager
     def filling(self) -> Iterator[None]:
@@ -203,59 +256,84 @@ class SweepStore:
         finally:
             ended.set()
             writer.join()
-        self._check()
+        self._raise_write_error()
 
     def save(self, places: Integers, batch: Batch) -> None:
-        with self._adding:
-            self._waiting.append((places, batch))
-            full = sum(batch.nbytes for _, batch in self._waiting) > _MOST_WAITING_BYTES
-        if full:
+        """Queue results for writing. If too much is waiting, the caller writes it at once."""
+        with self._waiting_lock:
+            self._waiting_batches.append(_BatchToWrite(places, batch))
+            waiting_bytes = sum(waiting.batch.nbytes for waiting in self._waiting_batches)
+        if waiting_bytes > _MOST_WAITING_BYTES:
             self._flush()
-        self._check()
+        self._raise_write_error()
 
-    def fail(self, place: int, message: str) -> None:
-        with self._adding:
-            self._failed[place] = message
+    def save_failure(self, place: int, message: str) -> None:
+        """Queue the reason why a scenario failed."""
+        with self._waiting_lock:
+            self._waiting_failures[place] = message
 
-    def _check(self) -> None:
-        if self._error:
-            raise self._error
+    def _raise_write_error(self) -> None:
+        if self._write_error is not None:
+            raise self._write_error
 
     def _flush(self) -> None:
-        with self._writing:
-            with self._adding:
-                batches, failed = self._waiting, self._failed
-                self._waiting, self._failed = [], {}
-            if self._error:
+        """Write all that is waiting. An error is kept for the caller's thread to raise."""
+        with self._writing_lock:
+            with self._waiting_lock:
+                batches = self._waiting_batches
+                failures = self._waiting_failures
+                self._waiting_batches = []
+                self._waiting_failures = {}
+            if self._write_error is not None:
                 return
             try:
-                if (schema := self._holding(batches)) is not self.schema:
-                    places = np.flatnonzero(self.finished)
-                    self._create(schema, [Move(Stored(self.path), places, places)])
-                    self._install(keep_old=False)
-                self._write(batches, failed)
+                schema = self._take_note_of(batches)
+                if schema is not self.schema:
+                    self._widen(schema)
+                self._write_failures(failures)
+                self._write_batches(batches)
             except BaseException as error:
-                self._error = error
+                self._write_error = error
 
-    def _write(self, batches: list[tuple[Integers, Batch]], failed: dict[int, str]) -> None:
-        if failed := {place: text for place, text in failed.items() if not self.finished[place]}:
-            self._arrays["error"].write(np.array([*failed]), np.array([*failed.values()], object))
+    def _widen(self, schema: Schema) -> None:
+        """Build the store anew with a wider schema, and with all that it holds."""
+        places = np.flatnonzero(self.finished)
+        self._create(schema, [Move(Stored(self.path), places=places, source_places=places)])
+        self._install(keep_old=False)
+
+    def _write_failures(self, failures: dict[int, str]) -> None:
+        """A scenario that has an earlier result keeps it, and gets no error."""
+        places = [place for place in failures if not self.finished[place]]
+        if places:
+            messages = [failures[place] for place in places]
+            self._arrays["error"].write(np.array(places), np.array(messages, object))
+
+    def _write_batches(self, batches: list[_BatchToWrite]) -> None:
         if not batches:
             return
-        places = np.concatenate([places for places, _ in batches])
-        if len(again := places[self.finished[places]]):
-            self._arrays["finished"].write(again, None)
-        for name in [*(name for name in self._arrays if name not in _FLAGS), *_FLAGS]:
-            values = np.concatenate([self._column(name, len(at), batch) for at, batch in batches])
+        places = np.concatenate([pending.places for pending in batches])
+
+        # A result that is replaced is first marked unfinished, or a kill could leave a mix of two.
+        replaced = places[self.finished[places]]
+        if len(replaced) > 0:
+            self._arrays["finished"].write(replaced, None)
+
+        variables = [name for name in self._arrays if name not in _STATUS_COLUMNS]
+        for name in [*variables, *_STATUS_COLUMNS]:
+            values = np.concatenate([self._values_to_write(name, pending) for pending in batches])
             self._arrays[name].write(places, values)
             if name == "converged":
                 self.solved[places] = values
         self.finished[places] = True
 
-    def _column(self, name: str, rows: int, batch: Batch) -> NDArray[Any]:
+    def _values_to_write(self, name: str, pending: _BatchToWrite) -> NDArray[Any]:
+        """A variable's values for each place of a batch, laid out for the store."""
+        places, batch = pending
         dtype = self.schema.columns[name].dtype
         if name in batch.values:
             values = self.schema.reindex(name, batch.values[name], batch.schema)
+        elif name == "finished":
+            values = np.array(True, dtype)
         else:
-            values = np.array(name == "finished" or fill_value(dtype), dtype)
-        return np.broadcast_to(values, (rows, *self.schema.shape(name)))
+            values = np.array(fill_value(dtype), dtype)
+        return np.broadcast_to(values, (len(places), *self.schema.shape(name)))

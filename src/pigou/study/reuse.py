@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pigou.errors import count, warn
 from pigou.models.corrections import REVISION
 from pigou.store import store, sweeps
-from pigou.store.stored import Stored, attributes
+from pigou.store.stored import Stored, is_store
 from pigou.study.study import Study
 
 log = logging.getLogger("pigou")
@@ -20,12 +20,12 @@ class Reuse:
     def __init__(self, study: Study, hashes: NDArray[Any], path: Path) -> None:
         """Look in the store at `path`, and in those that were set aside beside it."""
         self.study, self.path = study, path
-        self.present = Stored(path) if attributes(path) is not None else None
+        self.present = Stored(path) if is_store(path) else None
         self.earlier = store.earlier_stores(path)
         self._outdated: dict[int, list[str]] = {}  # by place: what may be wrong
         stores = [self.present, *self.earlier] if self.present else self.earlier
-        stores = [stored for stored in stores if study.axes or not stored.dims]
-        self.moves = sweeps.find(hashes, stores, study.keep, self._is_outdated)
+        stores = [stored for stored in stores if study.axes or not stored.is_sweep]
+        self.moves = sweeps.find_moves(hashes, stores, study.keep, self._is_outdated)
 
     def _is_outdated(self, place: int, revision: int) -> bool:
         if revision < REVISION and (
@@ -48,12 +48,12 @@ class Reuse:
         for source, _, there in self.moves:
             if source is self.present and source.keep == self.study.keep:
                 carried[there] = True
-        return store.holds_more(self.present, carried, self.earlier)
+        return store.has_unique_results(self.present, carried, self.earlier)
 
     def say(self) -> None:
         if self.present and self.present.damage:
             log.warning(f"{self.present.damage_in_words()} What it lacks is solved again.")
-        found = {place for move in self.moves for place in move.here.tolist()}
+        found = {place for move in self.moves for place in move.places.tolist()}
         if outdated := [faults for place, faults in self._outdated.items() if place not in found]:
             faults = dict.fromkeys(fault for faults in outdated for fault in faults)
             warn(

@@ -171,5 +171,5 @@ def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> 
             result = _solve_one(study, chain := WarmStart(most_cells=_MOST_STORED_CELLS))
         if chain.last and "policy" not in result:
             result["policy"] = policy_variable(chain.last)
-    say_where(store.write(_finished(study, result), path, reuse.would_lose))
+    say_where(store.write(_finished(study, result), path, keep_old=reuse.would_lose))
     checkpoint.discard(folder, inputs_hash)

@@ -86,17 +86,17 @@ def _open(study: Study, path: Path, attributes: dict[str, Any]) -> SweepStore:
         complete = (present.finished & present.converged).all()
         if complete or not store.earlier_stores(path):
             saved = SweepStore(
-                path, _labelled(study, present.hashes), attributes, study.one_network
+                path, _labelled(study, present.hashes), attributes, one_network=study.one_network
             )
             saved.resume(present)
             return saved
         hashes = present.hashes
     else:
         hashes = hashes_of(study)
-    saved = SweepStore(path, _labelled(study, hashes), attributes, study.one_network)
+    saved = SweepStore(path, _labelled(study, hashes), attributes, one_network=study.one_network)
     reuse = Reuse(study, hashes, path)
     reuse.say()
-    say_where(saved.build(reuse.moves, reuse.would_lose))
+    say_where(saved.build(reuse.moves, keep_old=reuse.would_lose))
     return saved
 
 
@@ -119,7 +119,7 @@ def run_sweep(study: Study, path: Path, attributes: dict[str, Any]) -> None:
         for number, (index, reason) in enumerate(packed.failures.items(), tally.failed):
             if number < _MOST_FAILURES_SHOWN:
                 log.warning(f"{study.name(study.point(items[index].place))} failed: {reason}")
-            saved.fail(items[index].place, reason)
+            saved.save_failure(items[index].place, reason)
         tally.add(len(items), len(packed.failures))
 
     folder, ended = store.scratch_path(path, "checkpoints"), []

@@ -21,7 +21,7 @@ from pigou.models.catalog import MODELS
 from pigou.recourse.warm import PackedPolicies, WarmStart
 from pigou.runtime.fan import Chain
 from pigou.runtime.workers import Workers
-from pigou.store.batches import FLAGS, Batch, only
+from pigou.store.batches import FLAGS, Batch, drop_unwanted
 from pigou.study import keys
 from pigou.study.scenario import Scenario
 from pigou.study.study import Point, Study
@@ -166,7 +166,7 @@ def select_variables(result: xr.Dataset, keep: list[str] | None) -> xr.Dataset:
     ]:
         warn(message := f"[output] keep names {', '.join(lacking)}, which this result lacks.")
         result.attrs["warnings"] = f"{result.attrs['warnings']}\n{message}".strip()
-    return only(result, keep)
+    return drop_unwanted(result, keep)
 
 
 class Packed(NamedTuple):
@@ -179,4 +179,4 @@ def pack(one_network: bool, outputs: list[xr.Dataset | str]) -> Packed:
     failures = {index: text for index, text in enumerate(outputs) if isinstance(text, str)}
     results = [result for result in outputs if not isinstance(result, str)]
     solved = np.delete(np.arange(len(outputs)), list(failures))
-    return Packed(solved, Batch.of(results, one_network) if results else None, failures)
+    return Packed(solved, Batch.of(results, one_network=one_network) if results else None, failures)
