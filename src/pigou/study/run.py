@@ -25,10 +25,10 @@ from pigou.runtime.machines import Machines
 from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.store import store
 from pigou.store.stored import Stored
-from pigou.study import run_sweep as sweeping
-from pigou.study import tasks
-from pigou.study.reuse import Reuse, say_where
+from pigou.study.reuse import Reuse, log_set_aside
+from pigou.study.run_sweep import run_sweep, study_hash
 from pigou.study.study import Study
+from pigou.study.tasks import select_variables
 
 log = logging.getLogger("pigou")
 
@@ -87,45 +87,52 @@ def run_study(
     ----------
     The manual's pages on studies and on clusters.
     """
-    where = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
+    machines = {"threads": threads, "workers": workers, "scheduler": scheduler, "cluster": cluster}
     with shown_at_a_prompt():
-        result = run(Study.read(study, set), out, Machines.of(where))
-    for message in warnings_of(result) if "sweep" in result.attrs else ():
-        warn(message)
-    if short := int((~result["converged"]).sum()):
-        message = f"{count(short, 'scenario')} failed or stopped short."
+        result = run(Study.read(study, set), out, Machines.of(machines))
+    if "sweep" in result.attrs:  # its scenarios were solved in silence
+        for message in warnings_of(result):
+            warn(message)
+    unconverged_count = int((~result["converged"]).sum())
+    if unconverged_count > 0:
+        message = f"{count(unconverged_count, 'scenario')} failed or stopped short."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
 
 
 def run(study: Study, out: PathLike | None, machines: Machines) -> xr.Dataset:
-    if out is None and study.axes:
+    """Solve a study. With `out`, solve only what that store lacks, and return the store."""
+    if out is None:
+        return _run_in_memory(study, machines)
+    # The study is checked and hashed first, so that a faulty one claims no store.
+    attributes = _study_attributes(study)
+    if study.axes:
+        attributes["study_hash"] = study_hash(study)
+        with progress.interrupted_by_sigterm(), store.claim(out) as path, machines.in_use():
+            run_sweep(study, path, attributes)
+    else:
+        inputs_hash = _hash_single(study)
+        with progress.interrupted_by_sigterm(), store.claim(out) as path:
+            _update_single_store(study, path, inputs_hash, attributes, machines)
+    return Stored(Path(out).expanduser()).dataset()
+
+
+def _run_in_memory(study: Study, machines: Machines) -> xr.Dataset:
+    if study.axes:  # a sweep's results are put together in a store, even if none is wanted
         with tempfile.TemporaryDirectory() as folder:
             return run(study, Path(folder, "study.zarr"), machines).load()
-    described = _description(study)
-    if study.axes:
-        described["study_hash"] = sweeping.study_hash(study)
-    else:
-        with study.at(()):
-            inputs_hash = study.scenario(()).inputs_hash
-    with progress.interrupted_by_sigterm():
-        if out is None:
-            with machines.in_use():
-                return _finished(study, _solve_one(study))
-        with store.claim(out) as path:
-            if study.axes:
-                with machines.in_use():
-                    sweeping.run_sweep(study, path, described)
-            else:
-                _run_one(study, inputs_hash, path, machines)
-    return Stored(Path(out).expanduser()).dataset()
+    attributes = _study_attributes(study)
+    _hash_single(study)  # so that a faulty study starts no worker
+    with progress.interrupted_by_sigterm(), machines.in_use():
+        return _as_result_of(study, _solve_single(study), attributes)
 
 
 def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
     """Take each scenario as far as its first kernel. Returns their number, and the stored ones."""
-    hashes, stop = np.empty(study.size, object), threading.Event()
-    stop.set()
-    _description(study)
+    hashes = np.empty(study.size, object)
+    _study_attributes(study)  # checks the tables' names, and [output]
+    stop = threading.Event()
+    stop.set()  # so that every solve ends at its first `check_stop`
     with Machines(threads=1).in_use():
         for place in range(study.size):
             point = study.point(place)
@@ -133,43 +140,62 @@ def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
                 scenario = study.scenario(point)
                 hashes[place] = scenario.inputs_hash
                 scenario.solve()
-    return study.size, 0 if out is None else Reuse(study, hashes, Path(out).resolve()).solved
+    if out is None:
+        return study.size, 0
+    return study.size, Reuse(study, hashes, Path(out).resolve()).solved_count
 
 
-def _description(study: Study) -> dict[str, Any]:
+def _study_attributes(study: Study) -> dict[str, Any]:
+    """The attributes that tell which study a result is of."""
     tables = json.dumps(plain(dict(study.tables)), ensure_ascii=False)
-    described: dict[str, Any] = {"model": study.model, "study": tables}
-    described |= {"title": study.title} if study.title else {}
-    return described | ({} if study.keep is None else {"keep": study.keep})
+    attributes: dict[str, Any] = {"model": study.model, "study": tables}
+    if study.title:
+        attributes["title"] = study.title
+    if study.keep is not None:
+        attributes["keep"] = study.keep
+    return attributes
 
 
-def _solve_one(study: Study, chain: WarmStart | None = None) -> xr.Dataset:
+def _hash_single(study: Study) -> str:
+    """The hash of the inputs of a study without axes. This reads and checks all of them."""
     with study.at(()):
-        return study.scenario(()).solve(chain)
+        return study.scenario(()).inputs_hash
 
 
-def _finished(study: Study, result: xr.Dataset) -> xr.Dataset:
+def _solve_single(study: Study, start: WarmStart | None = None) -> xr.Dataset:
+    with study.at(()):
+        return study.scenario(()).solve(start)
+
+
+def _as_result_of(study: Study, result: xr.Dataset, attributes: dict[str, Any]) -> xr.Dataset:
+    """Give a result a study's attributes and variables. A reused one had those of another."""
     result.attrs = {
         key: value for key, value in result.attrs.items() if key not in ("title", "keep")
     }
-    return tasks.select_variables(result, study.keep).assign_attrs(_description(study))
+    return select_variables(result, study.keep).assign_attrs(attributes)
 
 
-def _run_one(study: Study, inputs_hash: str, path: Path, machines: Machines) -> None:
+def _update_single_store(
+    study: Study, path: Path, inputs_hash: str, attributes: dict[str, Any], machines: Machines
+) -> None:
+    """Make a claimed path hold the result of a study without axes, reusing one if there is any."""
     reuse = Reuse(study, np.array([inputs_hash], object), path)
-    reuse.say()
-    folder = store.scratch_path(path, "checkpoints")
-    if reuse.solved:
+    reuse.announce()
+    checkpoint_folder = store.scratch_path(path, "checkpoints")
+    if reuse.solved_count > 0:
         source = reuse.moves[0].source
         if source is reuse.present:
             log.info(f"{path.name} holds this result already.")
-            if (source.attrs.get("title", ""), source.keep) == (study.title, study.keep):
+            if source.attrs.get("title", "") == study.title and source.keep == study.keep:
                 return
         result = source.dataset().load()
     else:
-        with checkpoint.kept_in(folder, inputs_hash), machines.in_use():
-            result = _solve_one(study, chain := WarmStart(most_cells=_MOST_STORED_CELLS))
-        if chain.last and "policy" not in result:
-            result["policy"] = policy_variable(chain.last)
-    say_where(store.write(_finished(study, result), path, keep_old=reuse.would_lose))
-    checkpoint.discard(folder, inputs_hash)
+        start = WarmStart(most_cells=_MOST_STORED_CELLS)  # the solve leaves its policies here
+        with checkpoint.kept_in(checkpoint_folder, inputs_hash), machines.in_use():
+            result = _solve_single(study, start)
+        if start.last is not None and "policy" not in result:
+            result["policy"] = policy_variable(start.last)
+    result = _as_result_of(study, result, attributes)
+    previous = store.write(result, path, keep_old=reuse.would_lose_results)
+    log_set_aside(previous)
+    checkpoint.discard(checkpoint_folder, inputs_hash)
