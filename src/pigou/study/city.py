@@ -1,80 +1,147 @@
 """A made-up city: a grid of streets, a river with few bridges, and a ring road."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-_COLUMNS, _ROWS, _BLOCK = 20, 15, 0.7  # kilometres
-_RING = (2, _COLUMNS - 3, 1, _ROWS - 2)  # its west, east, south and north side
-_BRIDGES = (4, 7, 10)  # rows, beside the two of the ring road
+from pigou.base.arrays import Floats, Integers
+
+
+class _Road(NamedTuple):
+    free_speed: int  # km/h
+    lanes: int
+    capacity: int  # of a lane
+
+
+# Nodes are numbered row by row from the south-west corner.
+_COLUMNS = 20
+_ROWS = 15
+_BLOCK_KM = 0.7
+_RIVER_BLOCKS = 0.5  # the river's width
+_CENTRE = (12.5, 7)  # in blocks
+_RING_WEST = 2
+_RING_EAST = _COLUMNS - 3
+_RING_SOUTH = 1
+_RING_NORTH = _ROWS - 2
+_AVENUE_ROWS = (4, 7, 10)  # each has a bridge, beside the two of the ring road
+_AVENUE_COLUMNS = (6, 13)
 _TRIPS = 42_000
-_ROADS = {  # km/h, lanes, and capacity of a lane
-    "street": (30, 1, 600),
-    "avenue": (50, 2, 700),
-    "bridge": (50, 2, 750),
-    "ring": (90, 2, 1500),
+_ROADS = {
+    "street": _Road(free_speed=30, lanes=1, capacity=600),
+    "avenue": _Road(free_speed=50, lanes=2, capacity=700),
+    "bridge": _Road(free_speed=50, lanes=2, capacity=750),
+    "ring": _Road(free_speed=90, lanes=2, capacity=1500),
 }
-
-
-def _west_bank(row: int) -> int:
-    """The last column before the river."""
-    return _COLUMNS // 2 - 1 + round(1.4 * np.sin(row / 2.6))
-
-
-def _road(column: int, row: int, east: bool) -> str | None:
-    """The kind of road that leads east or north from a crossing."""
-    west_side, east_side, south, north = _RING
-    if east and row in (south, north) and west_side <= column < east_side:
-        return "ring"
-    if not east and column in (west_side, east_side) and south <= row < north:
-        return "ring"
-    if (column <= _west_bank(row)) != (column + east <= _west_bank(row + (not east))):
-        return "bridge" if east and row in _BRIDGES else None
-    return "avenue" if (row in _BRIDGES if east else column in (6, 13)) else "street"
 
 
 def write(folder: Path, seed: int = 0) -> None:
     """Write the city as GMNS, with the trips of a morning's peak hour."""
     rng = np.random.default_rng(seed)
-    row, column = np.divmod(np.arange(_ROWS * _COLUMNS), _COLUMNS)
-    apart = np.where(column <= [_west_bank(r) for r in row], 0.0, 0.5)  # the river's width
-    place = _BLOCK * (np.column_stack([column + apart, row]) + rng.normal(0, 0.11, (len(row), 2)))
-
-    links: list[tuple[object, ...]] = []
-    for tail in range(len(row)):
-        for east, head in ((True, tail + 1), (False, tail + _COLUMNS)):
-            inside = column[tail] < _COLUMNS - 1 if east else head < len(row)
-            if inside and (kind := _road(column[tail], row[tail], east)):
-                length = round(float(np.hypot(*(place[head] - place[tail]))), 3)
-                for ends in ((tail, head), (head, tail)):
-                    links.append(
-                        (len(links) + 1, ends[0] + 1, ends[1] + 1, 1, kind, length, *_ROADS[kind])
-                    )
-
-    zones = np.flatnonzero((row % 2 == 0) & ((column + row // 2) % 3 == 0))
-    from_centre = np.hypot(*(place[zones] - _BLOCK * np.array([12.5, 7])).T)
-    homes = rng.uniform(0.5, 1.5, len(zones)) * (1 + 0.15 * from_centre)
-    jobs = rng.uniform(0.5, 1.5, len(zones)) * (0.3 + np.exp(-from_centre / 2.5))
-    distance = np.linalg.norm(place[zones, None] - place[zones], axis=2)
-    trips = homes[:, None] * jobs * np.exp(-distance / 7) * (distance > 0)
-    trips = np.round(_TRIPS * trips / trips.sum()).astype(int)
-    origin, destination = np.nonzero(trips)
-
-    x, y = place.round(3).T
-    columns = ["link_id", "from_node_id", "to_node_id", "directed", "facility_type", "length"]
+    rows, columns = np.divmod(np.arange(_ROWS * _COLUMNS), _COLUMNS)
+    positions = _draw_positions(rows, columns, rng)
+    x, y = positions.round(3).T
+    # Every third node of every second row is a zone, shifted from one such row to the next.
+    zones = np.flatnonzero((rows % 2 == 0) & ((columns + rows // 2) % 3 == 0))
     tables = {
         "config": pd.DataFrame({"long_length": ["km"], "speed": ["kph"]}),
         "node": pd.DataFrame({"node_id": np.arange(len(x)) + 1, "x_coord": x, "y_coord": y}),
-        "link": pd.DataFrame(links, columns=[*columns, "free_speed", "lanes", "capacity"]),
-        "demand": pd.DataFrame(
-            {
-                "origin": zones[origin] + 1,
-                "destination": zones[destination] + 1,
-                "trips": trips[trips > 0],
-            }
-        ),
+        "link": _link_table(positions),
+        "demand": _draw_demand(zones, positions[zones], rng),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
+
+
+def _is_west_of_river(column: int, row: int) -> bool:
+    west_bank = _COLUMNS // 2 - 1 + round(1.4 * np.sin(row / 2.6))  # the river winds
+    return column <= west_bank
+
+
+def _draw_positions(rows: Integers, columns: Integers, rng: np.random.Generator) -> Floats:
+    """The x and y of each node in kilometres, a little off the grid."""
+    on_west_side = [
+        _is_west_of_river(column, row) for column, row in zip(columns, rows, strict=True)
+    ]
+    river_shift = np.where(on_west_side, 0.0, _RIVER_BLOCKS)
+    on_grid = np.column_stack([columns + river_shift, rows])
+    return _BLOCK_KM * (on_grid + rng.normal(0, 0.11, on_grid.shape))
+
+
+def _road_to_east(column: int, row: int) -> str | None:
+    """The kind of road that leads east from a crossing, if any does."""
+    if column == _COLUMNS - 1:
+        return None
+    if row in (_RING_SOUTH, _RING_NORTH) and _RING_WEST <= column < _RING_EAST:
+        return "ring"
+    if _is_west_of_river(column, row) != _is_west_of_river(column + 1, row):
+        return "bridge" if row in _AVENUE_ROWS else None
+    return "avenue" if row in _AVENUE_ROWS else "street"
+
+
+def _road_to_north(column: int, row: int) -> str | None:
+    """The kind of road that leads north from a crossing, if any does."""
+    if row == _ROWS - 1:
+        return None
+    if column in (_RING_WEST, _RING_EAST) and _RING_SOUTH <= row < _RING_NORTH:
+        return "ring"
+    if _is_west_of_river(column, row) != _is_west_of_river(column, row + 1):
+        return None
+    return "avenue" if column in _AVENUE_COLUMNS else "street"
+
+
+def _roads() -> Iterator[tuple[int, int, str]]:
+    """The two nodes and the kind of every road."""
+    for node in range(_ROWS * _COLUMNS):
+        row, column = divmod(node, _COLUMNS)
+        to_east = _road_to_east(column, row)
+        if to_east is not None:
+            yield node, node + 1, to_east
+        to_north = _road_to_north(column, row)
+        if to_north is not None:
+            yield node, node + _COLUMNS, to_north
+
+
+def _link_table(positions: Floats) -> pd.DataFrame:
+    """A link for each direction of each road."""
+    links: list[dict[str, object]] = []
+    for node, neighbour, kind in _roads():
+        dx, dy = positions[neighbour] - positions[node]
+        length = round(float(np.hypot(dx, dy)), 3)
+        for tail, head in ((node, neighbour), (neighbour, node)):
+            links.append(
+                {
+                    "link_id": len(links) + 1,
+                    "from_node_id": tail + 1,
+                    "to_node_id": head + 1,
+                    "directed": 1,
+                    "facility_type": kind,
+                    "length": length,
+                    **_ROADS[kind]._asdict(),
+                }
+            )
+    return pd.DataFrame(links)
+
+
+def _draw_demand(zones: Integers, positions: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    """Trips of a gravity model, from homes that lie further out to jobs near the centre."""
+    dx, dy = (positions - _BLOCK_KM * np.array(_CENTRE)).T
+    from_centre = np.hypot(dx, dy)
+    homes = rng.uniform(0.5, 1.5, len(zones)) * (1 + 0.15 * from_centre)
+    jobs = rng.uniform(0.5, 1.5, len(zones)) * (0.3 + np.exp(-from_centre / 2.5))
+
+    distance = np.linalg.norm(positions[:, None] - positions, axis=2)
+    weights = homes[:, None] * jobs * np.exp(-distance / 7)
+    np.fill_diagonal(weights, 0)  # no trip stays in its zone
+    trips = np.round(_TRIPS * weights / weights.sum()).astype(int)
+    origins, destinations = np.nonzero(trips)
+    return pd.DataFrame(
+        {
+            "origin": zones[origins] + 1,
+            "destination": zones[destinations] + 1,
+            "trips": trips[origins, destinations],
+        }
+    )

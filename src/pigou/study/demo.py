@@ -29,13 +29,20 @@ scheme = "responsive"  # or "flat", "least_revenue" or "expected_capacity"
 
 def prepare(parent: Path) -> Path:
     """Make a new folder, and return the study file in it."""
-    for number in itertools.count(1):
-        folder = parent / ("pigou-demo" + f"-{number}" * (number > 1))
+    folder = _make_new_folder(parent)
+    city.write(folder / "city")
+    study_file = folder / "study.toml"
+    study_file.write_text(_STUDY, encoding="utf-8")
+    return study_file
+
+
+def _make_new_folder(parent: Path) -> Path:
+    """Make `pigou-demo`, or if that exists, `pigou-demo-2`, and so on."""
+    folder = parent / "pigou-demo"
+    numbers = itertools.count(2)
+    while True:
         try:
             folder.mkdir()
-            break
+            return folder
         except FileExistsError:
-            continue
-    city.write(folder / "city")
-    (folder / "study.toml").write_text(_STUDY, encoding="utf-8")
-    return folder / "study.toml"
+            folder = parent / f"pigou-demo-{next(numbers)}"
