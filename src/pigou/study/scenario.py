@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import xarray as xr
 from pydantic import BeforeValidator, field_validator
@@ -40,7 +40,7 @@ class Output(Spec):
 
     @field_validator("keep")
     @classmethod
-    def _known(cls, names: list[str]) -> list[str]:
+    def _check_names(cls, names: list[str]) -> list[str]:
         for name in names:
             if name not in VARIABLES and name not in (*FLAGS, "inputs_hash"):
                 raise ValueError(f"no result has '{name}'. {suggest(name, VARIABLES)}")
@@ -54,11 +54,17 @@ def model_of(tables: Mapping[str, Any]) -> str:
             raise InputError(f"unknown table or key '{name}'. {suggest(name, TABLES)}")
     if "network" not in tables:
         raise InputError("there is no [network] table. Add one with the `path` of a network.")
-    named = [name for name in tables if name in catalog.MODELS]
-    if len(named) != 1:
-        what = f"the model tables {some(named)}" if named else "no model table"
-        raise InputError(f"it has {what}. Give exactly one, such as [assign].")
-    return named[0]
+    models = [name for name in tables if name in catalog.MODELS]
+    if len(models) != 1:
+        model_tables = f"the model tables {some(models)}" if models else "no model table"
+        raise InputError(f"it has {model_tables}. Give exactly one, such as [assign].")
+    return models[0]
+
+
+class _Rule(NamedTuple):
+    kind: str  # one of `RULES`
+    heading: str  # which names it in errors, such as "[[states]] number 2"
+    options: Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +72,35 @@ class Recipe:
     """How to make a scenario's network from the one in its files."""
 
     source: Source
-    rules: tuple[tuple[str, str, Spec], ...]  # its place in the study, its table, and the rule
+    rules: tuple[_Rule, ...]
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], files: Files) -> "Recipe":
         with within("[network]"):
             source = Source.of(tables["network"], files)
         rules = []
-        for name, spec in RULE_SPECS.items():
-            stated = tables.get(name, [])
-            stated = stated if isinstance(stated, list) else [stated]
-            for number, rule in enumerate(stated):
-                place = f"[[{name}]]" + f" number {number + 1}" * (len(stated) > 1)
-                with within(place):
-                    rules.append((place, name, spec.of(rule, files)))
+        for kind, spec in RULE_SPECS.items():
+            rule_tables = tables.get(kind, [])
+            if not isinstance(rule_tables, list):
+                rule_tables = [rule_tables]
+            for number, table in enumerate(rule_tables, start=1):
+                heading = f"[[{kind}]] number {number}" if len(rule_tables) > 1 else f"[[{kind}]]"
+                with within(heading):
+                    rules.append(_Rule(kind=kind, heading=heading, options=spec.of(table, files)))
         return cls(source, tuple(rules))
 
     def apply(self, base: NetworkData) -> Network:
         network = weigh(self.source, base)
-        for place, name, rule in self.rules:
-            with within(place):
-                network = getattr(network, f"with_{name}")(**dict(rule))
+        for rule in self.rules:
+            with_rule = getattr(network, f"with_{rule.kind}")  # such as `with_states`
+            with within(rule.heading):
+                network = with_rule(**dict(rule.options))
         return network
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Checked, and with the contents of its files."""
+    """A scenario whose tables have been checked, and whose files have been read."""
 
     model: str
     options: Spec
@@ -105,7 +113,8 @@ class Scenario:
         recipe = Recipe.of(tables, files)
         with within(f"[{model}]"):
             options = catalog.load(model).spec.of(tables[model], files)
-        return cls(model, options, recipe, read_unweighted(recipe.source, files))
+        base = read_unweighted(recipe.source, files)
+        return cls(model=model, options=options, recipe=recipe, base=base)
 
     @cached_property
     def network(self) -> Network:
@@ -119,6 +128,7 @@ class Scenario:
         """What may be wrong in a result that an earlier revision stored."""
         return corrections.faults(self.model, self.network, self.options, revision)
 
-    def solve(self, chain: WarmStart | None = None) -> xr.Dataset:
-        result: xr.Dataset = catalog.load(self.model).solve(self.network, self.options, chain)
+    def solve(self, start: WarmStart | None = None) -> xr.Dataset:
+        """Run the model. It begins from `start`, and leaves its own routing there."""
+        result: xr.Dataset = catalog.load(self.model).solve(self.network, self.options, start)
         return result

@@ -19,11 +19,13 @@ from pigou.study.axes import Axis, axes_of
 from pigou.study.scenario import Output, Scenario, model_of
 from pigou.tables.text import existing, read_toml
 
-Point = tuple[int, ...]  # a place along each axis
+Point = tuple[int, ...]  # an index along each axis
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A scenario is named by its `Point`, or by its *place*: its index in the flattened sweep."""
+
     tables: Mapping[str, Any]
     files: Files
     path: Path | None = None
@@ -32,9 +34,10 @@ class Study:
     def read(
         cls, study: PathLike | Mapping[str, Any], changes: Mapping[str, Any] | None = None
     ) -> "Study":
-        """From a file or its tables, with some dotted keys set to other values."""
+        """Read a study from a file or its tables, with some dotted keys set to other values."""
         if isinstance(study, Mapping):
-            tables, path = study, None
+            tables = study
+            path = None
         else:
             path = existing(study)
             if path.is_dir():
@@ -43,10 +46,12 @@ class Study:
                 )
             tables = read_toml(path)
         for key, value in (changes or {}).items():
-            tables = _changed(tables, key, value)
-        return cls(tables, Files(path.parent if path else Path()), path)
+            tables = _with_setting(tables, key, value)
+        folder = Path() if path is None else path.parent
+        return cls(tables, Files(folder), path)
 
     def _in_file(self) -> AbstractContextManager[None]:
+        """Name the study's file, if it has one, in any error."""
         return within(self.path) if self.path else nullcontext()
 
     @cached_property
@@ -78,33 +83,44 @@ class Study:
 
     @cached_property
     def keep(self) -> list[str] | None:
+        """The variables to store, or None for all."""
         with self._in_file(), within("[output]"):
             return Output.of(self.tables.get("output", {})).keep
 
     def places(self) -> Integers:
-        """All places in the flattened sweep, each a neighbour of the one before."""
-        number, places, inner = np.arange(self.size), np.zeros(self.size, np.int64), 1
+        """All places, in an order where each is a neighbour of the one before.
+
+        Each axis is walked forwards and backwards in turn, so that a step changes only one index.
+        """
+        steps = np.arange(self.size)
+        places = np.zeros(self.size, np.int64)
+        stride = 1  # the number of places that one step along the axis skips
         for size in reversed(self.shape):
-            lap, index = np.divmod(number // inner, size)
-            places += inner * np.where(lap % 2, size - 1 - index, index)
-            inner *= size
+            lap, index = np.divmod(steps // stride, size)
+            backwards = lap % 2 == 1
+            places += stride * np.where(backwards, size - 1 - index, index)
+            stride *= size
         return places
 
     def point(self, place: int) -> Point:
-        point = []
+        indices = []
         for size in reversed(self.shape):
             place, index = divmod(place, size)
-            point.append(index)
-        return tuple(reversed(point))
+            indices.append(index)
+        return tuple(reversed(indices))
 
     def name(self, point: Point) -> str:
-        places = zip(self.axes, point, strict=True)
-        return ", ".join(f"{axis.name} = {axis.labels[index]}" for axis, index in places)
+        """A scenario's name in messages, such as `assign_memory = 1`."""
+        return ", ".join(
+            f"{axis.name} = {axis.labels[index]}"
+            for axis, index in zip(self.axes, point, strict=True)
+        )
 
     @contextmanager
     def at(self, point: Point) -> Iterator[None]:
         """Name the file and the scenario in any error."""
-        with self._in_file(), within(f"with {self.name(point)}") if point else nullcontext():
+        in_scenario = within(f"with {self.name(point)}") if point else nullcontext()
+        with self._in_file(), in_scenario:
             yield
 
     def changes(self, point: Point) -> list[dict[str, Any]]:
@@ -112,16 +128,23 @@ class Study:
         return [axis.changes(index) for axis, index in zip(self.axes, point, strict=True)]
 
     def scenario(self, point: Point, files: Files | None = None) -> Scenario:
-        return Scenario.of(keys.with_values(self.tables, self.changes(point)), files or self.files)
+        """Build a scenario. It reads through `files`, or else through the study's own."""
+        tables = keys.with_values(self.tables, self.changes(point))
+        return Scenario.of(tables, self.files if files is None else files)
 
 
-def _changed(tables: Mapping[str, Any], key: str, value: Any) -> Mapping[str, Any]:
-    """Set a key, which is then no longer swept. `sweep.KEY` sets the values that are."""
+def _with_setting(tables: Mapping[str, Any], key: str, value: Any) -> Mapping[str, Any]:
+    """The tables with a key set, and so taken out of the sweep. `sweep.KEY` sets swept values."""
     steps = keys.parts(key)
-    if not isinstance(sweep := tables.get("sweep", {}), Mapping) or steps == ["sweep"]:
+    sweep = tables.get("sweep", {})
+    if not isinstance(sweep, Mapping) or steps == ["sweep"]:
         return keys.with_value(tables, key, value)
+
+    # Keys are brought to one spelling, so that `states[0].capacity` matches `states.0.capacity`.
     swept = {".".join(keys.parts(name)): values for name, values in keys.flattened(sweep)}
     if steps[:1] == ["sweep"]:
-        return {**tables, "sweep": swept | {".".join(steps[1:]).replace('"', ""): value}}
+        swept_key = ".".join(steps[1:]).replace('"', "")
+        swept[swept_key] = value
+        return {**tables, "sweep": swept}
     swept.pop(".".join(steps), None)
     return keys.with_value({**tables, "sweep": swept}, key, value)
