@@ -21,6 +21,7 @@ from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution, Stranded, measure
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
+from pigou.recourse.skims import skim
 from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
 from pigou.recourse.trip_means import trip_means
 from pigou.recourse.warm import PackedPolicies
@@ -199,7 +200,7 @@ def _skims(
         )
         measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
         with no_negative_loop(setup, problem):
-            skims.append(reach.skim(setup, user_class, problem, traffic.fixed, flow, measures))
+            skims.append(skim(setup, user_class, problem, traffic.fixed, flow, measures))
         if start and len((pairs := user_class.pairs).trips):
             every, on_roads = np.arange(len(pairs.trips)), measures[:, : len(link)]
             means = trip_means(traffic, start.policies[number], every, on_roads)

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.base.arrays import Floats, Mask
+from pigou.base.arrays import Mask
 from pigou.errors import InputError, count, some
-from pigou.kernels.layout import COST
 from pigou.recourse import equilibrium
 from pigou.recourse.batch import Batch
-from pigou.recourse.problem import Problem, Traffic
-from pigou.recourse.setup import Setup, Travellers
+from pigou.recourse.problem import Traffic
+from pigou.recourse.setup import Setup
 from pigou.runtime.stopping import Run
 
 _OVERLOAD = 5  # times the capacity
@@ -99,31 +98,3 @@ def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:
     if stranded != "drop":
         raise InputError(f"{message} Connect them, or set stranded to 'drop' (--stranded drop).")
     return setup.keeping(arrives)
-
-
-def skim(
-    setup: Setup,
-    user_class: Travellers,
-    problem: Problem,
-    fixed: Floats,
-    flow: Floats,
-    measures: Floats,
-) -> Floats:
-    """By measure, origin and destination: sums over the best policy at `flow`.
-
-    The least cost follows the given measures. Pairs that cannot be sure to arrive get infinity.
-    """
-    zones = setup.zones
-    order = np.argsort(zones)
-    graph = setup.choices(user_class, zones)
-    origin, destination = np.tile(order, len(zones)), np.repeat(order, len(zones))
-    demand = graph.commodities(zones[origin], zones[destination], np.zeros(len(origin)))
-    live = problem.live(flow)
-    measures = np.vstack([measures, live[:, COST] + fixed])
-    out = np.empty((len(measures), len(zones), len(zones)))
-    for batch in batches(Traffic(graph.graph(fixed), demand, fixed)):
-        batch.begin(live, problem.delays, 0.0)
-        batch.optimize(live)
-        out[:, origin[batch.pairs], destination[batch.pairs]] = batch.accumulate(measures)
-    out[:, order, order] = 0.0
-    return out
