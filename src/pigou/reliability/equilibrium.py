@@ -13,9 +13,9 @@ from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import Solution, measure
 from pigou.recourse.setup import Setup
 from pigou.reliability import averaging, smith
-from pigou.reliability.averaging import ReliableProblem, ReliableSolution
 from pigou.reliability.disutility import FINE, Disutility, grid_step, warn_of_blur
 from pigou.reliability.policies import RiskClass, TimedPolicies
+from pigou.reliability.problem import ReliableProblem, ReliableSolution
 from pigou.reliability.timed import in_steps, table_length, tie_broken
 from pigou.runtime.stopping import Run, Step
 

@@ -16,8 +16,8 @@ from functools import partial
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
-from pigou.reliability.averaging import ReliableProblem, ReliableSolution, sums_of
 from pigou.reliability.policies import TimedPolicies
+from pigou.reliability.problem import ReliableProblem, ReliableSolution, sums_of
 from pigou.reliability.timed import Labels
 from pigou.runtime.stopping import Run
 
