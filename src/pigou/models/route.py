@@ -21,11 +21,9 @@ from pigou.reliability import exact, fixed
 from pigou.reliability.directions import directions
 from pigou.reliability.disutility import Disutility, grid_step
 from pigou.reliability.grids import LONGEST_TABLE, MOST_WORK, refined, solved
-from pigou.reliability.timed import (
-    INSTANT,
-    u_turns_in,
-)
+from pigou.reliability.timed import INSTANT
 from pigou.reliability.trip import Trip, TripTimes
+from pigou.reliability.u_turns import u_turns_in
 
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Place = Annotated[Id | Point, Takes("Id | Numbers")]

@@ -12,7 +12,8 @@ from pigou.kernels.layout import new_scratch
 from pigou.kernels.timed import Timing
 from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.problem import Traffic
-from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, step_error, u_turns_in
+from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, step_error
+from pigou.reliability.u_turns import u_turns_in
 
 _SAMPLE = 50
 
