@@ -43,11 +43,11 @@ class InTurn(Workers):
 def measured(network: pigou.Network, cores: int, gap: float) -> dict[str, float]:
     found, relax, workers = Counter(), exchange._relax, InTurn(cores)
 
-    def watched(blocks: Any, kept: Any, flow: Any, *limits: Any) -> Any:
+    def watched(blocks: Any, directions: Any, flow: Any, goal: float, thorough: bool) -> Any:
         started = time.perf_counter()
-        out = relax(blocks, kept, flow, *limits)
+        out = relax(blocks, directions, flow, goal, thorough=thorough)
         found["serial"] += time.perf_counter() - started
-        found["bytes"] += sum(part.nbytes for part in kept) + 4 * blocks.count * flow.nbytes
+        found["bytes"] += sum(part.nbytes for part in directions) + 4 * blocks.count * flow.nbytes
         found["blocks"] = blocks.count
         return out
 

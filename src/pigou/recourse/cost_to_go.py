@@ -6,30 +6,36 @@ from pigou.base.arrays import Floats, Indices
 from pigou.kernels import delay
 from pigou.kernels.layout import COST, INDEX, Commodities
 from pigou.recourse.batch import Batch
-from pigou.recourse.problem import Traffic
+from pigou.recourse.problem import LIVE_COLUMNS, Traffic
 
 
 class Remaining:
     """TD-OSP to some of a class's destinations. Each solve starts from the one before."""
 
     def __init__(self, traffic: Traffic, chosen: Indices) -> None:
-        nodes, count = len(traffic.graph.first) - 1, len(chosen)
-        everywhere = Commodities(
-            traffic.demand.target[chosen],
-            nodes * np.arange(count + 1),
-            np.tile(np.arange(nodes, dtype=INDEX), count),
-            np.zeros(nodes * count),
+        nodes = len(traffic.graph.first) - 1
+        destinations = len(chosen)
+        # Kernels answer by pair, so every node becomes the origin of a pair without trips.
+        from_every_node = Commodities(
+            target=traffic.demand.target[chosen],
+            first=nodes * np.arange(destinations + 1),
+            origin=np.tile(np.arange(nodes, dtype=INDEX), destinations),
+            trips=np.zeros(nodes * destinations),
         )
-        self.batch = Batch(traffic._replace(demand=everywhere), np.arange(count))
-        self.begun = False
+        self.batch = Batch(traffic._replace(demand=from_every_node), np.arange(destinations))
+        self.has_policies = False
 
     def at(self, cost: Floats) -> Floats:
-        """By destination and node, at costs by slot. Infinite where arrival is not sure."""
-        live = np.zeros((len(cost), 4))
+        """Take the best policies at costs by slot, and sum those costs by destination and node.
+
+        The sum is infinite where arrival is not sure.
+        """
+        live = np.zeros((len(cost), LIVE_COLUMNS))
         live[:, COST] = cost
-        if not self.begun:
-            self.batch.begin(live, np.zeros((1, delay.COLUMNS)), 0.0)
-            self.begun = True
+        if not self.has_policies:
+            unused_delays = np.zeros((1, delay.COLUMNS))  # as no flow is added
+            self.batch.begin(live, unused_delays, weight=0.0)
+            self.has_policies = True
         self.batch.optimize(live)
         return self.sums(cost)
 

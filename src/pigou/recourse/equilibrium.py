@@ -30,33 +30,41 @@ def solve(
 
     Each row of `watched` is a measure by slot. The solution sums it over each pair's trip.
     """
-    empty, nothing = np.zeros(problem.slots), np.zeros((0, problem.slots))
-    watched = nothing if watched is None else watched
+    no_flow = np.zeros(problem.slots)
+    no_measures = np.zeros((0, problem.slots))
+    if watched is None:
+        watched = no_measures
     _refuse_negative_loops(problem)
     blocks = Blocks(problem, start)
     if start is None:
-        reached, flow = blocks.begin(empty, in_turn=method == "exchange")
-        if not all(pairs.all() for pairs in reached):
+        reached, flow = blocks.begin(no_flow, in_turn=method == "exchange")
+        if not all(mask.all() for mask in reached):
             raise Stranded(reached)
-        if method != "exchange":
-            blocks.optimize(empty)
+        if method != "exchange":  # the others start from the best policies on empty roads
+            blocks.optimize(no_flow)
     else:
-        flow = blocks.load(nothing)[0].sum(axis=0)
+        class_flow, _ = blocks.load(no_measures)
+        flow = class_flow.sum(axis=0)
     if method == "exchange":
-        return exchange.solve(blocks, run, flow, watched)
+        return exchange.solve(blocks, run, flow=flow, watched=watched)
     return frank_wolfe.solve(blocks, run, method, watched)
 
 
 def gap_of(problem: Problem, solution: Solution) -> float:
-    """The gap of the solution of another problem on the same graphs."""
-    least = Blocks(problem, solution.start()).least_cost(solution.flow.sum(axis=0), np.inf)
+    """The gap that a solution has in `problem`. It may come from other costs on the same graphs."""
+    blocks = Blocks(problem, solution.start())
+    least = blocks.least_cost(solution.flow.sum(axis=0), allowance=np.inf)
     assert least is not None
     return relative_gap(problem.paid(solution.flow), least)
 
 
 def _refuse_negative_loops(problem: Problem) -> None:
-    """Costs only rise with flow, so TD-OSP on the empty network meets any loop that pays."""
+    """Raise `NegativeLoop` if circling for ever would pay.
+
+    Costs only rise with flow, so TD-OSP on the empty network meets any such loop.
+    """
     cost = problem.live()[:, COST]
     if any((cost + traffic.fixed < 0).any() for traffic in problem.classes):
         blocks = Blocks(problem)
-        blocks.optimize(blocks.begin(np.zeros(len(cost)), False)[1])
+        _, flow = blocks.begin(np.zeros(len(cost)), in_turn=False)
+        blocks.optimize(flow)

@@ -11,6 +11,8 @@ from pigou.kernels import delay
 from pigou.kernels.layout import COST, FLOW, Commodities, Graph, Policies
 from pigou.runtime.stopping import Step
 
+LIVE_COLUMNS = 4  # of the table `live`, which `kernels.layout` describes
+
 
 class Traffic(NamedTuple):
     """The trips of one class, on its own graph. Trips count in car equivalents."""
@@ -19,12 +21,15 @@ class Traffic(NamedTuple):
     demand: Commodities
     fixed: Floats  # by slot: the cost that does not depend on flow
 
-    def costing(self, fixed: Floats) -> "Traffic":
-        """The same trips under other fixed costs."""
-        return Traffic(self.graph._replace(fixed=fixed[self.graph.slot[0]]), self.demand, fixed)
+    def with_fixed_costs(self, fixed: Floats) -> "Traffic":
+        """The same trips under other fixed costs by slot."""
+        graph = self.graph._replace(fixed=fixed[self.graph.slot[0]])
+        return Traffic(graph, self.demand, fixed)
 
 
 class Problem(NamedTuple):
+    """The delay functions of the slots, and the classes that share them."""
+
     delays: Floats  # by slot, as `kernels.delay` describes; then the parts of any mixtures
     classes: tuple[Traffic, ...]
 
@@ -32,23 +37,38 @@ class Problem(NamedTuple):
     def slots(self) -> int:
         return len(self.classes[0].fixed)
 
+    @property
+    def cells(self) -> int:
+        """The size of all policies: options times destinations, summed over the classes."""
+        return sum(len(traffic.graph.head) * len(traffic.demand.target) for traffic in self.classes)
+
     def plus(self, costs: Floats) -> "Problem":
-        """With more fixed costs, by class and for the first slots."""
+        """The problem with more fixed costs, which are by class and for the first slots."""
         if not costs.any():
             return self
         padded = np.zeros((len(self.classes), self.slots))
         padded[:, : costs.shape[-1]] = costs
-        pairs = zip(self.classes, padded, strict=True)
-        return self._replace(classes=tuple(one.costing(one.fixed + more) for one, more in pairs))
+        classes = tuple(
+            traffic.with_fixed_costs(traffic.fixed + added)
+            for traffic, added in zip(self.classes, padded, strict=True)
+        )
+        return self._replace(classes=classes)
 
     def paid(self, flow: Floats) -> float:
         """What all trips cost, at their flow by class and slot."""
-        joint, pairs = flow.sum(axis=0), zip(self.classes, flow, strict=True)
-        return float(joint @ self.live(joint)[:, COST] + sum(one.fixed @ x for one, x in pairs))
+        total_flow = flow.sum(axis=0)
+        return float(total_flow @ self.live(total_flow)[:, COST] + self.fixed_cost(flow))
+
+    def fixed_cost(self, flow: Floats) -> float:
+        """What all trips pay in costs that do not depend on flow, at a flow by class and slot."""
+        return sum(
+            traffic.fixed @ class_flow
+            for traffic, class_flow in zip(self.classes, flow, strict=True)
+        )
 
     def live(self, flow: Floats | None = None) -> Floats:
         """The live table of exact costs at some flow by slot, by default none."""
-        live = np.zeros((self.slots, 4))
+        live = np.zeros((self.slots, LIVE_COLUMNS))
         if flow is not None:
             live[:, FLOW] = flow
         delay.refresh_all(live, self.delays)
@@ -63,15 +83,21 @@ def measure(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 class Start(NamedTuple):
-    """Policies of the same graphs to start from, by class, and the options' chances then."""
+    """Policies to start from, which were made on the same graphs."""
 
-    policies: list[Policies]
-    probability: list[Floats]
+    policies: list[Policies]  # by class
+    probability: list[Floats]  # by class and option: the chances that they were made for
 
     def rows(self, chosen: slice) -> "Start":
-        return self._replace(
-            policies=[Policies(*(a[chosen] for a in policy)) for policy in self.policies]
-        )
+        """The start of some commodities alone."""
+        return self._replace(policies=[policy_rows(policies, chosen) for policies in self.policies])
+
+
+def policy_rows(policies: Policies, chosen: Indices | slice) -> Policies:
+    """The policies of some commodities."""
+    return Policies(
+        share=policies.share[chosen], order=policies.order[chosen], size=policies.size[chosen]
+    )
 
 
 class Stranded(Exception):
@@ -88,6 +114,8 @@ class NegativeLoop(Exception):
 
 @dataclass
 class Solution:
+    """The flows that a method ended with, and ways to fetch more about them."""
+
     flow: Floats  # by class and slot
     gap: float  # always measured, at `flow`
     history: list[Step]
@@ -99,7 +127,9 @@ class Solution:
 def relative_gap(cost: float, least: float) -> float:
     """How much more the trips cost than they would by the best policies."""
     excess = max(cost - least, 0.0)
-    return excess / abs(least) if least else np.inf if excess else 0.0
+    if least == 0:
+        return 0.0 if excess == 0 else np.inf
+    return excess / abs(least)
 
 
 def time_error(gap: float, cost: float, delay: float) -> float:

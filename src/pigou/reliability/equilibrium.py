@@ -72,7 +72,9 @@ def solve_reliable(
         demand, ends = traffic.demand, np.arange(len(traffic.demand.target))
         rest = Remaining(traffic, ends).at(time) if len(ends) else np.zeros((0, 1))
         if traffic.fixed.any() and len(ends):  # a driver may go a long way round a toll
-            rest = np.maximum(rest, Remaining(traffic.costing(1e3 * traffic.fixed), ends).at(time))
+            rest = np.maximum(
+                rest, Remaining(traffic.with_fixed_costs(1e3 * traffic.fixed), ends).at(time)
+            )
         trip_time = rest[np.repeat(ends, np.diff(demand.first)), demand.origin]
         most = np.maximum.reduceat(trip_time, demand.first[:-1]) if len(ends) else np.zeros(0)
         longest.append(np.maximum(most, 0.75 * (disutility.target or 0)))

@@ -41,7 +41,9 @@ class TimedPolicies:
     def __init__(self, risk_class: RiskClass, chosen: Indices) -> None:
         self.risk_class, self.chosen = risk_class, chosen
         traffic, self.graph = risk_class.traffic, risk_class.traffic.graph
-        self.remaining = Remaining(traffic.costing(traffic.fixed / risk_class.step), chosen)
+        self.remaining = Remaining(
+            traffic.with_fixed_costs(traffic.fixed / risk_class.step), chosen
+        )
         # A usage is in proportion to the flow by step and option, and so is a policy too.
         self.usage = [
             np.zeros((risk_class.steps[commodity], len(self.graph.head))) for commodity in chosen
