@@ -131,7 +131,7 @@ def equilibrium_variables(
     if by_class or len(setup.classes) > 1:
         variables |= class_variables(setup, solution)
     if setup.elastic:
-        parts = zip(setup.classes, vehicles(setup, solution), setup.stays, strict=True)
+        parts = zip(setup.classes, vehicles(setup, solution), setup.home_slots, strict=True)
         made = [(one.pairs, np.maximum(one.pairs.trips - x[stays], 0)) for one, x, stays in parts]
         variables |= zone_coordinates(setup) | {"trips": (BY_PAIR, matrix(setup, made))}
     return variables

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from pigou.base.aliases import Tolls
-from pigou.base.arrays import Mask
+from pigou.base.arrays import Floats, Mask
 from pigou.base.options import (
     Amount,
     Files,
@@ -30,6 +30,8 @@ from pigou.recourse.elastic import Elastic
 from pigou.recourse.setup import Setup, Travellers
 from pigou.recourse.tolls import given_tolls
 from pigou.tables.labels import positions
+
+_TollUnit = Literal["of tolls", "of values", "time"]
 
 
 class Members(Spec):
@@ -61,9 +63,15 @@ class Members(Spec):
     def _read_demand(cls, values: Any, info: ValidationInfo) -> Any:
         if isinstance(values, dict) and "demand" in values:
             files = info.context or Files()
-            which = (values.get(key) and str(values[key]) for key in ("matrix", "lookup"))
-            return values | {"demand": files.read(values["demand"], read_trips, *which)}
+            matrix = _name_as_text(values.get("matrix"))
+            lookup = _name_as_text(values.get("lookup"))
+            return values | {"demand": files.read(values["demand"], read_trips, matrix, lookup)}
         return values
+
+
+def _name_as_text(name: Any) -> Any:
+    """The name of a matrix or lookup may be given as a number. An empty one stays as it is."""
+    return str(name) if name else name
 
 
 class UserClass(Members):
@@ -89,10 +97,11 @@ class TravellerOptions:
 
 def informed_nodes(network: NetworkData, informed: str | list[int | str]) -> Mask:
     """A mask of the nodes that show their links."""
-    mask = np.full(len(network.nodes), informed == "all")
-    if not isinstance(informed, str):
-        with within("informed"):
-            mask[positions(network.nodes.id, informed, "node")] = True
+    if isinstance(informed, str):
+        return np.full(len(network.nodes), informed == "all")
+    mask = np.zeros(len(network.nodes), bool)
+    with within("informed"):
+        mask[positions(network.nodes.id, informed, "node")] = True
     return mask
 
 
@@ -114,34 +123,25 @@ def single_class(
 
 
 def setup_of(
-    network: NetworkData,
-    options: TravellerOptions,
-    unit: Literal["of tolls", "of values", "time"] = "of tolls",
+    network: NetworkData, options: TravellerOptions, unit: _TollUnit = "of tolls"
 ) -> Setup:
-    """The one description of travellers.
+    """Turn a model's options into the description of travellers that all models share.
 
-    Tolls are in money if there is a value of time. By the default `unit`, those of a result that
-    states time stay in time.
+    Tolls that come from a result may state their unit. `unit` says what the setup's tolls are in:
+
+        "of tolls"    the unit that they state; else money if some class has a value of time
+        "of values"   the same, but tolls in time become money if there is a value of time
+        "time"        the unit that they state; else time
     """
     base = single_class(network, options.informed, options.value_of_time)
-    made = travellers(network, base, options.classes, options.informed_share)
+    classes = _classes_of(network, base, options.classes, options.informed_share)
     _warn_of_idle_states(network)
-    toll, in_money = given_tolls(network, options.tolls, [user_class.name for user_class in made])
-    values = [user_class.value_of_time or 0.0 for user_class in made]
-    if in_money is False and unit == "of values" and any(values):
-        if len(set(values)) > 1:
-            raise InputError(
-                "tolls: they are in time, which the classes value differently. Give them in money."
-            )
-        toll, in_money = toll * values[0], True
-    in_money = any(values) and unit != "time" if in_money is None else in_money
-    if in_money and not all(values):
-        raise InputError("tolls are in money here, so every class needs a value_of_time. Give one.")
+    toll, in_money = _tolls_in_unit(network, options.tolls, classes, unit)
     if in_money:
-        made = [replace(one, worth=value) for one, value in zip(made, values, strict=True)]
+        classes = [_paying_in_money(user_class) for user_class in classes]
     return Setup(
         network,
-        classes=tuple(made),
+        classes=tuple(classes),
         memory=options.memory,
         elastic=options.elastic,
         toll=toll if toll.any() else None,
@@ -149,17 +149,41 @@ def setup_of(
     )
 
 
+def _tolls_in_unit(
+    network: NetworkData, tolls: "Tolls | None", classes: list[Travellers], unit: _TollUnit
+) -> tuple[Floats, bool]:
+    """The given tolls in the unit that `setup_of` describes, and whether that is money."""
+    toll, in_money = given_tolls(network, tolls, [user_class.name for user_class in classes])
+    values = [user_class.value_of_time for user_class in classes if user_class.value_of_time]
+    if in_money is None:
+        return toll, len(values) > 0 and unit != "time"
+    if not in_money and unit == "of values" and values:
+        if len(values) < len(classes) or len(set(values)) > 1:
+            raise InputError(
+                "tolls: they are in time, which the classes value differently. Give them in money."
+            )
+        return toll * values[0], True
+    return toll, in_money
+
+
+def _paying_in_money(user_class: Travellers) -> Travellers:
+    if not user_class.value_of_time:
+        raise InputError("tolls are in money here, so every class needs a value_of_time. Give one.")
+    return replace(user_class, worth=user_class.value_of_time)
+
+
 def _warn_of_idle_states(network: NetworkData) -> None:
+    """Warn if all that the states change is capacity, and no time depends on that."""
     links, states = network.links, network.states
-    flat = (links.alpha == 0) | (links.function == POWER) | np.isinf(links.capacity)
-    if not flat[uncertain := states.uncertain].all() or not uncertain.any():
+    uncertain = states.uncertain
+    ignores_capacity = (links.alpha == 0) | (links.function == POWER) | np.isinf(links.capacity)
+    if not uncertain.any() or not ignores_capacity[uncertain].all():
         return
     possible = uncertain[:, None] & (states.probability > 0)
-    changed = (states.time != 1) | (states.added_time > 0) | (states.capacity == 0)
-    changed |= (states.function != INHERITED) | ~np.isnan(
-        [states.free_time, states.alpha, states.beta]
-    ).all(axis=0)
-    if (states.capacity[possible] != 1).any() and not changed[possible].any():
+    inherits_parameters = np.isnan([states.free_time, states.alpha, states.beta]).all(axis=0)
+    changes_time = (states.time != 1) | (states.added_time > 0) | (states.capacity == 0)
+    changes_time |= (states.function != INHERITED) | ~inherits_parameters
+    if (states.capacity[possible] != 1).any() and not changes_time[possible].any():
         warn(
             "the states change only capacity, on links whose time does not depend on it, so they "
             "have no effect. Give the links a capacity, or the states a factor on time."
@@ -167,96 +191,114 @@ def _warn_of_idle_states(network: NetworkData) -> None:
 
 
 def by_time_alone(setup: Setup) -> Setup:
-    """For models that weigh distance and tolls only if `tolls` or a value of time ask for that."""
+    """The setup with drivers who mind only time, unless it has tolls or a value of time."""
     if setup.toll is not None or any(user_class.value_of_time for user_class in setup.classes):
         return setup
     if setup.own_costs.any():
         warn("drivers mind only time here, so distance_factor and toll_factor are ignored.")
-    classes = (replace(one, distance_factor=0.0, toll_factor=0.0) for one in setup.classes)
-    return replace(setup, classes=tuple(classes))
+    classes = tuple(
+        replace(user_class, distance_factor=0.0, toll_factor=0.0) for user_class in setup.classes
+    )
+    return replace(setup, classes=classes)
 
 
-def travellers(
+def _classes_of(
     network: NetworkData,
     base: Travellers,
-    classes: Sequence[Members] | None,
-    informed_share: float | None = None,
+    specs: Sequence[Members] | None,
+    informed_share: float | None,
 ) -> list[Travellers]:
     """The classes that the options describe, each a variation of `base`."""
     if informed_share is not None:
-        if classes:
+        if specs:
             raise InputError(
                 "informed_share and classes exclude each other. Give a class `informed`."
             )
-        classes = [
+        specs = [
             UserClass(name="informed", share=informed_share),
             UserClass(name="uninformed", share=1 - informed_share, informed="none"),
         ]
-    if not classes:
+    if not specs:
         return [base]
-    shares = [
-        1.0 if user_class.share is None else user_class.share
-        for user_class in classes
-        if user_class.demand is None
-    ]
-    if shares and abs(sum(shares) - 1) > 1e-5:
+    shares = [_share(members) for members in specs if members.demand is None]
+    total_share = sum(shares)
+    if shares and abs(total_share - 1) > 1e-5:
         raise InputError(
-            f"classes: the shares of the network's trips sum to {sum(shares):.6g}. "
+            f"classes: the shares of the network's trips sum to {total_share:.6g}. "
             "Make them sum to 1, or give a class its own demand."
         )
-    made = []
-    for number, user_class in enumerate(classes):
+    classes = []
+    for number, members in enumerate(specs):
+        name = members.name or str(number)
         with within(f"classes[{number}]"):
-            made.append(
-                _variation(network, base, user_class, user_class.name or str(number), sum(shares))
-            )
-    if len({user_class.name for user_class in made}) < len(made):
+            classes.append(_variation(network, base, members, name, total_share))
+    if len({user_class.name for user_class in classes}) < len(classes):
         raise InputError("classes: two have the same name. Give each its own.")
-    return made
+    return classes
+
+
+def _share(members: Members) -> float:
+    return 1.0 if members.share is None else members.share
 
 
 def _variation(
-    network: NetworkData, base: Travellers, members: Members, name: str, shares: float
+    network: NetworkData, base: Travellers, members: Members, name: str, total_share: float
 ) -> Travellers:
-    share = 1.0 if members.share is None else members.share
-    demand = (
-        base.demand.scaled(share / shares)
-        if members.demand is None
-        else network.with_demand(members.demand, scale=share).demand
-    )
+    """`base`, with what the options of one class change."""
+    if members.demand is None:
+        demand = base.demand.scaled(_share(members) / total_share)
+    else:
+        demand = network.with_demand(members.demand, scale=_share(members)).demand
+    # A file of trips may bring factors on distance and tolls. The class's own options go first.
     changes: dict[str, Any] = dict(getattr(members.demand, "factors", {}))
     if isinstance(members, UserClass) and members.distance_factor is not None:
         changes["distance_factor"] = members.distance_factor
-    if value := getattr(members, "value_of_time", None) or base.value_of_time:
-        changes |= {"value_of_time": value, "toll_factor": 1 / value}
+    value_of_time = getattr(members, "value_of_time", None) or base.value_of_time
+    if value_of_time:
+        changes["value_of_time"] = value_of_time
+        changes["toll_factor"] = 1 / value_of_time
     if members.informed is not None:
         changes["informed"] = informed_nodes(network, members.informed)
-    allowed = _allowed(network.links, members, name)
+    allowed = _allowed_links(network.links, members, name)
     return replace(base, name=name, demand=demand, pce=members.pce, allowed=allowed, **changes)
 
 
-def _allowed(links: Links, members: Members, name: str) -> Mask:
-    """A reserved link admits a class that names it, or that is named as one of its uses."""
-    allowed = links.for_all if members.allowed is None else links.chosen(members.allowed)
-    lists = set(map(str, links.attributes.get(USES, ())))
-    if members.allowed is None and any(name.lower() in uses_in(uses.lower()) for uses in lists):
-        listing = links.select(where={USES: name}) | ~links.is_road
-        if (others := allowed & ~listing).any() and members.banned is None:
+def _allowed_links(links: Links, members: Members, name: str) -> Mask:
+    """By link: whether a class may use it.
+
+    A reserved link admits a class that names it, or that is named as one of its uses.
+    """
+    if members.allowed is not None:
+        allowed = links.chosen(members.allowed)
+    elif _is_named_as_use(links, name):
+        lists_class = links.select(where={USES: name}) | ~links.is_road
+        unlisted = links.for_all & ~lists_class
+        if unlisted.any() and members.banned is None:
             warn(
-                f"the class {name} may use {count(others.sum(), 'link')} whose {USES} do not "
+                f"the class {name} may use {count(unlisted.sum(), 'link')} whose {USES} do not "
                 f"list it. To keep it off them, give it allowed = {{ {USES} = '{name}' }}."
             )
-        allowed = allowed | listing
-    return np.asarray((allowed & ~links.chosen(members.banned or [])) | ~links.is_road)
+        allowed = links.for_all | lists_class
+    else:
+        allowed = links.for_all
+    banned = links.chosen(members.banned or [])
+    return np.asarray((allowed & ~banned) | ~links.is_road)
+
+
+def _is_named_as_use(links: Links, name: str) -> bool:
+    lists_of_uses = set(map(str, links.attributes.get(USES, ())))
+    return any(name.lower() in uses_in(uses.lower()) for uses in lists_of_uses)
 
 
 def split_is_open(setup: Setup) -> bool:
-    """Warn if classes of different sizes weigh all routes alike."""
-    sizes: dict[bytes, set[float]] = {}
-    for one, costs in zip(setup.classes, setup.own_costs, strict=True):
-        parts = (one.informed, one.allowed, costs, np.array(one.worth))
-        sizes.setdefault(b"".join(part.tobytes() for part in parts), set()).add(one.pce)
-    if is_open := any(len(alike) > 1 for alike in sizes.values()):
+    """Whether classes that differ in `pce` weigh all routes alike. If so, it also warns."""
+    pces_by_outlook: dict[bytes, set[float]] = {}
+    for user_class, costs in zip(setup.classes, setup.own_costs, strict=True):
+        arrays = (user_class.informed, user_class.allowed, costs, np.array(user_class.worth))
+        outlook = b"".join(array.tobytes() for array in arrays)  # all that its routes depend on
+        pces_by_outlook.setdefault(outlook, set()).add(user_class.pce)
+    is_open = any(len(pces) > 1 for pces in pces_by_outlook.values())
+    if is_open:
         warn(
             "classes that differ only in `pce` can swap routes at no cost to themselves, so total "
             "time is not unique. Give each its own value_of_time."

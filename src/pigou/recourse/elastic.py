@@ -27,15 +27,25 @@ class Elastic(Spec):
         return self
 
     def delays(self, potential: Floats) -> Floats:
-        """Slots whose cost is what the last trip to stay at home would have paid to go."""
+        """The delay functions of staying at home, for pairs with these potential trips.
+
+        The cost of such a slot is what the last trip to stay at home would have paid to go.
+        """
         rows = np.zeros((len(potential), delay.COLUMNS))
         rows[:, delay.SCALE] = 1 / potential
         rows[:, delay.B] = 1.0
-        rows[:, delay.KIND] = delay.LOG if self.sensitivity else delay.POWER
-        rows[:, delay.A] = 1 / self.sensitivity if self.sensitivity else self.choke_cost
+        if self.sensitivity is None:
+            rows[:, delay.KIND] = delay.POWER
+            rows[:, delay.A] = self.choke_cost
+        else:
+            rows[:, delay.KIND] = delay.LOG
+            rows[:, delay.A] = 1 / self.sensitivity
         return rows
 
     @property
     def mean_worth(self) -> float:
         """What the average potential trip is worth to its maker."""
-        return 1 / self.sensitivity if self.sensitivity else 0.5 * (self.choke_cost or 0.0)
+        if self.sensitivity is not None:
+            return 1 / self.sensitivity
+        assert self.choke_cost is not None
+        return 0.5 * self.choke_cost

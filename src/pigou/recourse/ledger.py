@@ -31,35 +31,46 @@ class Ledger:
 
     @property
     def roads(self) -> int:
-        """The first slots. The others are trips that stay at home."""
+        """How many slots are link-states. They come before those of trips that stay at home."""
         return self.distance.shape[1]
 
     @property
     def is_convex(self) -> bool:
         """Whether the cost to society depends on the classes only through their joint flow."""
         per_car = self.time_weight / self.pce
-        return bool(np.allclose(per_car, per_car[0], 1e-12, 0))
+        return bool(np.allclose(per_car, per_car[0], rtol=1e-12, atol=0))
 
     def of_time_alone(self) -> "Ledger":
-        """For a planner who counts no cost of distance, though drivers do."""
-        return replace(self, distance=0 * self.distance, standing=self.standing + self.distance)
+        """The ledger of a planner who counts no cost of distance, though drivers do."""
+        return replace(
+            self, distance=np.zeros_like(self.distance), standing=self.standing + self.distance
+        )
 
     def by_value(self) -> "Ledger":
-        """For a planner who weighs each class's time by its value."""
+        """The ledger of a planner who weighs each class's time by its value."""
         return replace(self, time_weight=1 / self.toll_weight)
 
     def totals(self, delays: Floats, flow: Floats) -> Totals:
-        """`flow` is by class and slot, in car equivalents."""
-        roads, joint, vehicles = self.roads, flow.sum(axis=0), flow / self.pce
-        time, _, area = measure(delays, joint)
-        forgone = area[roads:] / np.maximum(joint[roads:], 1e-300)
-        cost = (vehicles[:, :roads] * (time[:roads] + self.distance)).sum(axis=1)
-        cost = self.time_weight[:, 0] @ (cost + vehicles[:, roads:] @ forgone)
-        total = vehicles[:, :roads].sum(axis=0) @ time[:roads]
-        return Totals(float(total), float(cost), float(vehicles[:, roads:-1].sum()))
+        """The totals at a flow by class and slot, in car equivalents."""
+        roads = self.roads
+        joint_flow = flow.sum(axis=0)
+        vehicles = flow / self.pce
+        time, _, area = measure(delays, joint_flow)
+        # The area under the cost of staying at home is the worth of all trips that are not made.
+        forgone_per_trip = area[roads:] / np.maximum(joint_flow[roads:], 1e-300)
+        travel_cost = (vehicles[:, :roads] * (time[:roads] + self.distance)).sum(axis=1)
+        class_cost = travel_cost + vehicles[:, roads:] @ forgone_per_trip
+        return Totals(
+            time=float(vehicles[:, :roads].sum(axis=0) @ time[:roads]),
+            cost=float(self.time_weight[:, 0] @ class_cost),
+            at_home=float(vehicles[:, roads:-1].sum()),
+        )
 
     def harm(self, delays: Floats, flow: Floats) -> Floats:
         """By class and road slot: what one more of its vehicles costs the others, in its time."""
-        joint, per_car = flow.sum(axis=0), self.time_weight / self.pce
-        delayed = (per_car * flow).sum(axis=0) / np.maximum(joint, 1e-300)
-        return np.asarray((measure(delays, joint)[1] * delayed)[: self.roads] / per_car)
+        joint_flow = flow.sum(axis=0)
+        per_car = self.time_weight / self.pce
+        # By slot: what a unit of delay to one car equivalent costs society, over all its users.
+        mean_weight = (per_car * flow).sum(axis=0) / np.maximum(joint_flow, 1e-300)
+        _, external_delay, _ = measure(delays, joint_flow)
+        return np.asarray((external_delay * mean_weight)[: self.roads] / per_car)

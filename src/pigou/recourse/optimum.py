@@ -16,53 +16,79 @@ from pigou.recourse.problem import Problem, Solution, measure
 from pigou.recourse.response import TollResponse
 from pigou.runtime.stopping import Run
 
-_ROUNDS = 200
-_SMALL_CELLS, _RANDOM_STARTS = 2000, 6
+_MOST_ROUNDS = 200
+_SMALL_CELLS = 2000  # options times destinations, up to which random starts are tried too
+_RANDOM_STARTS = 6
 _STIFFEST = 4.0  # the largest weight on a class's own delay
 
 
 def charging(problem: Problem, flow: Floats, harm: Floats) -> Problem:
     """The problem with `harm` by class and road slot added to its costs at a flow by slot.
 
-    As much of it as can be rises with flow, so that a solve does not overshoot.
+    The part that all classes share is charged as a multiple of the delay that a trip causes others.
+    That part rises with flow, so that a solve does not overshoot. The rest is a fixed cost.
     """
-    roads, delays = harm.shape[1], problem.delays.copy()
-    own = measure(delays, flow)[1][:roads]
-    social = np.divide(harm.min(axis=0), own, out=np.ones(roads), where=own > 0).clip(0, _STIFFEST)
+    roads = harm.shape[1]
+    delays = problem.delays.copy()
+    _, external_delay, _ = measure(delays, flow)
+    external_delay = external_delay[:roads]
+    social = np.divide(
+        harm.min(axis=0), external_delay, out=np.ones(roads), where=external_delay > 0
+    ).clip(0, _STIFFEST)
     delays[:roads, delay.SOCIAL] = social
-    return Problem(delays, problem.classes).plus((harm - social * own).clip(0))
+    fixed_part = (harm - social * external_delay).clip(0)
+    return Problem(delays, problem.classes).plus(fixed_part)
 
 
 def optimum(response: TollResponse, run: Run, first: Solution) -> Solution:
-    """From `first`, the optimum in car equivalents."""
+    """The best optimum in vehicles that is found from `first`, the optimum in car equivalents."""
     if response.ledger.is_convex:
         return first
-    harm, rng = response.ledger.harm(response.problem.delays, first.flow), np.random.default_rng(0)
-    lowest, highest = harm.min(axis=0), harm.max(axis=0)
-    classes = response.problem.classes
-    small = sum(t.graph.head.size * len(t.demand.target) for t in classes) <= _SMALL_CELLS
-    factors = np.exp(1.5 * rng.standard_normal((small * _RANDOM_STARTS, harm.shape[1])))
-    starts = [harm, lowest + highest - harm, *(lowest + f * (harm - lowest) for f in factors)]
-    ends = []
-    for start in starts:
-        again = replace(response, start=first.start())
-        ends.append(_descend(again, replace(run, history=[]), first, start))
-    return min(ends, key=lambda end: (response.cost(end) * (1 + end.gap), end.gap))
+    solutions = []
+    for harm in _first_charges(response, first):
+        own_response = replace(response, start=first.start())
+        solutions.append(_descend(own_response, replace(run, history=[]), first, harm))
+
+    def cost_with_margin(solution: Solution) -> tuple[float, float]:
+        return response.cost(solution) * (1 + solution.gap), solution.gap
+
+    return min(solutions, key=cost_with_margin)
 
 
-def _descend(response: TollResponse, run: Run, solution: Solution, harm: Floats) -> Solution:
-    """`harm` is what the first round charges."""
-    untolled, gap, step = response.problem.plus(-response.ledger.standing), 1e-2, 1.0
+def _first_charges(response: TollResponse, first: Solution) -> list[Floats]:
+    """By start: what its first round charges each class on each road slot.
+
+    These are the true harm, the harm with the order of the classes reversed, and on a small
+    problem some in which the differences between classes are stretched at random.
+    """
+    harm = response.ledger.harm(response.problem.delays, first.flow)
+    lowest = harm.min(axis=0)
+    highest = harm.max(axis=0)
+    charges = [harm, lowest + highest - harm]
+    if response.problem.cells <= _SMALL_CELLS:
+        rng = np.random.default_rng(0)
+        stretches = np.exp(1.5 * rng.standard_normal((_RANDOM_STARTS, harm.shape[1])))
+        charges += [lowest + stretch * (harm - lowest) for stretch in stretches]
+    return charges
+
+
+def _descend(response: TollResponse, run: Run, solution: Solution, charge: Floats) -> Solution:
+    """Solve and update the `charge` in turn, until it is the harm that the flows really do."""
+    untolled = response.problem.plus(-response.ledger.standing)
+    gap = 1e-2
+    step = 1.0
     while True:
-        lagging = charging(untolled, solution.flow.sum(axis=0), harm)
-        solution = response.solved(lagging, max(0.03 * gap, 0.3 * run.gap))
-        true = response.ledger.harm(untolled.delays, solution.flow)
-        gap, before = gap_of(untolled.plus(true), solution), gap
-        last = gap <= run.gap or run.spent() or len(run.history) >= _ROUNDS
+        charged = charging(untolled, flow=solution.flow.sum(axis=0), harm=charge)
+        solution = response.solved(charged, gap=max(0.03 * gap, 0.3 * run.gap))
+        harm = response.ledger.harm(untolled.delays, solution.flow)
+        previous_gap = gap
+        gap = gap_of(untolled.plus(harm), solution)
+        is_last = gap <= run.gap or run.spent() or len(run.history) >= _MOST_ROUNDS
         run.record(gap)
-        if last:
+        if is_last:
             return replace(solution, gap=gap, history=run.history)
         if len(run.history) > 2:
-            step = min(1.2 * step, 1.0) if gap < before else max(0.6 * step, 0.05)
-        lowest = true.min(axis=0)
-        harm = lowest + (1 - step) * (harm - harm.min(axis=0)) + step * (true - lowest)
+            step = min(1.2 * step, 1.0) if gap < previous_gap else max(0.6 * step, 0.05)
+        # What all classes share follows the harm at once. Their differences move by a step.
+        shared = harm.min(axis=0)
+        charge = shared + (1 - step) * (charge - charge.min(axis=0)) + step * (harm - shared)

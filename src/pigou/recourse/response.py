@@ -30,14 +30,23 @@ class TollResponse:
     start: Start | None = None
 
     def costs(self, toll: Floats | None = None, social: float = 0.0) -> Problem:
-        """A `social` weight of 1 takes the place of all standing tolls."""
-        delays, ledger = self.problem.delays.copy(), self.ledger
-        delays[: ledger.roads, delay.SOCIAL] = social
-        extra = -social * ledger.standing + (0.0 if toll is None else ledger.toll_weight * toll)
-        return Problem(delays, self.problem.classes).plus(extra)
+        """The problem under new tolls by road slot.
+
+        Drivers also pay `social` times the delay that they cause others. That charge replaces the
+        same share of the standing tolls.
+        """
+        delays = self.problem.delays.copy()
+        delays[: self.ledger.roads, delay.SOCIAL] = social
+        added = -social * self.ledger.standing + self._toll_cost(toll)
+        return Problem(delays, self.problem.classes).plus(added)
+
+    def _toll_cost(self, toll: Floats | None) -> Floats | float:
+        """By class and road slot: new tolls, in the class's own time."""
+        return 0.0 if toll is None else self.ledger.toll_weight * toll
 
     def solved(self, problem: Problem, gap: float | None = None) -> Solution:
-        run = Run(self.gap if gap is None else gap, quiet=True)
+        """Solve a problem on the same graphs, and keep its policies to start the next solve."""
+        run = Run(gap=self.gap if gap is None else gap, quiet=True)
         solution = solve(problem, run, start=self.start)
         self.start = solution.start()
         return solution
@@ -49,6 +58,7 @@ class TollResponse:
         return self.solved(self.costs(toll, social), gap)
 
     def cost(self, solution: Solution) -> float:
+        """What a solution costs society."""
         return self.ledger.totals(self.problem.delays, solution.flow).cost
 
     def class_tolls(self, solution: Solution) -> Floats:
@@ -56,22 +66,24 @@ class TollResponse:
         return self.ledger.harm(self.problem.delays, solution.flow) - self.ledger.standing
 
     def marginal(self, solution: Solution) -> Floats:
-        """By road slot. Where classes would need tolls of their own, a mean over its users."""
+        """The marginal toll by road slot. Where classes differ in it, the mean over its users."""
         tolls = self.class_tolls(solution) / self.ledger.toll_weight
         if len(tolls) == 1:
             return np.asarray(tolls[0])
-        return np.asarray(np.average(tolls, 0, solution.flow[:, : tolls.shape[1]] + 1e-12))
+        users = solution.flow[:, : tolls.shape[1]] + 1e-12  # an empty slot gets the plain mean
+        return np.asarray(np.average(tolls, axis=0, weights=users))
 
     @property
     def one_toll_suits_all(self) -> bool:
         """Whether the marginal tolls are the same for every class."""
         ledger = self.ledger
-        columns = ledger.pce / ledger.time_weight / ledger.toll_weight
-        columns = np.column_stack([columns, ledger.standing / ledger.toll_weight])
-        return ledger.is_convex and np.allclose(columns, columns[0], 1e-12, 0)
+        # A class's marginal toll is its factor times a harm that all share, less its standing toll.
+        factor = ledger.pce / ledger.time_weight / ledger.toll_weight
+        terms = np.column_stack([factor, ledger.standing / ledger.toll_weight])
+        return ledger.is_convex and np.allclose(terms, terms[0], rtol=1e-12, atol=0)
 
     def gradient(self, solution: Solution, toll: Floats | None = None) -> Floats:
-        """Of `cost` by each slot's toll, at the last solution."""
+        """The gradient of `cost` by each slot's toll. `solution` must be the last one."""
         return np.asarray((self.ledger.toll_weight * self.shifts(solution, toll)).sum(axis=0))
 
     def shifts(self, solution: Solution, toll: Floats | None = None) -> Floats:
@@ -82,8 +94,8 @@ class TollResponse:
         """
         ledger = self.ledger
         per_car = ledger.time_weight / ledger.pce
-        paid = 0.0 if toll is None else ledger.toll_weight * toll
+        uncharged = self.class_tolls(solution) - self._toll_cost(toll)
         size = _NUDGE / per_car.max()
-        problem = self.costs(toll).plus(size * per_car * (self.class_tolls(solution) - paid))
-        nudged = solve(problem, Run(self.gap, quiet=True), start=self.start)
+        problem = self.costs(toll).plus(size * per_car * uncharged)
+        nudged = solve(problem, Run(gap=self.gap, quiet=True), start=self.start)
         return np.asarray((nudged.flow - solution.flow)[:, : ledger.roads] / size)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pigou.base import limits
-from pigou.base.arrays import Floats, Integers, Mask
+from pigou.base.arrays import Floats, Indices, Integers, Mask
 from pigou.base.fingerprint import fingerprint
 from pigou.kernels import delay
 from pigou.network.demand import Demand
@@ -22,7 +22,7 @@ MONEY = "money"
 
 @dataclass(frozen=True, eq=False)
 class Travellers:
-    """One class."""
+    """One class: its trips, what it sees and may use, and how it weighs costs."""
 
     name: str
     demand: Demand
@@ -42,39 +42,59 @@ class Travellers:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """Builds the slots, graphs and ledger of a network's travellers, each when first needed.
+
+    The slots are the open link-states, then with elastic demand one for each pair of each class,
+    and last one that costs nothing.
+    """
+
     network: NetworkData
     classes: tuple[Travellers, ...]
     memory: int = 0
     elastic: Elastic | None = None
     time: Floats | None = None  # by slot, if no trip changes it
     toll: Floats | None = None  # by class (or one row for all), link and state
-    in_money: bool = False  # whether tolls are, or else in units of time
+    in_money: bool = False  # whether tolls are in money, and not in units of time
 
     @property
     def toll_unit(self) -> str:
         return MONEY if self.in_money else self.network.time_unit
 
+    @property
+    def has_trips(self) -> bool:
+        """Whether any trip uses links."""
+        return any(len(user_class.pairs.trips) > 0 for user_class in self.classes)
+
     @cached_property
     def worth(self) -> float:
         """The toll that the mean traveller weighs as one unit of time."""
         values = [user_class.worth for user_class in self.classes]
+        if np.ptp(values) == 0:  # a mean could be off by rounding
+            return values[0]
         trips = [user_class.pairs.trips.sum() + 1e-300 for user_class in self.classes]
-        return float(np.average(values, weights=trips)) if np.ptp(values) else values[0]
+        return float(np.average(values, weights=trips))
 
     @cached_property
     def given_toll(self) -> Floats:
-        """By class and link-state."""
+        """The tolls that the caller gave, by class and link-state."""
         toll = 0.0 if self.toll is None else self.states.gather(self.toll)
         return np.broadcast_to(toll, (len(self.classes), len(self.states)))
 
     @cached_property
     def ledger(self) -> Ledger:
-        links, link = self.network.links, self.states.link
-        pce, distance, toll, worth = np.array(
-            [[c.pce, c.distance_factor, c.toll_factor, c.worth] for c in self.classes]
-        ).T[..., None]
-        standing = toll * links.toll[link] + self.given_toll / worth
-        return Ledger(pce, distance * links.length[link], standing, self.worth / worth, pce**0)
+        links = self.network.links
+        link = self.states.link
+        pce = _column([user_class.pce for user_class in self.classes])
+        distance_factor = _column([user_class.distance_factor for user_class in self.classes])
+        toll_factor = _column([user_class.toll_factor for user_class in self.classes])
+        worth = _column([user_class.worth for user_class in self.classes])
+        return Ledger(
+            pce=pce,
+            distance=distance_factor * links.length[link],
+            standing=toll_factor * links.toll[link] + self.given_toll / worth,
+            toll_weight=self.worth / worth,
+            time_weight=np.ones_like(pce),
+        )
 
     @cached_property
     def own_costs(self) -> Floats:
@@ -87,7 +107,7 @@ class Setup:
         return states if self.time is None else states.at_times(self.time)
 
     @cached_property
-    def stays(self) -> list[slice]:
+    def home_slots(self) -> list[slice]:
         """By class: the slots of its pairs' trips that stay at home."""
         sizes = [len(user_class.pairs.trips) if self.elastic else 0 for user_class in self.classes]
         ends = len(self.states) + np.cumsum(sizes)
@@ -95,7 +115,7 @@ class Setup:
 
     @property
     def slots(self) -> int:
-        return int(self.stays[-1].stop) + 1
+        return int(self.home_slots[-1].stop) + 1
 
     @cached_property
     def zones(self) -> Integers:
@@ -103,21 +123,38 @@ class Setup:
         zones = np.unique(np.concatenate([user_class.demand.zones for user_class in self.classes]))
         return np.asarray(zones[np.argsort(self.network.nodes.zone_ids(zones), kind="stable")])
 
-    def without_idle_memory(self) -> "Setup":
-        """Where nobody sees a state, no toll pays and all turns are free, no loop can help.
+    def zone_rows(self) -> Integers:
+        """By node: its place among `zones`, if it is one."""
+        row = np.zeros(len(self.network.nodes), np.int64)
+        row[self.zones] = np.arange(len(self.zones))
+        return row
 
-        The flows of two histories could otherwise cross on a free link, where one would do.
+    def without_idle_memory(self) -> "Setup":
+        """The setup without memory, if no driver could gain by a loop anyway.
+
+        That is so where nobody sees a state, no toll is negative and all turns are free. With
+        memory, the flows of two histories could cross on a free link, where one would do.
         """
         links = self.network.links
-        shows = links.tail[self.network.states.uncertain]
-        sees = any(user_class.informed[shows].any() for user_class in self.classes)
-        pays = (links.toll < 0).any() or (self.given_toll < 0).any()
-        matters = sees or pays or self.network.turns is not None
-        return self if matters or not self.memory else replace(self, memory=0)
+        nodes_with_states = links.tail[self.network.states.uncertain]
+        sees_states = any(
+            user_class.informed[nodes_with_states].any() for user_class in self.classes
+        )
+        has_negative_toll = (links.toll < 0).any() or (self.given_toll < 0).any()
+        loops_can_help = sees_states or has_negative_toll or self.network.turns is not None
+        if loops_can_help or self.memory == 0:
+            return self
+        return replace(self, memory=0)
 
     def choices(self, user_class: Travellers, origins: Integers) -> Choices:
+        """The choice graph of one class, as far as it can be reached from `origins`."""
         return choices(
-            self.network, self.states, user_class.informed, user_class.allowed, self.memory, origins
+            self.network,
+            self.states,
+            informed=user_class.informed,
+            allowed=user_class.allowed,
+            memory=self.memory,
+            origins=origins,
         )
 
     def padded(self, values: Floats) -> Floats:
@@ -133,65 +170,77 @@ class Setup:
 
     @cached_property
     def traffic(self) -> tuple[Traffic, ...]:
-        made, cells = [], 0
-        parts = zip(self.classes, self.graphs, self.stays, self.own_costs, strict=True)
-        for user_class, graph, stays, own_cost in parts:
-            pairs, slot = user_class.pairs, None
-            origins, row = np.unique(pairs.origin, return_inverse=True)
-            ends, column = np.unique(pairs.destination, return_inverse=True)
-            cells += len(graph.head) * len(ends)
+        """By class: its graph and trips, as the kernels take them."""
+        traffic = []
+        cells = 0
+        for number, user_class in enumerate(self.classes):
+            graph = self.graphs[number]
+            pairs = user_class.pairs
+            cells += len(graph.head) * len(np.unique(pairs.destination))
             limits.check(
                 cells,
                 limits.POLICY_CELLS,
                 f"options times destinations (with memory {self.memory})",
                 "Use less memory, or fewer states, zones or classes.",
             )
-            if self.elastic and len(ends):
-                options = len(graph.head)
-                graph = graph.with_staying(origins)
-                slot = np.tile(graph.slot.astype(np.int32), (len(ends), 1))
-                slot[column, options + 2 * row + 1] = np.arange(stays.start, stays.stop)
+            slot = None
+            if self.elastic and len(pairs.trips) > 0:
+                graph, slot = _with_home_slots(graph, pairs, self.home_slots[number])
             demand = graph.commodities(
-                pairs.origin, pairs.destination, user_class.pce * pairs.trips
+                origin=pairs.origin,
+                destination=pairs.destination,
+                trips=user_class.pce * pairs.trips,
             )
-            fixed = self.padded(own_cost)
-            made.append(Traffic(graph.graph(fixed, slot), demand, fixed))
-        return tuple(made)
+            fixed = self.padded(self.own_costs[number])
+            traffic.append(Traffic(graph.graph(fixed, slot), demand, fixed))
+        return tuple(traffic)
 
     @cached_property
     def shape(self) -> str:
-        """Equal for two setups if the policies of one can start the other."""
+        """A hash that two setups share if the policies of one can start the other."""
         return fingerprint(
             [
-                (
-                    graph.first,
-                    graph.head,
-                    graph.ends,
-                    demand.target,
-                    demand.origin,
-                )
+                (graph.first, graph.head, graph.ends, demand.target, demand.origin)
                 for graph, demand, _ in self.traffic
             ]
         )
 
     def delays(self) -> Floats:
-        homes = [
-            self.elastic.delays(user_class.pce * user_class.pairs.trips)
-            for user_class in self.classes
-            if self.elastic
-        ]
-        free = np.zeros((1, delay.COLUMNS))
-        free[0, delay.SCALE] = 1.0
-        return np.vstack([self.states.delays, *homes, free])
+        """The delay function of every slot."""
+        rows = [self.states.delays]
+        if self.elastic:
+            for user_class in self.classes:
+                rows.append(self.elastic.delays(user_class.pce * user_class.pairs.trips))
+        free_slot = np.zeros((1, delay.COLUMNS))
+        free_slot[0, delay.SCALE] = 1.0
+        return np.vstack([*rows, free_slot])
 
     def problem(self) -> Problem:
         return Problem(self.delays(), self.traffic)
 
     def keeping(self, reached: list[Mask]) -> "Setup":
-        """Without the pairs that `reached` does not mark."""
+        """The setup with only the pairs that `reached` marks, and the trips within zones."""
         classes = []
         for user_class, arrives in zip(self.classes, reached, strict=True):
             keep = user_class.demand.intrazonal.copy()
             keep[~keep] = arrives
             classes.append(replace(user_class, demand=user_class.demand.only(keep)))
         return replace(self, classes=tuple(classes))
+
+
+def _column(values: list[float]) -> Floats:
+    return np.array(values, np.float64)[:, None]
+
+
+def _with_home_slots(graph: Choices, pairs: Demand, home_slots: slice) -> tuple[Choices, Indices]:
+    """The graph with an option to stay at home at each origin, and slots by destination and option.
+
+    Each pair has a demand curve of its own, so the slot of that option depends on the destination.
+    """
+    origins, origin_number = np.unique(pairs.origin, return_inverse=True)
+    destinations, commodity = np.unique(pairs.destination, return_inverse=True)
+    staying_option = len(graph.head) + 2 * origin_number + 1
+    graph = graph.with_staying(origins)
+    slot = np.tile(graph.slot.astype(np.int32), (len(destinations), 1))
+    slot[commodity, staying_option] = np.arange(home_slots.start, home_slots.stop)
+    return graph, slot

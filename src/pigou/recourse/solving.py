@@ -27,14 +27,16 @@ log = logging.getLogger("pigou")
 
 
 def require_trips(setup: Setup) -> None:
-    if not any(len(user_class.pairs.trips) for user_class in setup.classes):
-        inside = ", but for trips within zones" * any(
-            len(user_class.demand.trips) for user_class in setup.classes
-        )
-        raise InputError(
-            f"{setup.network.name}: the demand is empty{inside}. "
-            "Give a table with trips between zones as `demand` (--demand FILE)."
-        )
+    """Refuse a setup in which no trip uses a link."""
+    if setup.has_trips:
+        return
+    complaint = "the demand is empty"
+    if any(len(user_class.demand.trips) > 0 for user_class in setup.classes):
+        complaint += ", but for trips within zones"
+    raise InputError(
+        f"{setup.network.name}: {complaint}. "
+        "Give a table with trips between zones as `demand` (--demand FILE)."
+    )
 
 
 def without_stranded_trips(setup: Setup, stranded: str) -> Setup:
@@ -45,17 +47,16 @@ def without_stranded_trips(setup: Setup, stranded: str) -> Setup:
 
 @contextmanager
 def no_negative_loop(setup: Setup, problem: Problem) -> Iterator[None]:
-    """Explain the solver's complaint of a loop that pays."""
+    """Turn the solver's `NegativeLoop` into an error that names the links of negative cost."""
     try:
         yield
     except NegativeLoop:
-        least = problem.live()[:, COST] + np.min(
-            [traffic.fixed for traffic in problem.classes], axis=0
-        )
-        negative = np.unique(setup.states.link[least[: len(setup.states)] < 0])
+        least_fixed = np.min([traffic.fixed for traffic in problem.classes], axis=0)
+        least_cost = problem.live()[:, COST] + least_fixed
+        links = np.unique(setup.states.link[least_cost[: len(setup.states)] < 0])
         raise InputError(
             "negative tolls give a loop a negative cost, so that circling for ever would pay. "
-            f"Raise the toll of link {some(list(setup.network.links.id[negative]))}."
+            f"Raise the toll of link {some(list(setup.network.links.id[links]))}."
         ) from None
 
 
@@ -68,39 +69,49 @@ def main_solve(
     watched: Floats | None = None,
 ) -> Solution:
     """The one solve of a model that checkpoints, and that neighbouring scenarios start from."""
+    # Outside a study, no later solve could use the policies.
     chain = start if isinstance(start, WarmStart) else WarmStart(given=start, most_cells=0)
-    packed = checkpoint.recall("policies")
-    offers = [packed and warm.unpack(packed), chain.base, chain.last]
-    offers += [] if chain.given is None else [warm.policies_of(chain.given)]
-    begin = next(filter(None, (offer and offer.start_for(setup) for offer in offers)), None)
-    if chain.given is not None and not begin:
-        warn(
-            "start: it holds no policies for these links, states and pairs, so the solve starts "
-            "cold. A result has policies if it was solved with `keep_policy`."
-        )
+    first_policies = _best_start(setup, chain)
 
     def save(fetch: Callable[[], Start]) -> None:
         checkpoint.offer("policies", lambda: PackedPolicies(setup.shape, fetch()).packed())
 
     with no_negative_loop(setup, problem):
         solution = equilibrium.solve(
-            problem, replace(run, checkpoint=save), method, begin or None, watched
+            problem, replace(run, checkpoint=save), method, first_policies, watched
         )
-    cells = sum(traffic.graph.head.size * len(traffic.demand.target) for traffic in problem.classes)
-    if cells <= chain.most_cells and (policies := solution.start()):
-        chain.last = PackedPolicies(setup.shape, policies)
+    if problem.cells <= chain.most_cells:
+        policies = solution.start()
+        if policies is not None:
+            chain.last = PackedPolicies(setup.shape, policies)
     return solution
+
+
+def _best_start(setup: Setup, chain: WarmStart) -> Start | None:
+    """The first policies that fit: a checkpoint's, the base's, the last solve's or the user's."""
+    packed = checkpoint.recall("policies")
+    from_checkpoint = None if packed is None else warm.unpack(packed)
+    from_user = None if chain.given is None else warm.policies_of(chain.given)
+    for policies in (from_checkpoint, chain.base, chain.last, from_user):
+        if policies is not None and policies.shape == setup.shape:
+            return policies.start
+    if chain.given is not None:
+        warn(
+            "start: it holds no policies for these links, states and pairs, so the solve starts "
+            "cold. A result has policies if it was solved with `keep_policy`."
+        )
+    return None
 
 
 def trip_ends(
     network: NetworkData, origin: Id | list[float], destination: Id | list[float]
 ) -> Indices:
-    """The nodes of one trip."""
+    """The two nodes of a trip. Each end is given by a node's id, or as a point near it."""
     ends = []
     for name, place in (("origin", origin), ("destination", destination)):
         with within(name):
             if isinstance(place, list):
-                ends.append(_nearest(network, place))
+                ends.append(_nearest_node(network, place))
                 log.info(f"The {name} is node {network.nodes.id[ends[-1]]}.")
             else:
                 ends.append(positions(network.nodes.id, [place], "node")[0])
@@ -110,25 +121,38 @@ def trip_ends(
     return np.array(ends)
 
 
-def _nearest(network: NetworkData, place: list[float]) -> int:
-    """In the main part of the network. Maps give latitude first and files last, so try both."""
+def _nearest_node(network: NetworkData, place: list[float]) -> int:
+    """The node nearest to a point, among the largest set of nodes that can reach one another."""
     nodes, links = network.nodes, network.links
-    part = strong_parts(len(nodes), links.tail, links.head)
-    points = np.column_stack([nodes.x, nodes.y])
-    main = np.flatnonzero(np.isfinite(nodes.x) & (part == np.bincount(part).argmax()))
-    if len(main) < 2:
+    part = strong_parts(len(nodes), tail=links.tail, head=links.head)
+    largest_part = np.bincount(part).argmax()
+    candidates = np.flatnonzero(np.isfinite(nodes.x) & (part == largest_part))
+    if len(candidates) < 2:
         raise InputError("no connected nodes have coordinates. Give a node's id, or set `nodes`.")
-    lonlat = degrees(points[main], network.crs) if np.abs(place).max() <= 180 else None
+
+    points = np.column_stack([nodes.x, nodes.y])[candidates]
+    lonlat = degrees(points, network.crs) if np.abs(place).max() <= 180 else None
     if lonlat is None:
-        apart, size = np.hypot(*(points[main] - place).T), np.ptp(points[main], axis=0).max()
+        offsets = points - place
+        distance = np.hypot(offsets[:, 0], offsets[:, 1])
+        extent = np.ptp(points, axis=0).max()
     else:
-        apart = np.fmin(*(metres_apart(lonlat, np.array(at)) for at in (place, place[::-1])))
-        size = max(metres_apart(lonlat.min(axis=0), lonlat.max(axis=0)), 1000)
-    if apart.min() > 0.25 * size:
-        shown = points[main] if lonlat is None else lonlat
-        low, high = (f"{x:.7g},{y:.7g}" for x, y in (shown.min(axis=0), shown.max(axis=0)))
+        points = lonlat
+        # Maps give latitude first and files give it last, so try both.
+        distance = np.fmin(
+            metres_apart(points, np.array(place)), metres_apart(points, np.array(place[::-1]))
+        )
+        extent = max(metres_apart(points.min(axis=0), points.max(axis=0)), 1000)
+    if distance.min() > 0.25 * extent:
+        low = _point_as_text(points.min(axis=0))
+        high = _point_as_text(points.max(axis=0))
         raise InputError(
             f"{place} lies outside the network, which runs from {low} to {high}. Give a point "
             "within it, or a node id."
         )
-    return int(main[apart.argmin()])
+    return int(candidates[distance.argmin()])
+
+
+def _point_as_text(point: Floats) -> str:
+    x, y = point
+    return f"{x:.7g},{y:.7g}"

@@ -1,6 +1,7 @@
 """Given tolls, from a table or an earlier result, by link and state."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,42 +18,49 @@ from pigou.tables.reader import as_table
 from pigou.tables.table import Table
 
 TOLL_COLUMNS = ("link", "link_id", "toll", "state")
-_CLASS = ("user_class", "class", "vehicle_class", "mode")
+_CLASS_COLUMNS = ("user_class", "class", "vehicle_class", "mode")
 _MINUTES = {"minutes": 1.0, "hours": 60.0}
+_ALL_STATES = -1.0  # stands for an empty cell in the column of states
+
+
+class GivenTolls(NamedTuple):
+    toll: Floats  # by class (or one row for all), link and state
+    in_money: bool | None  # None if the tolls state no unit
 
 
 def given_tolls(
     network: NetworkData, tolls: "Tolls | None", classes: Sequence[str] = ()
-) -> tuple[Floats, bool | None]:
-    """By class or in one row, link and state; and whether they are money, if they say.
+) -> GivenTolls:
+    """Read the option `tolls` for the classes of these names.
 
-    Tolls that state a unit of time get the network's.
+    Tolls that state a unit of time are converted to the network's.
     """
     if tolls is None or (isinstance(tolls, dict) and not tolls):
-        return np.zeros((1, *network.states.probability.shape)), None
+        return GivenTolls(np.zeros((1, *network.states.probability.shape)), in_money=None)
     if isinstance(tolls, xr.Dataset):
-        tolls = _variable(tolls, classes)
+        tolls = _toll_variable(tolls, classes)
     if isinstance(tolls, xr.DataArray):
-        by_class = classes and set(classes) == set(np.ravel(tolls.coords.get("user_class", ())))
-        rows = [tolls.sel(user_class=name) for name in classes] if by_class else [tolls]
-        unit = tolls.attrs.get("units")
-        scale = _MINUTES.get(str(unit), 1 / network.minute) * network.minute
-        toll = scale * np.array([_of_result(network, row) for row in rows])
-        return toll, None if unit is None else unit == MONEY
-    if isinstance(tolls, dict) and not {"link", "toll"} & set(tolls):
+        return _from_variable(network, tolls, classes)
+    if isinstance(tolls, dict) and "link" not in tolls and "toll" not in tolls:  # by link id
         tolls = {"link": list(tolls), "toll": list(tolls.values())}
     table = as_table(tolls, "the table of tolls", TOLL_COLUMNS).of_period(network.period)
-    if table.empty(_CLASS).all():
-        return _of_table(network, table)[None], None
-    whose, names = as_text(labels(table.text(_CLASS))), [name.lower() for name in classes]
-    if (strange := ~np.isin(whose, ["", *names])).any():
-        table.refuse(strange, f"user_class {whose[strange][0]} is no class. Add it to `classes`.")
-    return np.array(
-        [_of_table(network, table.take(whose == ""), table.take(whose == name)) for name in names]
-    ), None
+    return GivenTolls(_from_table(network, table, classes), in_money=None)
 
 
-def _variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
+def flat(network: NetworkData, toll: Floats | None) -> Floats:
+    """The toll of each link, for a model in which it cannot differ by state or class."""
+    if toll is None:
+        return np.zeros(len(network.links))
+    differs = toll != toll[:1, :, :1]
+    if (differs & (network.states.probability > 0)).any():
+        raise InputError(
+            "tolls: they differ by state or class, but here a link has one. Give flat tolls."
+        )
+    return np.asarray(toll[0, :, 0])
+
+
+def _toll_variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
+    """A result's tolls by class, if it has them for these classes, and else its tolls for all."""
     if "toll" not in result:
         raise InputError("tolls: this result holds no `toll`. Give one that does, or a table.")
     if "class_toll" in result and result["class_toll"].notnull().any():
@@ -62,59 +70,80 @@ def _variable(result: xr.Dataset, classes: Sequence[str]) -> xr.DataArray:
     return result["toll"]
 
 
-def flat(network: NetworkData, toll: Floats | None) -> Floats:
-    """By link, for a model in which a link has one toll."""
-    if toll is None:
-        return np.zeros(len(network.links))
-    if ((toll != toll[:1, :, :1]) & (network.states.probability > 0)).any():
+def _from_variable(network: NetworkData, tolls: xr.DataArray, classes: Sequence[str]) -> GivenTolls:
+    if classes and set(classes) == set(np.ravel(tolls.coords.get("user_class", ()))):
+        rows = [tolls.sel(user_class=name) for name in classes]
+    else:
+        rows = [tolls]
+    unit = tolls.attrs.get("units")
+    scale = _MINUTES[str(unit)] * network.minute if str(unit) in _MINUTES else 1.0
+    toll = scale * np.array([_by_link_and_state(network, row) for row in rows])
+    return GivenTolls(toll, in_money=None if unit is None else unit == MONEY)
+
+
+def _by_link_and_state(network: NetworkData, toll: xr.DataArray) -> Floats:
+    """The tolls of one class, in the network's order of links."""
+    other_dims = sorted(map(str, set(toll.dims) - {"link", "state"}))
+    if other_dims:
         raise InputError(
-            "tolls: they differ by state or class, but here a link has one. Give flat tolls."
+            f"tolls: they vary by {other_dims[0]}. Select one, or export a table of tolls."
         )
-    return np.asarray(toll[0, :, 0])
-
-
-def _of_result(network: NetworkData, toll: xr.DataArray) -> Floats:
-    if extra := sorted(map(str, set(toll.dims) - {"link", "state"})):
-        raise InputError(f"tolls: they vary by {extra[0]}. Select one, or export a table of tolls.")
     if "link" not in toll.coords:
         raise InputError("tolls: they need a `link` coordinate. Give a result, or a table.")
-    out: Floats = np.zeros(network.states.probability.shape)
-    values = np.nan_to_num(
-        toll.transpose("link", ...).values.reshape(toll.sizes["link"], -1), posinf=np.inf
-    )
-    if values.shape[1] not in (1, out.shape[1]):
+    values = toll.transpose("link", ...).values.reshape(toll.sizes["link"], -1)
+    values = np.nan_to_num(values, posinf=np.inf)
+    states = network.states.probability.shape[1]
+    if values.shape[1] not in (1, states):
         raise InputError(
-            f"tolls: they are for {values.shape[1]} states, and the network has {out.shape[1]}. "
+            f"tolls: they are for {values.shape[1]} states, and the network has {states}. "
             "Give the network the same states."
         )
     if not np.isfinite(values).all():
         raise InputError("tolls: some are infinite. Close such a link with a capacity of 0.")
+    out: Floats = np.zeros(network.states.probability.shape)
     out[positions(network.links.id, toll["link"].values, "link")] = values
     return out
 
 
-def _of_table(network: NetworkData, *tables: Table) -> Floats:
-    """A later table's rows replace an earlier one's."""
-    out: Floats = np.zeros(network.states.probability.shape)
-    for table in tables:
-        _fill(out, network, table)
-    return out
+def _from_table(network: NetworkData, table: Table, classes: Sequence[str]) -> Floats:
+    """By class (or one row for all), link and state. A class's own rows replace those for all."""
+    shape = network.states.probability.shape
+    if table.empty(_CLASS_COLUMNS).all():
+        toll = np.zeros((1, *shape))
+        _write_rows(toll[0], network, table)
+        return toll
+    row_class = as_text(labels(table.text(_CLASS_COLUMNS)))
+    names = [name.lower() for name in classes]
+    unknown = ~np.isin(row_class, ["", *names])
+    if unknown.any():
+        table.refuse(
+            unknown, f"user_class {row_class[unknown][0]} is no class. Add it to `classes`."
+        )
+    toll = np.zeros((len(names), *shape))
+    for class_toll, name in zip(toll, names, strict=True):
+        _write_rows(class_toll, network, table.take(row_class == ""))
+        _write_rows(class_toll, network, table.take(row_class == name))
+    return toll
 
 
-def _fill(out: Floats, network: NetworkData, table: Table) -> None:
-    table.allow((*TOLL_COLUMNS, *LINK, table.find(_CLASS) or "toll"))
+def _write_rows(out: Floats, network: NetworkData, table: Table) -> None:
+    """Check the rows of a table, and write them into tolls by link and state."""
+    table.allow((*TOLL_COLUMNS, *LINK, table.find(_CLASS_COLUMNS) or "toll"))
     link = table.positions(LINK, network.links.id, "link")
     toll = table.numbers("toll", signed=True)
-    state = table.numbers("state", -1.0)
-    last = out.shape[1] - 1 - np.argmax(network.states.probability[:, ::-1] > 0, axis=1)
+    state = table.numbers("state", default=_ALL_STATES)
+
+    states = out.shape[1]
+    last_state = states - 1 - np.argmax(network.states.probability[:, ::-1] > 0, axis=1)
+    has_fewer_states = last_state[link] < last_state.max()  # than some other link
+    tolls_missing_state = has_fewer_states & (state > last_state[link]) & (toll != 0)
     table.refuse(
-        (state % 1 != 0)
-        | (state >= out.shape[1])
-        | ((state > last[link]) & (toll != 0) & (last.max() > last[link])),
+        (state % 1 != 0) | (state >= states) | tolls_missing_state,
         "the link has no such state. States count from 0; leave the cell empty for all states.",
     )
-    twice = pd.DataFrame({"link": link, "state": state}).duplicated().to_numpy()
-    table.refuse(twice, "this link has a toll already. Keep one row for each link and state.")
-    flat = state < 0
-    out[link[flat]] = toll[flat, None]
-    out[link[~flat], state[~flat].astype(int)] = toll[~flat]
+    repeated = pd.DataFrame({"link": link, "state": state}).duplicated().to_numpy()
+    table.refuse(repeated, "this link has a toll already. Keep one row for each link and state.")
+
+    for_all = state < 0
+    out[link[for_all]] = toll[for_all, None]
+    out[link[~for_all], state[~for_all].astype(int)] = toll[~for_all]
