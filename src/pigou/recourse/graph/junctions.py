@@ -15,6 +15,7 @@ without time passing:
 Costs add up, so it does no harm that the way out comes before the free links to it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ class Arcs(NamedTuple):
     def take(self, rows: Integers | Mask) -> "Arcs":
         return Arcs._make(column[rows] for column in self)
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["Arcs"]) -> "Arcs":
+        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
 
 class Places(NamedTuple):
     node: Integers  # by place: the node that it stands for
@@ -51,7 +56,8 @@ class Places(NamedTuple):
     via: Integers  # by place: the link that leads to it, at a node with turns, or NONE
     history: Indices = np.zeros((0, 0), np.int32)  # by place, once there is memory
 
-    def plus(self, nodes: Integers, ends: bool, via: Integers | int = NONE) -> "Places":
+    def extended(self, nodes: Integers, *, ends: bool, via: Integers | int = NONE) -> "Places":
+        """With one more place for each of `nodes`, after the others."""
         return self._replace(
             node=np.append(self.node, nodes),
             ends=np.append(self.ends, np.full(len(nodes), ends)),
@@ -62,7 +68,8 @@ class Places(NamedTuple):
 def strong_parts(size: int, tail: Integers, head: Integers) -> Integers:
     """By node of a graph: a label that is shared by the nodes that can reach one another."""
     matrix = csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
-    return np.asarray(csgraph.connected_components(matrix, connection="strong")[1], np.int64)
+    _, label = csgraph.connected_components(matrix, connection="strong")
+    return np.asarray(label, np.int64)
 
 
 def free_links(network: NetworkData, states: LinkStates) -> Mask:
@@ -74,14 +81,17 @@ def free_links(network: NetworkData, states: LinkStates) -> Mask:
 def joined_by(network: NetworkData, links: Integers | Mask) -> Integers:
     """By node: a label that is shared by the nodes that some links join both ways."""
     leaving = network.nodes.leaving
-    tail, head = leaving[network.links.tail[links]], network.links.head[links]
-    return strong_parts(2 * len(leaving), tail, head)[leaving]
+    tail = leaving[network.links.tail[links]]
+    head = network.links.head[links]
+    return strong_parts(2 * len(leaving), tail=tail, head=head)[leaving]
 
 
 def free_loops(network: NetworkData, links: Integers | Mask) -> Mask:
     """By link: whether it is among `links`, and on a loop of them."""
-    part, looping = joined_by(network, links), np.zeros(len(network.links), bool)
-    tail, head = network.links.tail[links], network.links.head[links]
+    part = joined_by(network, links)
+    tail = network.links.tail[links]
+    head = network.links.head[links]
+    looping = np.zeros(len(network.links), bool)
     looping[links] = (part[tail] == part[head]) & network.nodes.through[head]
     return looping
 
@@ -90,120 +100,191 @@ def arcs_of(
     network: NetworkData, states: LinkStates, informed: Mask, allowed: Mask
 ) -> tuple[Places, Arcs]:
     """The places and arcs of travellers who use `allowed` links and see at `informed` nodes."""
-    nodes, links = np.arange(len(network.nodes)), network.links
-    places = Places(
-        nodes, np.ones(len(nodes), bool), network.nodes.leaving, nodes, 0 * nodes + NONE
-    )
-    places = places.plus(nodes[~network.nodes.through], ends=False)
-    link = np.flatnonzero(allowed & links.is_road)
-    tail, head = links.tail[link], links.head[link]
-    none = np.zeros(len(link), bool)
-    arcs = Arcs(places.start[tail], head, link, informed[tail], head, none, ~none)
+    places, arcs = _plain_arcs(network, informed=informed, allowed=allowed)
     if network.expansion:
         places, arcs = _with_turns(network, network.expansion, places, arcs)
-    if not states.instant.any():
-        return places, arcs
+    if states.instant.any():
+        places, arcs = _with_junctions(network, states, places, arcs)
+    return places, arcs
 
-    free, opens = free_links(network, states), (states.slot[arcs.link] >= 0).any(axis=1)
-    if network.expansion:  # a junction would hide which way a driver came
-        turning = np.isin(nodes, links.head[network.expansion.approaching])
-        free &= ~turning[links.tail] & ~turning[links.head]
-    arcs = arcs.take(opens & ~(free[arcs.link] & (arcs.tail == arcs.head)))
-    part, inside = _joined(places, arcs, free[arcs.link])
-    places, arcs = places._replace(junction=part[places.start]), arcs._replace(inside=inside)
-    places, arcs = _end_at_stubs(places, arcs)
 
-    part, looping = _joined(places, arcs, inside)
-    arcs = arcs._replace(shown=arcs.shown & ~looping)
-    telling = arcs.shown & network.states.uncertain[arcs.link] & ~inside
-    junctions = np.intersect1d(part[arcs.tail[telling]], part[arcs.tail[looping]])
-    return _open_up(places, arcs, part, looping, junctions)
+def _plain_arcs(network: NetworkData, informed: Mask, allowed: Mask) -> tuple[Places, Arcs]:
+    """A place for each node, and an arc for each allowed road."""
+    nodes = np.arange(len(network.nodes))
+    places = Places(
+        node=nodes,
+        ends=np.ones(len(nodes), bool),
+        start=network.nodes.leaving,
+        junction=nodes,
+        via=np.full(len(nodes), NONE),
+    )
+    # A node that is closed to through trips has a second place, from which trips leave it.
+    places = places.extended(nodes[~network.nodes.through], ends=False)
+    links = network.links
+    link = np.flatnonzero(allowed & links.is_road)
+    tail = links.tail[link]
+    head = links.head[link]
+    arcs = Arcs(
+        tail=places.start[tail],
+        head=head,
+        link=link,
+        shown=informed[tail],
+        enters=head,
+        inside=np.zeros(len(link), bool),
+        decides=np.ones(len(link), bool),
+    )
+    return places, arcs
 
 
 def _with_turns(
     network: NetworkData, turns: Expansion, places: Places, arcs: Arcs
 ) -> tuple[Places, Arcs]:
-    """Each approach offers the links that it may turn into, so it shows what its node does.
+    """Add a place for each approach to a node with turns, and the arcs that leave it.
 
-    A turn's penalty is served after that link.
+    Each approach offers the links that it may turn into, so it shows what its node does. A turn's
+    penalty is served after that link, as an arc from a place of waiting.
     """
     links = network.links
-    places = places.plus(links.head[turns.approaching], ends=True, via=turns.approaching)
+    places = places.extended(links.head[turns.approaching], ends=True, via=turns.approaching)
     arcs = arcs._replace(head=turns.head[arcs.link])
+
     turn = np.flatnonzero(np.isin(turns.to_link, arcs.link))
     onward = arcs.take(np.searchsorted(arcs.link, turns.to_link[turn]))
-    link = len(links) - links.turn_links + turn
-    slow = links.free_time[link] > 0
-    waiting, head = len(places.node) + np.arange(slow.sum()), onward.head.copy()
-    head[slow], no = waiting, np.zeros(len(waiting), bool)
-    parts = (
-        arcs,
-        onward._replace(tail=turns.head[turns.from_link[turn]], head=head),
-        Arcs(waiting, onward.head[slow], link[slow], no, np.full(len(no), NONE), no, no),
+    turn_link = len(links) - links.turn_links + turn
+    has_penalty = links.free_time[turn_link] > 0
+    waiting = len(places.node) + np.arange(has_penalty.sum())
+    places = places.extended(onward.enters[has_penalty], ends=False)
+
+    penalties = Arcs(
+        tail=waiting,
+        head=onward.head[has_penalty],
+        link=turn_link[has_penalty],
+        shown=np.zeros(len(waiting), bool),
+        enters=np.full(len(waiting), NONE),
+        inside=np.zeros(len(waiting), bool),
+        decides=np.zeros(len(waiting), bool),
     )
-    places = places.plus(onward.enters[slow], ends=False)
-    return places, Arcs._make(np.concatenate(column) for column in zip(*parts, strict=True))
+    head = onward.head.copy()
+    head[has_penalty] = waiting
+    onward = onward._replace(tail=turns.head[turns.from_link[turn]], head=head)
+    return places, Arcs.concatenate([arcs, onward, penalties])
 
 
-def _joined(places: Places, arcs: Arcs, among: Mask) -> tuple[Integers, Mask]:
-    """The parts that some arcs join both ways, by place, and the arcs that lie within a part."""
-    part = strong_parts(len(places.node), arcs.tail[among], arcs.head[among])
+def _with_junctions(
+    network: NetworkData, states: LinkStates, places: Places, arcs: Arcs
+) -> tuple[Places, Arcs]:
+    """Rewrite the junctions, as the module's docstring describes."""
+    links = network.links
+    is_free = free_links(network, states)
+    if network.expansion:  # a junction would hide which way a driver came
+        nodes = np.arange(len(network.nodes))
+        has_turns = np.isin(nodes, links.head[network.expansion.approaching])
+        is_free &= ~has_turns[links.tail] & ~has_turns[links.head]
+    ever_open = (states.slot[arcs.link] >= 0).any(axis=1)
+    is_free_self_loop = is_free[arcs.link] & (arcs.tail == arcs.head)
+    arcs = arcs.take(ever_open & ~is_free_self_loop)
+
+    part, inside = _parts_joined_by(places, arcs, is_free[arcs.link])
+    places = places._replace(junction=part[places.start])
+    arcs = arcs._replace(inside=inside)
+    places, arcs = _end_at_stubs(places, arcs)
+
+    # Without their stubs, fewer junctions still have loops.
+    part, looping = _parts_joined_by(places, arcs, inside)
+    arcs = arcs._replace(shown=arcs.shown & ~looping)
+    shows_state = arcs.shown & network.states.uncertain[arcs.link] & ~inside
+    junctions = np.intersect1d(part[arcs.tail[shows_state]], part[arcs.tail[looping]])
+    return _offer_ways_out(places, arcs, part=part, looping=looping, junctions=junctions)
+
+
+def _parts_joined_by(places: Places, arcs: Arcs, among: Mask) -> tuple[Integers, Mask]:
+    """The parts that some arcs join both ways, by place, and which of them lie within a part."""
+    part = strong_parts(len(places.node), tail=arcs.tail[among], head=arcs.head[among])
     return part, among & (part[arcs.tail] == part[arcs.head])
 
 
 def _end_at_stubs(places: Places, arcs: Arcs) -> tuple[Places, Arcs]:
-    """Most zones are stubs. They need no copy of their junction."""
+    """Lead the free link into each stub to a second place, which has no way out.
+
+    Most zones are stubs, and so they need no copy of their junction.
+    """
     size = len(places.node)
-    only = np.full(size, NONE)
-    only[arcs.tail] = arcs.head
-    only[arcs.tail[~arcs.inside | (arcs.head != only[arcs.tail])]] = NONE
-    entering = arcs.inside & (only[arcs.head] == arcs.tail)
-    stubs, stub = np.unique(arcs.head[entering], return_inverse=True)
+    # By place: where all of its arcs lead, if they are all free links to one place.
+    only_head = np.full(size, NONE)
+    only_head[arcs.tail] = arcs.head
+    is_other_way = ~arcs.inside | (arcs.head != only_head[arcs.tail])
+    only_head[arcs.tail[is_other_way]] = NONE
+
+    enters_stub = arcs.inside & (only_head[arcs.head] == arcs.tail)
+    stubs, stub_number = np.unique(arcs.head[enters_stub], return_inverse=True)
     head = arcs.head.copy()
-    head[entering] = size + stub
-    return places.plus(places.node[stubs], ends=True), arcs._replace(head=head)
+    head[enters_stub] = size + stub_number
+    return places.extended(places.node[stubs], ends=True), arcs._replace(head=head)
 
 
-def _open_up(
+def _offer_ways_out(
     places: Places, arcs: Arcs, part: Integers, looping: Mask, junctions: Integers
 ) -> tuple[Places, Arcs]:
-    """Let each node of some junctions offer all of their ways out."""
+    """Let each node of some junctions offer all of their ways out.
+
+    `junctions` are labels of `part`, and `looping` marks the free arcs that join a part.
+    """
     owner = part[arcs.tail]
-    within, out = (np.bincount(owner, m, len(part)) for m in (looping, ~looping))
-    sizes = within[junctions] * out[junctions]
-    if sizes.sum() > limits.JUNCTION_ARCS:
-        vast = sizes > limits.JUNCTION_ARCS / len(sizes)
+    free_counts = np.bincount(owner, weights=looping, minlength=len(part))[junctions]
+    way_counts = np.bincount(owner, weights=~looping, minlength=len(part))[junctions]
+    new_arcs = free_counts * way_counts
+    if new_arcs.sum() > limits.JUNCTION_ARCS:
+        too_large = new_arcs > limits.JUNCTION_ARCS / len(junctions)
         warn(
-            f"{count(within[junctions[vast]].sum(), 'link')} of zero time join too many nodes to "
+            f"{count(free_counts[too_large].sum(), 'link')} of zero time join too many nodes to "
             "act as one junction, so drivers may circle on them for a new state. Give those links "
             "a time, or close the zones to through traffic (--no-through-zones)."
         )
-        junctions = junctions[~vast]
-    parts, rank = [arcs.take(~np.isin(owner, junctions))], np.zeros(len(part), np.int64)
+        junctions = junctions[~too_large]
+
+    rewritten = [arcs.take(~np.isin(owner, junctions))]
     for junction in junctions:
         members = np.flatnonzero(part == junction)
-        rank[members] = np.arange(len(members))
-        free, ways = (arcs.take((owner == junction) & m) for m in (looping, ~looping))
-        nodes, first = places.node[members], len(places.node)
-        # Copy 0 leads to a destination in the junction, and copy k to way out k.
-        places = places.plus(nodes, ends=True).plus(np.tile(nodes, len(ways.link)), ends=False)
-        copies = first + len(members) * np.arange(len(ways.link) + 1)
-        parts += [free._replace(head=first + rank[free.head]), ways]
+        leaves_member = owner == junction
+        free = arcs.take(leaves_member & looping)
+        ways_out = arcs.take(leaves_member & ~looping)
+        first_copy = len(places.node)
+        nodes = places.node[members]
+        places = places.extended(nodes, ends=True)
+        places = places.extended(np.tile(nodes, len(ways_out.link)), ends=False)
+        rewritten += _junction_arcs(members, first_copy, free=free, ways_out=ways_out)
+    return places, Arcs.concatenate(rewritten)
 
-        copy, row = np.nonzero(np.append(NONE, ways.tail)[:, None] != free.tail)
-        tail, head = (copies[copy] + rank[end[row]] for end in (free.tail, free.head))
-        parts.append(free.take(row)._replace(tail=tail, head=head, decides=copy == 0))
 
-        way, entry = np.nonzero(ways.tail[:, None] != members)
-        later = np.full(len(way), NONE)
-        parts += [
-            ways.take(way)._replace(
-                tail=members[entry], head=copies[1 + way] + entry, enters=later
-            ),
-            ways._replace(
-                tail=copies[1:] + rank[ways.tail],
-                link=np.full(len(ways.link), NONE),
-                shown=np.zeros(len(ways.link), bool),
-            ),
-        ]
-    return places, Arcs._make(np.concatenate(column) for column in zip(*parts, strict=True))
+def _junction_arcs(members: Integers, first_copy: int, free: Arcs, ways_out: Arcs) -> list[Arcs]:
+    """The arcs of one junction, whose copies take the places from `first_copy` on.
+
+    Copy 0 leads to a destination in the junction, and copy k to its k-th way out.
+    """
+    copy_start = first_copy + len(members) * np.arange(len(ways_out.link) + 1)
+    free_tail = np.searchsorted(members, free.tail)  # as a position among the members
+    free_head = np.searchsorted(members, free.head)
+
+    # To take a free link first is to give up all ways out.
+    into_first_copy = free._replace(head=first_copy + free_head)
+
+    # Each copy has the free links, but for those that lead on from where its way out starts.
+    goal = np.append(NONE, ways_out.tail)
+    copy, row = np.nonzero(goal[:, None] != free.tail)
+    within_copies = free.take(row)._replace(
+        tail=copy_start[copy] + free_tail[row],
+        head=copy_start[copy] + free_head[row],
+        decides=copy == 0,
+    )
+
+    # A way out that starts at another member leads into its copy, and the move comes later.
+    way, member = np.nonzero(ways_out.tail[:, None] != members)
+    into_copies = ways_out.take(way)._replace(
+        tail=members[member], head=copy_start[1 + way] + member, enters=np.full(len(way), NONE)
+    )
+    out_of_copies = ways_out._replace(
+        tail=copy_start[1:] + np.searchsorted(members, ways_out.tail),
+        link=np.full(len(ways_out.link), NONE),
+        shown=np.zeros(len(ways_out.link), bool),
+    )
+    return [into_first_copy, ways_out, within_copies, into_copies, out_of_copies]

@@ -6,6 +6,7 @@ loop whose links take no time in only some of their states.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,27 +28,34 @@ _LONGEST_INSTANT_HISTORY = 32
 
 
 class _TooLarge(Exception):
-    """Holds the length of the histories that were still within the limit."""
+    """The copies would pass the limit on options."""
+
+    def __init__(self, longest_history: int) -> None:
+        super().__init__(longest_history)
+        self.longest_history = longest_history  # that was still within the limit
 
 
 def with_memory(places: Places, options: Options, memory: int) -> tuple[Places, Options]:
     """Forbid loops of up to `memory + 1` links. Free links within a junction do not count."""
-    leaves = places.node[options.tail].astype(np.int32)
+    if memory == 0:
+        return places, options
+    node_left = places.node[options.tail].astype(np.int32)
 
     def update(history: Histories, option: Integers) -> tuple[Histories, Mask]:
-        enters, here = options.enters[option], leaves[option]
+        here = node_left[option]
+        enters = options.enters[option]
         moves = enters != NONE
-        allowed = ~moves | ((enters != here) & (history != enters[:, None]).all(axis=1))
-        return _pushed(history, here, moves & ~options.inside[option]), allowed
+        is_new_node = (enters != here) & (history != enters[:, None]).all(axis=1)
+        is_remembered = moves & ~options.inside[option]
+        return _push(history, here, where=is_remembered), ~moves | is_new_node
 
-    if not memory:
-        return places, options
+    nodes = len(places.start)
     try:
-        return _unfold(places, options, min(memory, len(places.start)), update)
-    except _TooLarge as large:
+        return _unfold(places, options, width=min(memory, nodes), update=update)
+    except _TooLarge as error:
         raise InputError(
             f"memory {memory} would expand the graph past the limit of {limits.OPTIONS:,} "
-            f"options. Use a memory of at most {large.args[0]}."
+            f"options. Use a memory of at most {error.longest_history}."
         ) from None
 
 
@@ -55,33 +63,36 @@ def without_instant_loops(
     network: NetworkData, states: LinkStates, places: Places, options: Options
 ) -> tuple[Places, Options]:
     """Forbid coming back to a junction by links that happen to take no time."""
-    driven = (options.slot != NONE) & ~options.inside
-    instant = driven & np.append(states.instant, False)[options.slot]
-    instant &= np.bincount(options.tail, minlength=len(places.node))[options.head] > 0
+    drives_link = (options.slot != NONE) & ~options.inside
+    slot_is_instant = np.append(states.instant, False)  # the last entry serves NONE
+    has_way_on = np.bincount(options.tail, minlength=len(places.node)) > 0
+    instant = drives_link & slot_is_instant[options.slot] & has_way_on[options.head]
     if not instant.any():
         return places, options
-    links, size = network.links, int(places.junction.max()) + 1
-    left, reached = (places.junction[end[options.link]] for end in (links.tail, links.head))
-    part = strong_parts(size, left[instant], reached[instant])
-    chooses = np.bincount(options.tail, options.opens) > 1
-    telling = (options.probability < 1) & (chooses[options.tail] | ~options.certain)
-    told = part[places.junction[places.node[options.tail[telling]]]]
-    looping = instant & (part[left] == part[reached]) & np.isin(part[left], told)
+
+    from_junction = places.junction[network.links.tail[options.link]]
+    to_junction = places.junction[network.links.head[options.link]]
+    junction_count = int(places.junction.max()) + 1
+    part = strong_parts(junction_count, tail=from_junction[instant], head=to_junction[instant])
+    from_part = part[from_junction]
+    # Circling can only pay in a part where some state bears on a choice.
+    parts_with_states = part[_junctions_with_states(places, options)]
+    looping = instant & (from_part == part[to_junction]) & np.isin(from_part, parts_with_states)
     if not looping.any():
         return places, options
-    width = int(np.bincount(part)[part[left[looping]]].max())
+    width = int(np.bincount(part)[from_part[looping]].max())  # junctions of the largest such part
 
     def update(history: Histories, option: Integers) -> tuple[Histories, Mask]:
-        history = _pushed(history, left[option], looping[option])
-        history[driven[option] & ~looping[option]] = NONE
-        back = looping[option] & (history == reached[option, None]).any(axis=1)
-        return -np.sort(-history, axis=1), ~back
+        history = _push(history, from_junction[option], where=looping[option])
+        history[drives_link[option] & ~looping[option]] = NONE
+        comes_back = looping[option] & (history == to_junction[option, None]).any(axis=1)
+        # The order of the junctions does not matter, so sorting them makes fewer copies.
+        descending = -np.sort(-history, axis=1)
+        return descending, ~comes_back
 
-    try:
-        if width <= _LONGEST_INSTANT_HISTORY:
-            return _unfold(places, options, width, update)
-    except _TooLarge:
-        pass
+    if width <= _LONGEST_INSTANT_HISTORY:
+        with suppress(_TooLarge):
+            return _unfold(places, options, width=width, update=update)
     warn(
         f"links that take no time in some states form loops through {width:,} nodes, and drivers "
         "may circle on them for a new state. Give those states a time."
@@ -89,52 +100,85 @@ def without_instant_loops(
     return places, options
 
 
-def _pushed(history: Histories, latest: Indices, where: Mask) -> Histories:
+def _junctions_with_states(places: Places, options: Options) -> Integers:
+    """The junction of each uncertain option that has a rival, or whose group may show nothing."""
+    has_choice = np.bincount(options.tail, weights=options.opens) > 1
+    matters = (options.probability < 1) & (has_choice[options.tail] | ~options.certain)
+    return places.junction[places.node[options.tail[matters]]]
+
+
+def _push(history: Histories, latest: Indices, where: Mask) -> Histories:
+    """Histories in which the rows `where` begin with `latest`, and lose their oldest entry."""
     history = history.copy()
     history[where] = np.column_stack([latest[where], history[where, :-1]])
     return history
 
 
 def _unfold(places: Places, options: Options, width: int, update: Update) -> tuple[Places, Options]:
-    """The graph whose nodes are a node and a history. The first ones have no history."""
+    """The graph with a copy of each place for each history of `width` entries that reaches it.
+
+    A copy is a row: its place, and then its history. The first copies are the places with no
+    history. Each round follows the options of the copies that the round before found.
+    """
     size = len(places.node)
-    first = np.searchsorted(options.tail, np.arange(size + 1))
-    rows = np.column_stack([np.arange(size), np.full((size, width), NONE)]).astype(np.int32)
-    keys, nodes, parts = _keys(rows, size), [rows], list[Options]()
-    while len(rows):
-        degrees = int((first[rows[:, 0] + 1] - first[rows[:, 0]]).sum())
-        total = degrees + sum(len(part.tail) for part in parts)
-        if total > limits.OPTIONS or degrees * width > 20 * limits.OPTIONS:
-            raise _TooLarge(max(int((rows[:, 1:] != NONE).sum(axis=1).max()) - 1, 0))
-        row, option = ranges(first, rows[:, 0].astype(np.int64))
-        history, allowed = update(rows[row, 1:], option)
-        tail, option = len(keys) - len(rows) + row[allowed], option[allowed]
-        rows = np.column_stack([options.head[option].astype(np.int32), history[allowed]])
+    first_option = np.searchsorted(options.tail, np.arange(size + 1))
+    frontier = np.column_stack([np.arange(size), np.full((size, width), NONE)]).astype(np.int32)
+    keys = _keys(frontier, size)  # of all copies so far, by their number
+    copies = [frontier]
+    new_options: list[Options] = []
+    while len(frontier):
+        place = frontier[:, 0].astype(np.int64)
+        history = frontier[:, 1:]
+        leaving = int((first_option[place + 1] - first_option[place]).sum())
+        total = leaving + sum(len(part.tail) for part in new_options)
+        if total > limits.OPTIONS or leaving * width > 20 * limits.OPTIONS:
+            longest = int((history != NONE).sum(axis=1).max())
+            raise _TooLarge(max(longest - 1, 0))
 
-        known, wanted = len(keys), _keys(rows, size)
-        _, earliest, same = np.unique(np.append(keys, wanted), True, True)
-        new = np.sort(earliest[earliest >= known])
-        head = earliest[same[known:]]
-        head = np.where(head < known, head, known + np.searchsorted(new, head))
-        parts.append(options.take(option)._replace(tail=tail, head=head))
-        rows, keys = rows[new - known], np.append(keys, wanted[new - known])
-        nodes.append(rows)
+        row, option = ranges(first_option, place)
+        history, allowed = update(history[row], option)
+        option = option[allowed]
+        tail = len(keys) - len(frontier) + row[allowed]
+        reached = np.column_stack([options.head[option].astype(np.int32), history[allowed]])
+        reached_keys = _keys(reached, size)
+        head, new_rows = _number_copies(known=keys, reached=reached_keys)
+        new_options.append(options.take(option)._replace(tail=tail, head=head))
 
-    merged = Options._make(np.concatenate(column) for column in zip(*parts, strict=True))
-    group = np.cumsum(merged.opens) - 1
-    whole = np.bincount(group, merged.probability)[group] > 1 - 1e-12
-    original, history = (rows := np.concatenate(nodes))[:, 0], rows[:, 1:]
+        frontier = reached[new_rows]
+        keys = np.append(keys, reached_keys[new_rows])
+        copies.append(frontier)
+
+    rows = np.concatenate(copies)
+    place = rows[:, 0]
     places = places._replace(
-        node=places.node[original],
-        ends=places.ends[original],
-        via=places.via[original],
-        history=history,
+        node=places.node[place], ends=places.ends[place], via=places.via[place], history=rows[:, 1:]
     )
-    return places, merged._replace(certain=merged.certain & whole)
+    options = Options.concatenate(new_options)
+    # A group that has lost an option to a history may show none.
+    group = np.cumsum(options.opens) - 1
+    is_whole = np.bincount(group, weights=options.probability)[group] > 1 - 1e-12
+    return places, options._replace(certain=options.certain & is_whole)
+
+
+def _number_copies(known: NDArray[Any], reached: NDArray[Any]) -> tuple[Integers, Integers]:
+    """The number of each reached key, and the rows of `reached` at which new keys first stand.
+
+    A known key's number is its position in `known`. New ones follow, in the order of those rows.
+    """
+    _, first_position, distinct = np.unique(
+        np.append(known, reached), return_index=True, return_inverse=True
+    )
+    new_positions = np.sort(first_position[first_position >= len(known)])
+    position = first_position[distinct[len(known) :]]
+    new_number = len(known) + np.searchsorted(new_positions, position)
+    return np.where(position < len(known), position, new_number), new_positions - len(known)
 
 
 def _keys(rows: Histories, size: int) -> NDArray[Any]:
     """A value for each row that can be sorted. Integers sort far faster than bytes."""
-    if (size + 1) ** rows.shape[1] < 2**62:
-        return (rows + 1) @ (size + 1) ** np.arange(rows.shape[1], dtype=np.int64)
-    return np.ascontiguousarray(rows).view(f"V{4 * rows.shape[1]}").ravel()
+    columns = rows.shape[1]
+    base = size + 1
+    if base**columns < 2**62:
+        digits = rows + 1  # so that NONE is 0
+        return digits @ base ** np.arange(columns, dtype=np.int64)
+    return np.ascontiguousarray(rows).view(f"V{4 * columns}").ravel()
