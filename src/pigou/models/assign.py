@@ -1,6 +1,5 @@
 """User equilibrium and system optimum with recourse (Rambha et al. 2018)."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,16 +13,12 @@ from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse import reach
-from pigou.recourse.blocks import Blocks
+from pigou.recourse.assignment import Assignment, solve_assignment
 from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
-from pigou.recourse.optimum import optimum
-from pigou.recourse.problem import Problem, Solution, Stranded, measure
-from pigou.recourse.response import TollResponse
+from pigou.recourse.problem import Solution
 from pigou.recourse.setup import Setup
-from pigou.recourse.skims import skim
-from pigou.recourse.solving import main_solve, no_negative_loop, require_trips
-from pigou.recourse.trip_means import trip_means
+from pigou.recourse.skims import MEASURES, class_skims
+from pigou.recourse.solving import require_trips
 from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import positions
@@ -89,9 +84,9 @@ def assign(
     Rambha, Boyles, Unnikrishnan and Stone (2018). Marginal cost pricing for system optimal
     traffic assignment with recourse under supply-side uncertainty.
     """
-    run = Run(gap, max_seconds, max_iterations)
-    system = objective == "system"
-    if system and tolls is not None:
+    run = Run(gap=gap, max_seconds=max_seconds, max_iterations=max_iterations)
+    is_system = objective == "system"
+    if is_system and tolls is not None:
         raise InputError(
             "tolls do not change the system optimum. Remove them, or set objective to 'user'."
         )
@@ -105,111 +100,88 @@ def assign(
         elastic=elastic,
         stranded=stranded,
     )
-    toll_unit: Literal["time", "of tolls"] = "time" if system and not value_of_time else "of tolls"
-    asked = setup = setup_of(network, travellers, toll_unit).without_idle_memory()
-    require_trips(setup)
-    if not system and setup.ledger.standing.any():
-        split_is_open(setup)
-    counted = None if counts is None else Counts.of(counts, network)
+    tolls_in_time = is_system and value_of_time is None
+    requested = setup_of(network, travellers, unit="time" if tolls_in_time else "of tolls")
+    requested = requested.without_idle_memory()
+    require_trips(requested)
+    if not is_system and requested.ledger.standing.any():
+        split_is_open(requested)
+    link_counts = None if counts is None else Counts.of(counts, network)
     with within("select_links"):
-        selected = positions(network.links.id, list(dict.fromkeys(select_links or [])), "link")
-    if matrices := len(selected) + 4 * skims * len(setup.classes) + bool(elastic):
-        label.zone_coordinates(setup, matrices)
-
+        distinct_ids = list(dict.fromkeys(select_links or []))
+        selected_links = positions(network.links.id, distinct_ids, "link")
+    _check_matrices(requested, selected_links, skims=skims)
     if keep_policy and method != "exchange":
         raise InputError("only the exchange method has policies to keep. Remove `keep_policy`.")
 
-    def attempt(setup: Setup) -> tuple[TollResponse, Solution]:
-        response = TollResponse(setup.problem(), setup.ledger, gap)
-        problem, watched = response.costs(social=float(system)), _watched(setup, selected)
-        return response, main_solve(setup, problem, run, method, start, watched)
+    assignment = solve_assignment(
+        requested,
+        run,
+        is_system=is_system,
+        method=method,
+        start=start,
+        selected_links=selected_links,
+        stranded=stranded,
+    )
+    if assignment.is_nonconvex_optimum:
+        options.idle("classes differ in `pce`", method=method != "exchange")
+        assignment = assignment.in_vehicles(run)
 
-    if elastic:  # or stranded trips would pass for trips that stay at home
-        setup = reach.without_stranded(setup, reach.reached(setup), stranded)
-    try:
-        response, solution = attempt(setup)
-    except Stranded as error:
-        setup = reach.without_stranded(setup, error.reached, stranded)
-        response, solution = attempt(setup)
-
-    problem, added = response.costs(social=float(system)), np.zeros(setup.given_toll.shape)
-    if system:
-        if not setup.ledger.is_convex:
-            options.idle("classes differ in `pce`", method=method != "exchange")
-            solution = _of_vehicles(response, run, solution, _watched(setup, selected))
-        added = response.class_tolls(solution) * [[one.worth] for one in setup.classes]
-    variables = label.flow_variables(setup, problem, solution, added)
-    variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes))
-    if system:
+    setup = assignment.setup
+    solution = assignment.solution
+    added_tolls = assignment.added_tolls()
+    variables = label.flow_variables(setup, assignment.problem, solution, added_tolls)
+    variables |= label.equilibrium_variables(
+        requested, setup=setup, solution=solution, gap=gap, by_class=bool(classes)
+    )
+    if is_system:
         variables["proven"] = setup.ledger.is_convex
-    if system and not setup.ledger.is_convex:
-        variables["objective"] = response.cost(solution)
-        problem = response.problem.plus(response.class_tolls(solution))
-    if counted:
-        variables |= counted.variables(variables["flow"][1].sum(axis=1))
-    if len(selected):
-        variables |= _selected_flows(setup, solution, selected)
-    if keep_policy and (policies := solution.start()):
-        variables["policy"] = label.policy_variable(PackedPolicies(setup.shape, policies))
+    if assignment.is_nonconvex_optimum:
+        variables["objective"] = assignment.response.cost(solution)
+    if link_counts is not None:
+        _, flow = variables["flow"]
+        variables |= link_counts.variables(flow.sum(axis=1))
+    if len(selected_links):
+        variables |= _selected_flow_variables(setup, solution, selected_links)
+    if keep_policy:
+        policies = solution.start()
+        if policies is not None:
+            variables["policy"] = label.policy_variable(PackedPolicies(setup.shape, policies))
     if skims:
-        variables |= _skims(setup, problem, solution, added, "user_class" in variables)
+        variables |= _skim_variables(assignment, added_tolls, by_class="user_class" in variables)
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-def _watched(setup: Setup, selected: Indices) -> Floats:
-    measures = [setup.padded(setup.states.link == link) for link in selected]
-    return np.reshape(measures, (-1, setup.slots))
+def _check_matrices(setup: Setup, selected_links: Indices, *, skims: bool) -> None:
+    """Refuse, before any solving, a result whose matrices would be too large."""
+    matrices = len(selected_links)
+    if skims:
+        matrices += len(MEASURES) * len(setup.classes)
+    if setup.elastic:
+        matrices += 1
+    if matrices > 0:
+        label.check_matrix_size(setup, matrices)
 
 
-def _of_vehicles(response: TollResponse, run: Run, first: Solution, watched: Floats) -> Solution:
-    """From the optimum in car equivalents to that in vehicles."""
-    best = optimum(response, run, first if first.start() else response.under(social=1.0))
-    return replace(best, uses=Blocks(response.problem, best.start()).accumulate(watched))
-
-
-def _selected_flows(setup: Setup, solution: Solution, selected: Indices) -> Variables:
-    uses = [
-        (user_class.pairs, user_class.pairs.trips * u)
-        for user_class, u in zip(setup.classes, solution.uses, strict=True)
+def _selected_flow_variables(
+    setup: Setup, solution: Solution, selected_links: Indices
+) -> Variables:
+    pair_flows = [
+        (user_class.pairs, user_class.pairs.trips * uses)
+        for user_class, uses in zip(setup.classes, solution.uses, strict=True)
     ]
     return label.zone_coordinates(setup) | {
-        "selected_link": setup.network.links.id[selected],
-        "selected_flow": (("selected_link", *BY_PAIR), label.matrix(setup, uses)),
+        "selected_link": setup.network.links.id[selected_links],
+        "selected_flow": (("selected_link", *BY_PAIR), label.pair_matrix(setup, pair_flows)),
     }
 
 
-def _skims(
-    setup: Setup, problem: Problem, solution: Solution, added: Floats, by_class: bool
-) -> Variables:
-    links, link = setup.network.links, setup.states.link
-    flow = solution.flow.sum(axis=0)
-    time = measure(problem.delays, flow)[0]
-    skims = []
-    tolls = setup.given_toll + added
-    # Routes of equal cost differ in time only where something else has a cost.
-    start = (
-        solution.start() if any(one.fixed.any() for one in problem.classes) or added.any() else None
-    )
-    place = np.zeros(len(setup.network.nodes), np.int64)
-    place[setup.zones] = np.arange(len(setup.zones))
-    for number, (user_class, traffic) in enumerate(
-        zip(setup.classes, problem.classes, strict=True)
-    ):
-        paid = tolls[number] + links.toll[link] * (
-            1.0 if setup.in_money else user_class.toll_factor
-        )
-        measures = np.array([time, setup.padded(links.length[link]), setup.padded(paid)])
-        with no_negative_loop(setup, problem):
-            skims.append(skim(setup, user_class, problem, traffic.fixed, flow, measures))
-        if start and len((pairs := user_class.pairs).trips):
-            every, on_roads = np.arange(len(pairs.trips)), measures[:, : len(link)]
-            means = trip_means(traffic, start.policies[number], every, on_roads)
-            made = ~np.isnan(means[0])
-            origin, end = place[pairs.origin[made]], place[pairs.destination[made]]
-            skims[-1][:-1, origin, end] = means[:, made]
+def _skim_variables(assignment: Assignment, added_tolls: Floats, *, by_class: bool) -> Variables:
+    setup = assignment.setup
+    skims = class_skims(setup, assignment.problem_of_drivers(), assignment.solution, added_tolls)
     dims = ("user_class", *BY_PAIR) if by_class else BY_PAIR
-    values = np.stack(skims, axis=1) if by_class else skims[0]
-    names = ("skim_time", "skim_distance", "skim_toll", "skim_cost")
-    return label.zone_coordinates(setup) | {
-        n: (dims, v) for n, v in zip(names, values, strict=True)
-    }
+    by_measure = np.stack(skims, axis=1) if by_class else skims[0]
+    variables = label.zone_coordinates(setup)
+    for name, values in zip(MEASURES, by_measure, strict=True):
+        variables[f"skim_{name}"] = (dims, values)
+    return variables
