@@ -249,7 +249,7 @@ def _variation(
         demand = base.demand.scaled(_share(members) / total_share)
     else:
         demand = network.with_demand(members.demand, scale=_share(members)).demand
-    # A file of trips may bring factors on distance and tolls. The class's own options go first.
+    # A file of trips may bring factors on distance and tolls, which the options override.
     changes: dict[str, Any] = dict(getattr(members.demand, "factors", {}))
     if isinstance(members, UserClass) and members.distance_factor is not None:
         changes["distance_factor"] = members.distance_factor

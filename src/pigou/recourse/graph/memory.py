@@ -149,9 +149,12 @@ def _unfold(places: Places, options: Options, width: int, update: Update) -> tup
         copies.append(frontier)
 
     rows = np.concatenate(copies)
-    place = rows[:, 0]
+    original = rows[:, 0]
     places = places._replace(
-        node=places.node[place], ends=places.ends[place], via=places.via[place], history=rows[:, 1:]
+        node=places.node[original],
+        ends=places.ends[original],
+        via=places.via[original],
+        history=rows[:, 1:],
     )
     options = Options.concatenate(new_options)
     # A group that has lost an option to a history may show none.
