@@ -65,10 +65,10 @@ def test_seattles_labels(seattle):
         seattle,
         states,
         fixed_times(seattle, states),
-        place("E"),
-        place("T"),
-        np.ones(14, bool),
-        1.0,
+        origin=place("E"),
+        destination=place("T"),
+        informed=np.ones(14, bool),
+        least_link_steps=1.0,
     )
     graph, demand, _ = trip.traffic
     table = (5.0 * np.arange(24) - 70) ** 2

@@ -5,57 +5,95 @@ and a slot's time depends on its flow over all steps and classes. Each iteration
 policies at the present times, and averages their flows by step and option into the earlier ones.
 """
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from pigou.base.arrays import Floats, Indices
+from pigou.base.arrays import Floats
 from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
-from pigou.reliability.problem import Measure, ReliableProblem, ReliableSolution, sums_of
+from pigou.reliability.problem import (
+    ClassPolicies,
+    Measure,
+    ReliableProblem,
+    ReliableSolution,
+    sum_by_class,
+)
 from pigou.runtime.current import current
 from pigou.runtime.fan import Resident
 from pigou.runtime.stopping import Run
 
 _HEAD_START = 8  # iterations that the linear equilibrium counts for
-_CELLS_PER_TASK = 2_000_000
-_MANY_CELLS, _TRUST = 20_000_000, 0.06
+_CELLS_PER_TASK = 2_000_000  # a cell is one option at one step, for one destination
+_MANY_CELLS = 20_000_000  # past which a problem is large
+_TRUST = 0.06  # on a large problem, the head start grows to this over the first gap
+
+_POLICIES = ["parts"]  # the attribute of a block that holds them
 
 
-@dataclass
 class _Block:
-    parts: list[tuple[int, TimedPolicies]]  # each with the number of its class
+    """The policies that one worker holds: those of some destinations of every class."""
+
+    def __init__(self, classes: list[RiskClass], destinations: slice) -> None:
+        self.class_count = len(classes)
+        self.parts: ClassPolicies = []
+        for number, risk_class in enumerate(classes):
+            chosen = np.arange(len(risk_class.steps))[destinations]
+            if len(chosen):
+                self.parts.append((number, TimedPolicies(risk_class, chosen)))
 
     @property
     def nbytes(self) -> int:
-        return sum(usage.nbytes for _, part in self.parts for usage in part.usage)
+        return sum(usage.nbytes for _, policies in self.parts for usage in policies.usage)
+
+    def add(self, slot_steps: Floats, weight: float, shares: list[Floats] | None) -> Floats:
+        """As `TimedPolicies.add`, with `shares` by class. Returns the flow by class and slot."""
+        flow = np.zeros((self.class_count, len(slot_steps)))
+        for number, policies in self.parts:
+            class_shares = None if shares is None else shares[number]
+            flow[number] = policies.add(slot_steps, weight, class_shares)
+        return flow
+
+    def totals(self, slot_steps: Floats) -> list[tuple[int, PolicyTotals]]:
+        return [(number, policies.totals(slot_steps)) for number, policies in self.parts]
+
+    def sum_by_class(self, slot_steps: Floats, measure: Measure) -> Floats:
+        return sum_by_class(self.parts, self.class_count, slot_steps, measure)
 
 
-def _block(classes: list[RiskClass], chosen: list[Indices]) -> _Block:
-    pairs = enumerate(zip(classes, chosen, strict=True))
-    return _Block(
-        [
-            (number, TimedPolicies(risk_class, rows))
-            for number, (risk_class, rows) in pairs
-            if len(rows)
-        ]
-    )
+class _Blocks:
+    """The averaged policies of all destinations, spread over the workers."""
 
+    def __init__(self, problem: ReliableProblem) -> None:
+        self.problem = problem
+        self.cells = sum(
+            int(risk_class.steps.sum()) * len(risk_class.traffic.graph.head)
+            for risk_class in problem.classes
+        )
+        count = max(min(current().size, self.cells // _CELLS_PER_TASK), 1)
+        destinations = [slice(number, None, count) for number in range(count)]
+        self.resident = Resident(_Block, destinations, problem.classes)
 
-def _add(
-    block: _Block, classes: int, steps: Floats, weight: float, shares: list[Floats] | None
-) -> Floats:
-    flow = np.zeros((classes, len(steps)))
-    for number, part in block.parts:
-        flow[number] = part.add(steps, weight, shares[number] if shares else None)
-    return flow
+    def add(self, flow: Floats, weight: float, shares: list[Floats] | None = None) -> Floats:
+        """Average in the best policies at the times of `flow`, or `shares`. Returns their flow."""
+        slot_steps = self.problem.slot_steps(flow)
+        flows = self.resident.call(_Block.add, slot_steps, weight, shares, changes=_POLICIES)
+        return np.asarray(np.sum(flows, axis=0))
 
+    def evaluate(self, flow: Floats) -> ReliableSolution:
+        """Measure the averaged policies and their gap, at the times of `flow`."""
+        slot_steps = self.problem.slot_steps(flow)
+        by_block = self.resident.call(_Block.totals, slot_steps, changes=_POLICIES)
+        totals = self.problem.class_totals([part for parts in by_block for part in parts])
+        return ReliableSolution(
+            flow=flow,
+            totals=totals,
+            gap=self.problem.gap(totals),
+            sum_by_class=partial(self._sum_by_class, slot_steps),
+        )
 
-def _audit(block: _Block, steps: Floats) -> list[tuple[int, PolicyTotals]]:
-    return [(number, part.audit(steps)) for number, part in block.parts]
-
-
-def _sums(block: _Block, classes: int, steps: Floats, measure: Measure) -> Floats:
-    return sums_of(block.parts, classes, steps, measure)
+    def _sum_by_class(self, slot_steps: Floats, measure: Measure) -> Floats:
+        sums = self.resident.call(_Block.sum_by_class, slot_steps, measure, changes=_POLICIES)
+        return np.asarray(sum(sums))
 
 
 def solve(
@@ -65,41 +103,39 @@ def solve(
 
     Iteration n has the weight n, which is a step of 2 / (n + 1).
     """
-    classes = problem.classes
-    cells = sum(
-        int(user_class.steps.sum()) * len(user_class.traffic.graph.head) for user_class in classes
-    )
-    count = max(min(current().size, cells // _CELLS_PER_TASK), 1)
-    rows = [
-        [np.arange(len(user_class.steps))[first::count] for user_class in classes]
-        for first in range(count)
-    ]
-    blocks = Resident(_block, rows, classes)
-
-    def add(weight: float, policy: list[Floats] | None = None) -> Floats:
-        arguments = len(classes), problem.steps(flow), weight, policy
-        return np.sum(blocks.call(_add, *arguments, changes=["parts"]), axis=0)  # type: ignore[no-any-return]
-
-    def by_class(measure: Measure) -> Floats:
-        sums = blocks.call(_sums, len(classes), problem.steps(flow), measure, changes=["parts"])
-        return np.asarray(sum(sums))
-
-    flow, due = add(_HEAD_START * (_HEAD_START + 1) / 2, shares), 0
-    start = _HEAD_START
+    blocks = _Blocks(problem)
+    is_large = blocks.cells > _MANY_CELLS
+    flow = blocks.add(flow, weight=_total_weight(_HEAD_START), shares=shares)
+    head_start = _HEAD_START
+    next_evaluation = 0
     while True:
-        done, last = len(run.history), run.spent()
-        if last or done >= due:
-            by_block = blocks.call(_audit, problem.steps(flow), changes=["parts"])
-            audits = problem.totals([part for parts in by_block for part in parts])
-            settled = ReliableSolution(flow, audits, problem.gap(audits), by_class)
-        run.record(settled.gap, exact=last or done >= due)
-        if last or settled.gap <= run.gap:
-            return settled
-        if not done and cells > _MANY_CELLS:  # a long first step would spoil a good start
-            start = int(np.clip(_TRUST / settled.gap, start, 8 * start))
-        if done >= due:  # an audit costs two iterations
-            pause = min(done // (30 if settled.gap < 1.5 * run.gap else 5), 200)
-            due = done + 1 + max(pause, 5 * (cells > _MANY_CELLS))
-        number = start + done + 1
-        scale = _HEAD_START * (_HEAD_START + 1) / (start * (start + 1))
-        flow = flow + 2 / (number + 1) * (add(scale * number) - flow)
+        iteration = len(run.history)
+        is_last = run.spent()
+        is_due = is_last or iteration >= next_evaluation
+        if is_due:
+            solution = blocks.evaluate(flow)
+        run.record(solution.gap, exact=is_due)
+        if is_last or solution.gap <= run.gap:
+            return solution
+        if iteration == 0 and is_large:  # a long first step would spoil a good start
+            head_start = int(np.clip(_TRUST / solution.gap, _HEAD_START, 8 * _HEAD_START))
+        if is_due:
+            is_near = solution.gap < 1.5 * run.gap
+            pause = _pause(iteration, is_near=is_near, is_large=is_large)
+            next_evaluation = iteration + 1 + pause
+
+        number = head_start + iteration + 1
+        # The start has its weight already. If it counts for more, later weights shrink instead.
+        scale = _total_weight(_HEAD_START) / _total_weight(head_start)
+        best_flow = blocks.add(flow, weight=scale * number)
+        flow = flow + 2 / (number + 1) * (best_flow - flow)
+
+
+def _total_weight(iterations: int) -> float:
+    return iterations * (iterations + 1) / 2
+
+
+def _pause(iteration: int, *, is_near: bool, is_large: bool) -> int:
+    """How many iterations go unmeasured after this one, as to measure the gap costs two of them."""
+    pause = min(iteration // (30 if is_near else 5), 200)
+    return max(pause, 5) if is_large else pause

@@ -11,7 +11,7 @@ from pigou.base.arrays import Floats
 from pigou.base.options import Amount, Number, Positive, Spec, doc
 from pigou.errors import InputError, warn
 
-_KEYS = {
+_KEYS = {  # that each kind takes
     "linear": (),
     "deviance": ("target",),
     "late_deviance": ("target",),
@@ -22,8 +22,15 @@ _KEYS = {
     "prospect": ("target", "exponent", "aversion"),
     "function": ("function",),
 }
-FINE, _COARSE = 1e-3, 0.1  # errors in the chance of being late
-_PROSPECT = 0.88, 2.25  # the exponent and loss aversion of Tversky and Kahneman (1992)
+_REQUIRED_KEY = {"box_cox": "exponent", "quadratic": "aversion", "function": "function"}
+
+# Errors in the chance of being late: one that needs no finer grid, and one that needs a warning.
+FINE = 1e-3
+_COARSE = 0.1
+
+# The estimates of Tversky and Kahneman (1992).
+_PROSPECT_EXPONENT = 0.88
+_LOSS_AVERSION = 2.25
 
 
 class Disutility(Spec):
@@ -69,37 +76,44 @@ class Disutility(Spec):
         for name, value in self:
             if value is not None and name not in ("kind", *_KEYS[self.kind]):
                 raise ValueError(f"the kind '{self.kind}' takes no '{name}'. Remove it.")
-        needed = {"box_cox": "exponent", "quadratic": "aversion", "function": "function"}
-        if self.kind in needed and getattr(self, needed[self.kind]) is None:
-            raise ValueError(f"the kind '{self.kind}' needs '{needed[self.kind]}'. Add it.")
+        required = _REQUIRED_KEY.get(self.kind)
+        if required is not None and getattr(self, required) is None:
+            raise ValueError(f"the kind '{self.kind}' needs '{required}'. Add it.")
         if self.kind in ("power", "prospect") and self.exponent is not None and self.exponent <= 0:
             raise ValueError("the exponent must be above 0.")
-        if self.kind == "quadratic" and abs(self.aversion or 0) > 2:
+        if self.kind == "quadratic" and self.aversion is not None and abs(self.aversion) > 2:
             raise ValueError("the aversion must be from -2 to 2, or the function would fall.")
         if self.kind == "prospect" and self.aversion is not None and self.aversion <= 0:
             raise ValueError("the aversion must be above 0.")
         return self
 
     @property
-    def lacks(self) -> str | None:
+    def missing_key(self) -> str | None:
         """The key that has to come from the trip's own times, if one does."""
-        keys = (key for key in ("target", "latest") if key in _KEYS[self.kind])
-        return next((key for key in keys if getattr(self, key) is None), None)
+        for key in ("target", "latest"):
+            if key in _KEYS[self.kind] and getattr(self, key) is None:
+                return key
+        return None
 
     @property
     def is_smooth(self) -> bool:
+        """Whether it has no target, at which it may bend sharply, and is not the user's own."""
         return "target" not in _KEYS[self.kind] and self.kind != "function"
 
     def for_trip(self, mean: float, horizon: float | None) -> "Disutility":
         """With the defaults of a trip whose least expected time is `mean`."""
-        default = {"target": mean, "latest": horizon or 3 * mean}
-        return self.model_copy(update={self.lacks: default[self.lacks]}) if self.lacks else self
+        key = self.missing_key
+        if key is None:
+            return self
+        defaults = {"target": mean, "latest": 3 * mean if horizon is None else horizon}
+        return self.model_copy(update={key: defaults[key]})
 
     def table(self, step: float, steps: int) -> Floats:
-        """Its values on a grid from 0, or from just after: a logarithm has no value at 0."""
-        return self.checked(step * np.maximum(np.arange(steps, dtype=np.float64), 1e-9))
+        """Its values on a grid of time that starts just after 0, where a logarithm has a value."""
+        return self.checked_at(step * np.maximum(np.arange(steps, dtype=np.float64), 1e-9))
 
-    def checked(self, time: Floats) -> Floats:
+    def checked_at(self, time: Floats) -> Floats:
+        """Its values, kept finite. One that is not a number is an error."""
         with np.errstate(all="ignore"):
             values = self.at(time)
         if np.isnan(values).any():
@@ -110,59 +124,78 @@ class Disutility(Spec):
         return np.clip(values, -1e200, 1e200)
 
     def at(self, time: Floats) -> Floats:
-        late = time - (self.target or 0.0)
+        lateness = time - (self.target or 0.0)
         match self.kind:
             case "deviance":
-                return late**2
+                return lateness**2
             case "late_deviance":
-                return np.maximum(late, 0) ** 2
+                return np.maximum(lateness, 0) ** 2
             case "late":
-                return np.clip(late / self.ramp, 0, 1) if self.ramp else (late > 1e-9).astype(float)
+                if self.ramp:
+                    return np.clip(lateness / self.ramp, 0, 1)
+                return (lateness > 1e-9).astype(float)
             case "power":
                 return time ** (self.exponent or 2.0)
             case "box_cox":
-                return (time**self.exponent - 1) / self.exponent if self.exponent else np.log(time)
+                if self.exponent:
+                    return (time**self.exponent - 1) / self.exponent
+                return np.log(time)  # the limit as the exponent goes to 0
             case "quadratic":
                 return self._quadratic(time)
             case "prospect":
-                weight = np.where(late > 0, self.aversion or _PROSPECT[1], -1.0)
-                return np.asarray(weight * np.abs(late) ** (self.exponent or _PROSPECT[0]))
+                weight = np.where(lateness > 0, self.aversion or _LOSS_AVERSION, -1.0)
+                exponent = self.exponent or _PROSPECT_EXPONENT
+                return np.asarray(weight * np.abs(lateness) ** exponent)
             case "function":
-                return self._own(time)
+                return self._user_function(time)
         return time
 
     def _quadratic(self, time: Floats) -> Floats:
-        low, high, k = self.earliest or 0.0, self.latest or 0.0, self.aversion or 0.0
-        if high <= low:
-            raise InputError(f"disutility: latest is {high:g}. Set it above earliest, {low:g}.")
-        u = (time - low) / (high - low)
+        earliest = self.earliest or 0.0
+        latest = self.latest or 0.0
+        if latest <= earliest:
+            raise InputError(
+                f"disutility: latest is {latest:g}. Set it above earliest, {earliest:g}."
+            )
+        k = self.aversion or 0.0
+        u = (time - earliest) / (latest - earliest)
         inside = np.clip(u, 0, 1)  # outside, the tangent goes on, so that it never falls
         return np.asarray(k / 2 * inside**2 + (1 - k / 2) * u + k * inside * (u - inside))
 
-    def _own(self, time: Floats) -> Floats:
+    def _user_function(self, time: Floats) -> Floats:
         assert self.function
         try:
             return np.array(self.function(time.copy()), float).reshape(time.shape)
-        except (TypeError, ValueError):  # it takes one time at a time
+        except (TypeError, ValueError):  # the function takes single numbers, and no array
             values = np.full(len(time), np.inf)
-            for place, moment in enumerate(time.tolist()):
+            for index, moment in enumerate(time.tolist()):
                 with suppress(OverflowError):
-                    values[place] = self.function(moment)
+                    values[index] = self.function(moment)
             return values
 
 
 def grid_step(wanted: float, time: Floats | None = None) -> float:
-    """A round step near `wanted`. If all times are multiples of a larger one, that is exact."""
-    ladder = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 2.5, 5]).ravel()
-    first = max(int(np.searchsorted(ladder, wanted, "right")) - 1, 0)
-    if time is not None:
-        for step in ladder[first : first + 9][::-1]:
-            if time.any() and (np.abs(time / step - np.round(time / step)) < 1e-9).all():
-                return float(f"{step:.2g}")
-    return float(f"{ladder[first]:.2g}")
+    """The largest round step up to `wanted`, or a longer one of which every `time` is a multiple.
+
+    Such a step needs no rounding. It may be up to a hundred times as long as the first.
+    """
+    round_steps = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 2.5, 5]).ravel()
+    first = max(int(np.searchsorted(round_steps, wanted, side="right")) - 1, 0)
+    if time is not None and time.any():
+        for step in reversed(round_steps[first : first + 9]):
+            multiples = time / step
+            if (np.abs(multiples - np.round(multiples)) < 1e-9).all():
+                return _two_digits(step)
+    return _two_digits(round_steps[first])
+
+
+def _two_digits(step: float) -> float:
+    """A round step without the rounding error of the product that made it."""
+    return float(f"{step:.2g}")
 
 
 def warn_of_blur(step: float, error: float) -> None:
+    """Warn if the grid leaves a large `error` in the chance of being on time."""
     if error > _COARSE:
         warn(
             f"steps of {step:g} blur the chance of being on time by up to {error:.2g}, as a "

@@ -10,10 +10,10 @@ from pigou.recourse.problem import measure
 from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps
 
-_LEAST_SCALE = 0.01  # of disutility a trip. The least can be 0, or negative.
+_LEAST_SCALE = 0.01  # of disutility a trip, in the gap. The least disutility can be 0, or negative.
 
-
-Measure = Callable[[TimedPolicies, Floats], float]  # at link times in steps
+Measure = Callable[[TimedPolicies, Floats], float]  # of policies, at the steps that each slot takes
+ClassPolicies = list[tuple[int, TimedPolicies]]  # each with the number of its class
 
 
 class ReliableProblem(NamedTuple):
@@ -23,48 +23,46 @@ class ReliableProblem(NamedTuple):
     step: float
     classes: list[RiskClass]
 
-    def steps(self, flow: Floats) -> Floats:
-        """By slot: the times in steps, at a flow by class and slot."""
-        return in_steps(measure(self.delays, flow.sum(axis=0))[0], self.step)
+    def slot_steps(self, flow: Floats) -> Floats:
+        """By slot: the time in steps, at a flow by class and slot."""
+        time, _, _ = measure(self.delays, flow.sum(axis=0))
+        return in_steps(time, self.step)
 
-    def gap(self, audits: list[PolicyTotals]) -> float:
+    def gap(self, totals: list[PolicyTotals]) -> float:
         """The largest relative gap of any class."""
         gaps = [0.0]
-        for user_class, audit in zip(self.classes, audits, strict=True):
-            scale = max(
-                abs(audit.least), _LEAST_SCALE * user_class.traffic.demand.trips.sum(), 1e-300
-            )
-            gaps.append((audit.disutility - audit.least) / scale)
+        for risk_class, total in zip(self.classes, totals, strict=True):
+            trips = risk_class.traffic.demand.trips.sum()
+            scale = max(abs(total.least), _LEAST_SCALE * trips, 1e-300)
+            gaps.append((total.disutility - total.least) / scale)
         return max(gaps)
 
-    def totals(self, parts: list[tuple[int, PolicyTotals]]) -> list[PolicyTotals]:
-        """By class, from the audits of its parts."""
-        sums = [
-            PolicyTotals(0.0, 0.0, 0 * user_class.traffic.fixed, 0 * user_class.disutility, 0.0)
-            for user_class in self.classes
-        ]
+    def class_totals(self, parts: list[tuple[int, PolicyTotals]]) -> list[PolicyTotals]:
+        """The totals of each class, from those of its parts, which come with its number."""
+        totals = [PolicyTotals.zero(risk_class) for risk_class in self.classes]
         for number, part in parts:
-            sums[number] = PolicyTotals(*(a + b for a, b in zip(sums[number], part, strict=True)))  # type: ignore[arg-type, operator]
-        return sums
+            totals[number] = totals[number].plus(part)
+        return totals
 
 
 class ReliableSolution(NamedTuple):
     flow: Floats  # by class and slot
-    audits: list[PolicyTotals]  # by class, at that flow
+    totals: list[PolicyTotals]  # by class, at that flow
     gap: float
-    by_class: Callable[[Measure], Floats]  # sums a measure of the policies
+    sum_by_class: Callable[[Measure], Floats]  # sums a measure of the policies, at that flow
 
     @property
     def reloading_error(self) -> float:
-        again = sum(audit.flow for audit in self.audits)
+        """How far the flow of the policies, loaded afresh, is from `flow`, as a share of it."""
+        reloaded = sum(total.flow for total in self.totals)
         flow = self.flow.sum(axis=0)
-        return float(np.abs(again - flow)[:-1].sum() / flow[:-1].sum())
+        return float(np.abs(reloaded - flow)[:-1].sum() / flow[:-1].sum())
 
 
-def sums_of(
-    parts: list[tuple[int, TimedPolicies]], classes: int, steps: Floats, measure: Measure
+def sum_by_class(
+    parts: ClassPolicies, class_count: int, slot_steps: Floats, measure: Measure
 ) -> Floats:
-    sums = np.zeros(classes)
-    for number, part in parts:
-        sums[number] += measure(part, steps)
+    sums = np.zeros(class_count)
+    for number, policies in parts:
+        sums[number] += measure(policies, slot_steps)
     return sums

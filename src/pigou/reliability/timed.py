@@ -5,12 +5,13 @@ This is NL-OSP (Boyles 2009, algorithms 1 and 2). `kernels.timed` has the recurs
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pigou.base.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices, Mask
 from pigou.kernels.layout import CERTAIN, Graph, Scratch, new_scratch
 from pigou.kernels.timed import Timing, Trace, backward, forward
 from pigou.runtime import progress
@@ -21,71 +22,132 @@ _CELLS_PER_CALL = 20_000_000  # Ctrl-C waits for the running kernel
 _TIE_BREAK = 1e-9  # of the disutility's size. Without it, a late traveller would wander.
 INSTANT = 1e-7  # steps of a link of zero time, so that it still leads downhill
 
-Legs = tuple[Indices, Floats, Indices]
+
+class Legs(NamedTuple):
+    """The steps that each option takes. No loop of options can be driven within one step."""
+
+    whole: Indices  # by option: its whole steps
+    fraction: Floats  # by option: the chance of one more
+    order: Indices  # of the nodes; an option of less than a step leads to an earlier one
 
 
 def in_steps(time: Floats, step: float, least: float = INSTANT) -> Floats:
     """By slot: the steps that a time takes. The last slot is no link, and takes none."""
     steps = np.clip(time / step, least, 1e12)
-    steps = np.where(np.abs(steps - np.round(steps)) < 1e-9, np.round(steps), steps)
+    nearest = np.round(steps)
+    steps = np.where(np.abs(steps - nearest) < 1e-9, nearest, steps)
     steps[-1] = 0.0
     return steps
 
 
-def legs_of(graph: Graph, steps: Floats, rest: Callable[[], Floats]) -> Legs:
-    """By option, its whole steps and the chance of one more; and the order of the nodes.
+def legs_of(graph: Graph, slot_steps: Floats, get_rest: Callable[[], Floats]) -> Legs:
+    """The legs of a graph's options, from the steps of each slot.
 
-    On a loop of links shorter than a step, those that lead away from the destination, by the
-    `rest` of the trip, take a whole step. So no loop is instant.
+    On a loop of links shorter than a step, those that lead away from the destination take a whole
+    step. `get_rest` gives the expected steps from each node to there, and is called only if needed.
     """
-    length, nodes = steps[graph.slot[0]], len(graph.first) - 1
-    short = (length > 0) & (length < 1)
-    # An option that uses no link takes no step, so its head must come before its tail.
-    tail, head = graph.tail[length == 0], graph.head[length == 0]
-    key, height = rest().copy() if short.any() else np.zeros(nodes), np.zeros(nodes)
-    while (height[tail] <= height[head]).any() or (key[head] > key[tail]).any():
-        np.minimum.at(key, head, key[tail])
-        np.maximum.at(height, tail, height[head] + 1)
-    order = np.lexsort((height, key, _layers(graph, length < 1) if short.any() else 0 * key))
-    if short.any():
+    length = slot_steps[graph.slot[0]]
+    is_short = (length > 0) & (length < 1)
+    if is_short.any():
+        rest, height = _heads_before_tails(graph, length == 0, get_rest())
+        order = np.lexsort((height, rest, _layers(graph, length < 1)))
         rank = np.argsort(order)
-        uphill = rank[graph.head] >= rank[graph.tail]
-        length = np.where(short & uphill, 1.0, np.where(length <= INSTANT, 0.0, length))
-    later, whole = np.modf(length)
-    return whole.astype(np.int64), later, order
+        leads_away = rank[graph.head] >= rank[graph.tail]
+        length = np.where(length <= INSTANT, 0.0, length)
+        length[is_short & leads_away] = 1.0
+    else:
+        nodes = len(graph.first) - 1
+        _, height = _heads_before_tails(graph, length == 0, np.zeros(nodes))
+        order = np.argsort(height, kind="stable")
+    fraction, whole = np.modf(length)
+    return Legs(whole=whole.astype(np.int64), fraction=fraction, order=order)
 
 
-def _layers(graph: Graph, among: Indices) -> Indices:
+def _heads_before_tails(graph: Graph, linkless: Mask, rest: Floats) -> tuple[Floats, Floats]:
+    """Two keys by node, which sort the head of each option that uses no link before its tail.
+
+    The first is `rest`, lowered where it rises along such an option. The second breaks its ties:
+    it is the most of those options that can be taken in a row from the node.
+    """
+    tail = graph.tail[linkless]
+    head = graph.head[linkless]
+    rest = rest.copy()
+    height = np.zeros(len(rest))
+    while (height[tail] <= height[head]).any() or (rest[head] > rest[tail]).any():
+        np.minimum.at(rest, head, rest[tail])
+        np.maximum.at(height, tail, height[head] + 1)
+    return rest, height
+
+
+def _layers(graph: Graph, among: Mask) -> Indices:
     """By node: a number that never rises along some options, and is level only on their loops."""
-    tail, head, size = graph.tail[among], graph.head[among], len(graph.first) - 1
-    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), (size, size))
-    part = csgraph.connected_components(matrix, connection="strong")[1]
+    tail = graph.tail[among]
+    head = graph.head[among]
+    size = len(graph.first) - 1
+    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    _, part = csgraph.connected_components(matrix, connection="strong")
     # SciPy numbers the parts as its search leaves them, but does not promise to.
-    return np.asarray(part * (part[tail] >= part[head]).all())
+    if (part[tail] >= part[head]).all():
+        return np.asarray(part)
+    return np.zeros_like(part)
 
 
-def table_length(steps: float, longest: Floats, most: int) -> int:
-    """Room for the disutility of a trip that meets the `longest` link in its last step."""
-    return int(2 * steps + min(longest.max(), most)) + 16
+def table_length(steps: float, slot_steps: Floats, most: int) -> int:
+    """The length of a table of disutilities for a grid of `steps`.
+
+    It has room for a trip that meets the longest link in its last step. That link counts for at
+    most `most` steps.
+    """
+    return int(2 * steps + min(slot_steps.max(), most)) + 16
 
 
-def tie_broken(disutility: Floats, usual: float) -> Floats:
-    """With a slight slope, which suits its size up to the `usual` steps of a trip."""
-    steps = int(usual) + 2
-    slope = _TIE_BREAK * (float(np.abs(disutility[1:steps]).max()) or 1.0) / steps
+def with_tie_break(disutility: Floats, usual_steps: float) -> Floats:
+    """A table of disutilities with a slight slope, to suit its size over a usual trip."""
+    steps = int(usual_steps) + 2
+    size = float(np.abs(disutility[1:steps]).max())
+    if size == 0:
+        size = 1.0
+    slope = _TIE_BREAK * size / steps
     return np.asarray(disutility + slope * np.arange(len(disutility)))
+
+
+def _timing(legs: Legs, *, last: Indices, rest: Floats, disutility: Floats, hard: bool) -> Timing:
+    """A timing in which every node has labels from step 0, and no fixed costs are owed."""
+    return Timing(
+        offset=legs.whole,
+        weight=legs.fraction,
+        order=legs.order,
+        first=np.zeros_like(last),
+        last=last,
+        rest=rest,
+        disutility=disutility,
+        owed=np.zeros(len(rest)),
+        hard=hard,
+    )
 
 
 def open_timing(
     legs: Legs, rest: Floats, disutility: Floats, steps: int, soonest: Floats | float = 0.0
 ) -> Timing:
-    """A trip that cannot arrive within `steps`, even at the `soonest`, goes on by least mean time.
+    """The timing of trips that may outlast the grid's `steps`.
 
-    Its mean `rest` says nothing of that: a ferry that is seldom missed can have any mean.
+    By node, `soonest` is the fewest steps to the destination, and `rest` the least expected ones.
+    A trip that cannot arrive within the grid, even at the soonest, goes on by least mean time.
+    The mean cannot tell when that is: a ferry that is seldom missed can have any mean.
     """
-    last = np.where((rest > 0) & (rest < np.inf), np.clip(np.ceil(steps - soonest), 0, steps), 0)
-    last, owed = last.astype(np.int64), np.zeros(len(rest))
-    return Timing(*legs, np.zeros_like(last), last, rest, disutility, owed, False)
+    is_under_way = (rest > 0) & (rest < np.inf)
+    last = np.where(is_under_way, np.clip(np.ceil(steps - soonest), 0, steps), 0)
+    return _timing(legs, last=last.astype(np.int64), rest=rest, disutility=disutility, hard=False)
+
+
+def hard_timing(graph: Graph, legs: Legs, target: Indices, disutility: Floats) -> Timing:
+    """The timing of trips that must be sure to arrive at a step that has a disutility."""
+    ends = np.arange(target[0], target[1])
+    last = np.maximum(len(disutility) - fewest_steps(graph, legs.whole, ends, back=True), 0)
+    last[ends] = 0
+    rest = np.full(len(last), np.inf)
+    rest[ends] = 0
+    return _timing(legs, last=last, rest=rest, disutility=disutility, hard=True)
 
 
 def step_error(graph: Graph, timing: Timing, origin: Indices) -> Floats:
@@ -95,51 +157,53 @@ def step_error(graph: Graph, timing: Timing, origin: Indices) -> Floats:
     """
     if not timing.weight.any():
         return np.zeros(len(origin))
-    least, down, up = (
-        Labels.of(graph, timing._replace(weight=weight)).at(0, origin)
-        for weight in (timing.weight, 0 * timing.weight, np.ceil(timing.weight))
-    )
+
+    def least_with(fraction: Floats) -> Floats:
+        return Labels.of(graph, timing._replace(weight=fraction)).at(0, origin)
+
+    least = least_with(timing.weight)
+    down = least_with(np.zeros_like(timing.weight))
+    up = least_with(np.ceil(timing.weight))
     up = np.where(np.isfinite(up), up, least)  # a horizon may be too short for that
     return np.asarray(np.maximum(np.abs(down - least), np.abs(up - least)))
 
 
-def hard_timing(graph: Graph, legs: Legs, target: Indices, disutility: Floats) -> Timing:
-    """A trip must be sure to arrive at one of the steps that have a disutility."""
-    ends = np.arange(*target)
-    last = np.maximum(len(disutility) - fewest_steps(graph, legs[0], ends, back=True), 0)
-    rest = np.full(len(last), np.inf)
-    rest[ends] = last[ends] = 0
-    return Timing(*legs, np.zeros_like(last), last, rest, disutility, np.zeros(len(rest)), True)
-
-
 def fewest_steps(
-    graph: Graph, offset: Indices | Floats, ends: Indices, back: bool = False
+    graph: Graph, option_steps: Indices | Floats, ends: Indices, *, back: bool = False
 ) -> Indices:
-    """By node: the fewest steps from some nodes, or with `back` to them."""
-    size, length = len(graph.first) - 1, offset + 1e-7
-    rows = (
-        (graph.entry, graph.tail, graph.first_entry)
-        if back
-        else (slice(None), graph.head, graph.first)
+    """By node: the fewest whole steps from any of the nodes `ends`, or with `back` to them."""
+    length = option_steps + 1e-7  # so that none is 0, which a sparse matrix may take for no arc
+    if back:
+        length = length[graph.entry]
+        neighbour = graph.tail[graph.entry]
+        first = graph.first_entry
+    else:
+        neighbour = graph.head
+        first = graph.first
+    size = len(graph.first) - 1
+    matrix = sparse.csr_array(
+        (length, neighbour.astype(np.int32), first.astype(np.int32)), shape=(size, size)
     )
-    order, other, first = rows
-    arrays = length[order], other[order].astype(np.int32), first.astype(np.int32)
-    steps = csgraph.dijkstra(sparse.csr_array(arrays, (size, size)), indices=ends, min_only=True)
+    steps = csgraph.dijkstra(matrix, indices=ends, min_only=True)
     return np.asarray(np.minimum(steps, 1e15)).astype(np.int64)
 
 
 def surest_steps(graph: Graph, legs: Legs, target: Indices) -> Floats:
-    """By node: the fewest steps within which arrival is certain."""
-    longest = legs[0] + (legs[1] > 0)
-    groups = np.unique(graph.group)
-    certain = graph.ends[graph.ends > 0] == CERTAIN
-    sure = np.full(len(graph.first) - 1, np.inf)
-    sure[target[0] : target[1]] = 0.0
+    """By node: the fewest steps within which arrival is certain.
+
+    Only a group that always shows an option can be relied on, and it may show its worst.
+    """
+    most_steps = np.where(legs.fraction > 0, legs.whole + 1, legs.whole)
+    group_start = np.unique(graph.group)
+    is_certain = graph.ends[graph.ends > 0] == CERTAIN  # by group
+    steps = np.full(len(graph.first) - 1, np.inf)
+    steps[target[0] : target[1]] = 0.0
     while True:
-        worst, before = np.maximum.reduceat(longest + sure[graph.head], groups), sure.copy()
-        np.minimum.at(sure, graph.tail[groups[certain]], worst[certain])
-        if np.array_equal(sure, before):
-            return sure
+        previous = steps.copy()
+        worst_of_group = np.maximum.reduceat(most_steps + steps[graph.head], group_start)
+        np.minimum.at(steps, graph.tail[group_start[is_certain]], worst_of_group[is_certain])
+        if np.array_equal(steps, previous):
+            return steps
 
 
 @dataclass
@@ -149,51 +213,64 @@ class Labels:
     graph: Graph
     timing: Timing
     usage: Floats  # by step and option, or by option alone in one row
-    values: Floats
+    values: Floats  # by step and node
     work: Scratch
 
     @classmethod
     def of(
         cls, graph: Graph, timing: Timing, usage: Floats = BEST, work: Scratch | None = None
     ) -> "Labels":
+        """The labels of a usage, or by default of the best policy."""
         labels = cls.unsolved(graph, timing, usage, work)
-        size = max(_CELLS_PER_CALL // (len(graph.head) + 1), 1)
-        for stop in range(len(labels.values), 0, -size):
+        steps_per_call = max(_CELLS_PER_CALL // (len(graph.head) + 1), 1)
+        for stop in range(len(labels.values), 0, -steps_per_call):
             progress.check_stop()
-            backward(max(stop - size, 0), stop, graph, timing, usage, labels.values, labels.work)
+            start = max(stop - steps_per_call, 0)
+            backward(start, stop, graph, timing, usage, labels.values, labels.work)
         return labels
 
     @classmethod
     def unsolved(
         cls, graph: Graph, timing: Timing, usage: Floats, work: Scratch | None = None
     ) -> "Labels":
-        """Enough to load a usage that has a choice at every node."""
+        """Labels that are all 0. They suffice to load a usage that has a choice at every node."""
+        if work is None:
+            work = new_scratch(graph, slots=1)
         values = np.zeros((max(timing.last.max(), 1), len(timing.last)))
-        return cls(graph, timing, usage, values, work or new_scratch(graph, 1))
+        return cls(graph, timing, usage=usage, values=values, work=work)
 
     def at(self, step: Indices | int, node: Indices | int) -> Floats:
-        timing, table = self.timing, self.timing.disutility
-        end = step + timing.rest[node]
-        whole = np.minimum(end, len(table) - 2).astype(np.int64)
-        never = end > (len(table) - 1 if timing.hard else 1e300)
-        beyond = table[whole] + (np.where(never, 0, end) - whole) * (
-            table[whole + 1] - table[whole]
-        )
-        label = self.values[np.minimum(step, len(self.values) - 1), node]
-        return np.where(
-            step < timing.last[node], label, np.where(never, np.inf, beyond + timing.owed[node])
-        )
+        """The labels at steps and nodes, which may lie past a node's last step."""
+        timing = self.timing
+        within_grid = self.values[np.minimum(step, len(self.values) - 1), node]
 
-    def load(self, origin: Indices, trips: Floats, everywhere: float = 0.0) -> Trace:
-        """`everywhere` adds trips at each step and node, so that all choices are traced."""
-        rows = 4 * self.values.size + 64
+        # Past its last step, a trip takes its mean rest. The table's last slope goes on for ever.
+        table = timing.disutility
+        arrival = step + timing.rest[node]
+        is_too_late = arrival > (len(table) - 1 if timing.hard else 1e300)
+        whole = np.minimum(arrival, len(table) - 2).astype(np.int64)
+        fraction = np.where(is_too_late, 0, arrival) - whole
+        interpolated = table[whole] + fraction * (table[whole + 1] - table[whole])
+        past_grid = np.where(is_too_late, np.inf, interpolated + timing.owed[node])
+        return np.where(step < timing.last[node], within_grid, past_grid)
+
+    def load(self, origin: Indices, trips: Floats, *, everywhere: bool = False) -> Trace:
+        """The trace of trips that leave at step 0.
+
+        `everywhere` adds a trip at each step and node, so that all choices are traced.
+        """
+        room = 4 * self.values.size + 64
         while True:
-            ends = np.zeros(len(self.timing.last)), np.zeros(len(self.timing.disutility))
-            trace = Trace(np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows), *ends)
-            visits = np.zeros(self.values.shape)  # whose pages cost nothing until they are reached
-            if everywhere:
-                visits += everywhere
-            used = forward(
+            trace = Trace(
+                step=np.empty(room, np.int32),
+                option=np.empty(room, np.int32),
+                flow=np.empty(room),
+                leftover=np.zeros(len(self.timing.last)),
+                arrival=np.zeros(len(self.timing.disutility)),
+            )
+            # The pages of an array of zeros cost nothing until they are reached.
+            visits = np.ones(self.values.shape) if everywhere else np.zeros(self.values.shape)
+            rows = forward(
                 self.graph,
                 self.timing,
                 self.usage,
@@ -204,6 +281,8 @@ class Labels:
                 trace,
                 self.work,
             )
-            if used <= rows:
-                return Trace(trace.step[:used], trace.option[:used], trace.flow[:used], *ends)
-            rows = used
+            if rows <= room:
+                return trace._replace(
+                    step=trace.step[:rows], option=trace.option[:rows], flow=trace.flow[:rows]
+                )
+            room = rows  # kernels cannot allocate, so load again with room for all rows

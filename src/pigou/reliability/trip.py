@@ -14,6 +14,7 @@ from pigou.recourse.cost_to_go import Remaining
 from pigou.recourse.graph.choices import Choices, choices
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.problem import Traffic
+from pigou.reliability.disutility import Disutility
 from pigou.reliability.timed import (
     Labels,
     Legs,
@@ -27,10 +28,12 @@ from pigou.reliability.timed import (
 
 
 class Grid(NamedTuple):
+    """A grid of time, with the disutility of arriving at each step."""
+
     step: float
     steps: int  # that have choices
     disutility: Floats  # by step of arrival
-    hard: bool
+    hard: bool  # whether the trip must be sure to arrive within it
 
 
 class TripTimes(NamedTuple):
@@ -42,35 +45,74 @@ class TripTimes(NamedTuple):
     variance: float
 
     @classmethod
-    def of(cls, arrival: Floats, step: float) -> "TripTimes":
-        time, chance = (step * np.flatnonzero(arrival)).astype(float), arrival[arrival != 0]
-        return cls(time, chance, mean := float(chance @ time), float(chance @ (time - mean) ** 2))
+    def on_grid(cls, arrival: Floats, step: float) -> "TripTimes":
+        """From the chance of arriving at each step."""
+        time = (step * np.flatnonzero(arrival)).astype(float)
+        chance = arrival[arrival != 0]
+        mean = float(chance @ time)
+        return cls(time=time, chance=chance, mean=mean, variance=float(chance @ (time - mean) ** 2))
+
+    @property
+    def longest(self) -> float:
+        """The longest time whose chance is more than rounding error."""
+        return self.time[self.chance > 1e-15][-1]
+
+    def arrival(self, step: float, steps: int) -> Floats:
+        """The chance of arriving at each step. A time between two steps counts towards both."""
+        fraction, whole = np.modf(np.minimum(self.time / step, steps - 2).round(9))
+        index = np.append(whole, whole + 1).astype(np.int64)
+        chance = np.append(self.chance * (1 - fraction), self.chance * fraction)
+        return np.asarray(np.bincount(index, weights=chance, minlength=steps))
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """The times by which these shares of all trips have arrived."""
+        index = np.searchsorted(self.chance.cumsum(), shares - 1e-12)
+        return self.time[np.minimum(index, len(self.time) - 1)]
+
+    def on_time(self, deadline: float) -> float:
+        """The chance of arriving by the deadline."""
+        return min(float(self.chance @ (self.time <= deadline + 1e-9)), 1.0)
+
+    def expected(self, disutility: Disutility, step: float) -> float:
+        """The expected disutility. As in its table for `step`, the time 0 counts as just after."""
+        if disutility.kind == "linear":
+            return self.mean
+        return float(self.chance @ disutility.checked_at(np.maximum(self.time, 1e-9 * step)))
 
 
 @dataclass(frozen=True, eq=False)
 class Trip:
+    """One traveller's trip, on roads whose times it does not change."""
+
     network: NetworkData
     states: LinkStates
     time: Floats  # by slot
     origin: int
     destination: int
-    informed: Mask
-    shortest: float  # the least steps that a link takes
+    informed: Mask  # by node
+    least_link_steps: float  # the fewest steps that a link takes on a grid
     memory: int = 0
 
     @cached_property
     def choices(self) -> Choices:
-        every = np.ones(len(self.network.links), bool)
         return choices(
-            self.network, self.states, self.informed, every, self.memory, np.array([self.origin])
+            self.network,
+            self.states,
+            informed=self.informed,
+            allowed=np.ones(len(self.network.links), bool),
+            memory=self.memory,
+            origins=np.array([self.origin]),
         )
 
     @cached_property
     def traffic(self) -> Traffic:
-        free, ends = np.zeros(len(self.time)), np.array([[self.origin], [self.destination]])
-        return Traffic(
-            self.choices.graph(free), self.choices.commodities(ends[0], ends[1], np.ones(1)), free
+        no_costs = np.zeros(len(self.time))
+        demand = self.choices.commodities(
+            origin=np.array([self.origin]),
+            destination=np.array([self.destination]),
+            trips=np.ones(1),
         )
+        return Traffic(self.choices.graph(no_costs), demand, no_costs)
 
     @cached_property
     def remaining(self) -> Remaining:
@@ -78,47 +120,59 @@ class Trip:
 
     @property
     def start(self) -> Indices:
+        """The node of the choice graph where the trip starts, in an array of one."""
         return self.traffic.demand.origin
 
     def uninformed(self) -> "Trip":
+        """The same trip for a driver who sees no states, and has no memory."""
         return replace(self, informed=np.zeros_like(self.informed), memory=0)
 
-    def least(self, cost: Floats) -> float:
+    def least_cost(self, cost: Floats) -> float:
+        """The least expected sum of a cost by slot. It is infinite if arrival is not sure."""
         return float(self.remaining.at(cost)[0, self.start[0]])
 
-    def steps(self, step: float) -> Floats:
-        return in_steps(self.time, step, self.shortest)
+    def slot_steps(self, step: float) -> Floats:
+        """By slot: its time, in steps of this length."""
+        return in_steps(self.time, step, least=self.least_link_steps)
 
     def legs(self, step: float) -> Legs:
-        steps = self.steps(step)
-        return legs_of(self.traffic.graph, steps, lambda: self.remaining.at(steps)[0])
+        slot_steps = self.slot_steps(step)
+        return legs_of(self.traffic.graph, slot_steps, lambda: self.remaining.at(slot_steps)[0])
 
     def labels(self, grid: Grid) -> Labels:
-        """NL-OSP."""
+        """The labels of the best policy on a grid, by NL-OSP."""
         return Labels.of(self.traffic.graph, self.timing(grid))
 
     def step_error(self, grid: Grid) -> float:
+        """How far the least disutility moves if all link times round down, or up."""
         return float(step_error(self.traffic.graph, self.timing(grid), self.start)[0])
 
     def timing(self, grid: Grid) -> Timing:
-        """For the steps and nodes that the trip can reach."""
-        graph, legs = self.traffic.graph, self.legs(grid.step)
+        """The timing on a grid, which leaves out the steps at which no trip can be at a node."""
+        graph = self.traffic.graph
+        target = self.traffic.demand.target[0]
+        legs = self.legs(grid.step)
         cells = grid.steps * len(graph.first)
         limits.check(
             cells, limits.LABELS, f"nodes times steps of {grid.step:g}", "Use a longer step."
         )
         if grid.hard:
-            timing = hard_timing(graph, legs, self.traffic.demand.target[0], grid.disutility)
+            timing = hard_timing(graph, legs, target, grid.disutility)
         else:
-            rest = self.remaining.at(self.steps(grid.step))[0]
-            ends = np.arange(*self.traffic.demand.target[0])
-            soonest = fewest_steps(graph, legs[0] + legs[1], ends, back=True)
-            timing = open_timing(legs, rest, grid.disutility, grid.steps, soonest)
+            ends = np.arange(target[0], target[1])
+            timing = open_timing(
+                legs,
+                rest=self.remaining.at(self.slot_steps(grid.step))[0],
+                disutility=grid.disutility,
+                steps=grid.steps,
+                soonest=fewest_steps(graph, legs.whole + legs.fraction, ends, back=True),
+            )
         return timing._replace(first=fewest_steps(graph, timing.offset, self.start))
 
     def flow(self, trace: Trace) -> Floats:
-        """By slot."""
-        flow: Any = np.bincount(
-            self.traffic.graph.slot[0][trace.option], trace.flow, len(self.time)
-        )
-        return flow + self.remaining.load(trace.leftover) if trace.leftover.any() else flow
+        """The flow of a trace by slot, with the rest of any trips that outlast its grid."""
+        slot = self.traffic.graph.slot[0][trace.option]
+        flow: Any = np.bincount(slot, weights=trace.flow, minlength=len(self.time))
+        if trace.leftover.any():
+            return flow + self.remaining.load(trace.leftover)
+        return flow
