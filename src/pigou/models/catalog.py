@@ -26,13 +26,15 @@ TRAVELLER_OPTIONS = (
     "stranded",
 )
 
-_NO_STATES = dict.fromkeys(("informed", "informed_share", "memory"), "its links have no states")
-_DYNAMIC = _NO_STATES | {
+_STATE_OPTIONS = ("informed", "informed_share", "memory")
+
+_REFUSED_IF_DYNAMIC = {
+    **dict.fromkeys(_STATE_OPTIONS, "its links have no states"),
     "classes": "the link delay model has one kind of vehicle",
     "value_of_time": "its tolls are in units of time",
     "elastic": "its trips choose when to leave, and not whether",
 }
-_DAILY = {"memory": "a state lasts all day, so nobody circles to wait"}
+_REFUSED_IF_DAILY = {"memory": "a state lasts all day, so nobody circles to wait"}
 
 MODELS = {
     "assign": ModelInfo(
@@ -41,26 +43,29 @@ MODELS = {
     ),
     "assign_daily": ModelInfo(
         "Find how reliable links and trips are over a year of days.",
-        refused=_DAILY | {"informed": "`informed_share` says who knows the day"},
+        refused=_REFUSED_IF_DAILY | {"informed": "`informed_share` says who knows the day"},
     ),
     "rank_links": ModelInfo("Rank links by the harm of closing or narrowing each."),
     "price": ModelInfo("Set tolls for drivers who adapt on the way."),
     "price_daily": ModelInfo(
-        "Set tolls for drivers who know the day, or only its odds.", refused=_DAILY
+        "Set tolls for drivers who know the day, or only its odds.", refused=_REFUSED_IF_DAILY
     ),
     "price_by_value": ModelInfo(
         "Set tolls for drivers who differ in their value of time.",
-        refused=dict.fromkeys(_NO_STATES, "its links cost their mean time")
-        | dict.fromkeys(
-            ("classes", "elastic"), "`price_daily` has that with a distribution of values"
-        ),
+        refused={
+            **dict.fromkeys(_STATE_OPTIONS, "its links cost their mean time"),
+            "classes": "`price_daily` has that with a distribution of values",
+            "elastic": "`price_daily` has that with a distribution of values",
+        },
     ),
     "route": ModelInfo(
         "Find how one traveller should drive, and how reliable the trip is.",
-        refused=dict.fromkeys(
-            ("classes", "informed_share", "elastic", "stranded"), "it has one trip"
-        )
-        | dict.fromkeys(("tolls", "value_of_time"), "it is about the time of arrival alone"),
+        refused={
+            **dict.fromkeys(
+                ("classes", "informed_share", "elastic", "stranded"), "it has one trip"
+            ),
+            **dict.fromkeys(("tolls", "value_of_time"), "it is about the time of arrival alone"),
+        },
     ),
     "assign_reliable": ModelInfo(
         "Find where traffic goes when drivers mind risk.",
@@ -76,13 +81,15 @@ MODELS = {
     ),
     "add_capacity": ModelInfo("Spend a budget on capacity."),
     "assign_dynamic": ModelInfo(
-        "Find the equilibrium in route and departure time.", refused=_DYNAMIC
+        "Find the equilibrium in route and departure time.", refused=_REFUSED_IF_DYNAMIC
     ),
     "price_dynamic": ModelInfo(
-        "Set tolls that vary in time, and hold under uncertain demand.", refused=_DYNAMIC
+        "Set tolls that vary in time, and hold under uncertain demand.", refused=_REFUSED_IF_DYNAMIC
     ),
 }
 
 
 def load(name: str) -> Any:
-    return getattr(importlib.import_module(f"pigou.models.{name}"), name)
+    """Import a model, and return its public function."""
+    module = importlib.import_module(f"pigou.models.{name}")
+    return getattr(module, name)

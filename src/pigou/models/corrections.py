@@ -21,21 +21,21 @@ class Correction(NamedTuple):
     touches: Callable[[NetworkData, Any], bool]  # of a network and the model's checked options
 
 
-_WITH_RECOURSE = ("assign", "price", "route", "assign_reliable", "place_signs", "add_capacity")
-
-
 def _has_free_loop(network: NetworkData, options: Any) -> bool:
     """Whether some class can circle at no cost."""
-    states, classes = link_states(network), getattr(options, "classes", None) or ()
-    unweighed = any(
+    states = link_states(network)
+    classes = getattr(options, "classes", None) or ()
+    # A class's own trips may bring their own factor on distance.
+    some_may_ignore_distance = any(
         getattr(user_class, "distance_factor", None) == 0 or user_class.demand is not None
         for user_class in classes
     )
-    weighed = (
-        network.distance_factor > 0 and not unweighed and not getattr(options, "disutility", None)
-    )
-    costless = states.instant & ~(weighed & (network.links.length[states.link] > 0))
-    return bool(free_loops(network, states.link[costless]).any())
+    has_disutility = getattr(options, "disutility", None) is not None
+    is_free = states.instant
+    if network.distance_factor > 0 and not some_may_ignore_distance and not has_disutility:
+        has_length = network.links.length[states.link] > 0
+        is_free = is_free & ~has_length
+    return bool(free_loops(network, states.link[is_free]).any())
 
 
 def _redraws_at_once(network: NetworkData, options: Any) -> bool:
@@ -44,21 +44,24 @@ def _redraws_at_once(network: NetworkData, options: Any) -> bool:
     network = with_states_of(network, times)
     states = link_states(network)
     states = states.at_times(fixed_times(network, states, times))
-    looping, tail = free_loops(network, states.link[states.instant]), network.links.tail
-    sees = getattr(options, "informed", "all") != "none" or getattr(options, "classes", None)
-    return bool(sees and np.isin(tail[network.states.uncertain], tail[looping]).any())
+    looping = free_loops(network, states.link[states.instant])
+    has_classes = bool(getattr(options, "classes", None))
+    may_see_states = getattr(options, "informed", "all") != "none" or has_classes
+    tail = network.links.tail
+    return may_see_states and bool(np.isin(tail[network.states.uncertain], tail[looping]).any())
 
 
 def _has_standing_tolls(network: NetworkData, options: Any) -> bool:
+    """Whether the network has tolls, and the model seeks an optimum."""
     return bool(network.links.toll.any()) and getattr(options, "objective", "system") == "system"
 
 
 def _optimum_of_unlike_classes(network: NetworkData, options: Any) -> bool:
-    kinds = {(one.pce, one.value_of_time) for one in options.classes or ()}
+    kinds = {(user_class.pce, user_class.value_of_time) for user_class in options.classes or ()}
     return options.objective == "system" and len(kinds) > 1
 
 
-def _takes_a_result(network: NetworkData, options: Any) -> bool:
+def _takes_tolls_of_a_result(network: NetworkData, options: Any) -> bool:
     return hasattr(options.tolls, "attrs")
 
 
@@ -67,32 +70,46 @@ def _limits_least_revenue(network: NetworkData, options: Any) -> bool:
     return options.scheme == "least_revenue" and any(limit is not None for limit in limits)
 
 
-def _by_value(network: NetworkData, options: Any) -> bool:
-    values = [options.value_of_time, *(rule.value_of_time for rule in options.pairs or ())]
-    return options.tollable is not None or any(value.values for value in values)
+def _limits_tolls_or_lists_values(network: NetworkData, options: Any) -> bool:
+    distributions = [options.value_of_time, *(rule.value_of_time for rule in options.pairs or ())]
+    lists_values = any(distribution.values for distribution in distributions)
+    return options.tollable is not None or lists_values
 
 
-def _daily_extensions(network: NetworkData, options: Any) -> bool:
-    from pigou.sampling.days import USUAL_DAYS
-
+def _uses_daily_extensions(network: NetworkData, options: Any) -> bool:
     if options.elastic or (options.tolls is not None and options.tollable is not None):
         return True
-    if not options.informed:
-        values = options.value_of_time, options.value_of_reliability
-        tied = options.together or options.correlation or network.joints
-        managed = options.value_of_system_reliability is not None
-        return bool(tied or managed or any(value and value.single is None for value in values))
-    closes = (link_states(network).slot < 0) & (network.states.probability > 0)
-    many = np.log((network.states.probability > 0).sum(axis=1)).sum() > np.log(USUAL_DAYS + 0.5)
-    sampled = isinstance(options.days, int) or (options.days is None and many)
-    return bool(sampled or closes.any())
+    if options.informed:
+        may_close = (link_states(network).slot < 0) & (network.states.probability > 0)
+        return _samples_days(network, options) or bool(may_close.any())
+    states_are_tied = bool(options.together or options.correlation or network.joints)
+    values_differ = any(
+        distribution is not None and distribution.single is None
+        for distribution in (options.value_of_time, options.value_of_reliability)
+    )
+    return states_are_tied or options.value_of_system_reliability is not None or values_differ
+
+
+def _samples_days(network: NetworkData, options: Any) -> bool:
+    # Every model loads this module, and few of them need that one.
+    from pigou.sampling.days import USUAL_DAYS
+
+    if options.days is not None:
+        return isinstance(options.days, int)
+    states_by_link = (network.states.probability > 0).sum(axis=1)
+    # The number of distinct days is their product, which could overflow.
+    return bool(np.log(states_by_link).sum() > np.log(USUAL_DAYS + 0.5))
+
+
+def _has_joint_table(network: NetworkData, options: Any) -> bool:
+    return bool(network.joints)
 
 
 def _is_nonlinear(network: NetworkData, options: Any) -> bool:
-    return bool(options.disutility and options.disutility.kind != "linear")
+    return options.disutility is not None and options.disutility.kind != "linear"
 
 
-def _can_build(network: NetworkData, options: Any) -> bool:
+def _has_link_without_capacity(network: NetworkData, options: Any) -> bool:
     return bool((network.links.capacity == 0).any())
 
 
@@ -103,10 +120,22 @@ def _always(network: NetworkData, options: Any) -> bool:
 CORRECTIONS = (
     Correction(
         "let flow circle on loops that cost nothing",
-        ("assign", "price", "price_daily", "price_by_value", *_WITH_RECOURSE[3:]),
+        (
+            "assign",
+            "price",
+            "price_daily",
+            "price_by_value",
+            "assign_reliable",
+            "place_signs",
+            "add_capacity",
+        ),
         _has_free_loop,
     ),
-    Correction("drew new states while no time passed", _WITH_RECOURSE, _redraws_at_once),
+    Correction(
+        "drew new states while no time passed",
+        ("assign", "price", "route", "assign_reliable", "place_signs", "add_capacity"),
+        _redraws_at_once,
+    ),
     Correction(
         "counted standing tolls as a cost to society",
         ("assign", "price", "price_daily", "price_by_value"),
@@ -116,19 +145,25 @@ CORRECTIONS = (
     Correction(
         "changed the unit or the days of given tolls",
         ("price_daily", "price_by_value"),
-        _takes_a_result,
+        _takes_tolls_of_a_result,
     ),
     Correction("gave least-revenue tolls that do not work", ("price",), _limits_least_revenue),
-    Correction("misjudged tolls on some links, and who gains", ("price_by_value",), _by_value),
-    Correction("misjudged daily tolls, trips or margins", ("price_daily",), _daily_extensions),
+    Correction(
+        "misjudged tolls on some links, and who gains",
+        ("price_by_value",),
+        _limits_tolls_or_lists_values,
+    ),
+    Correction("misjudged daily tolls, trips or margins", ("price_daily",), _uses_daily_extensions),
     Correction(
         "gave wrong directions beside a joint table",
         ("route",),
-        lambda network, _: bool(network.joints),
+        _has_joint_table,
     ),
     Correction("misjudged drivers who mind risk", ("route", "add_capacity"), _is_nonlinear),
     Correction("mixed the variances of different trips", ("assign_reliable",), _always),
-    Correction("could not build a link of no capacity", ("add_capacity",), _can_build),
+    Correction(
+        "could not build a link of no capacity", ("add_capacity",), _has_link_without_capacity
+    ),
     Correction("carried states to other links wrongly", ("fit_states",), _always),
     Correction("missed worse demands and other equilibria", ("price_dynamic",), _always),
 )
@@ -137,5 +172,8 @@ REVISION = len(CORRECTIONS)
 
 def faults(model: str, network: NetworkData, options: Any, revision: int) -> list[str]:
     """What may be wrong in a result of some revision."""
-    later = (correction for correction in CORRECTIONS[revision:] if model in correction.models)
-    return [correction.fault for correction in later if correction.touches(network, options)]
+    return [
+        correction.fault
+        for correction in CORRECTIONS[revision:]
+        if model in correction.models and correction.touches(network, options)
+    ]

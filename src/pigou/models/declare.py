@@ -44,46 +44,21 @@ def model(function: F) -> F:
     The model gains `spec`, the table of its options, and `solve`, which takes them checked.
     """
     name = function.__name__
-    parameters = list(inspect.signature(function).parameters.values())[1:]
-    fields: dict[str, Any] = {
-        parameter.name: (
-            parameter.annotation,
-            ... if parameter.default is parameter.empty else parameter.default,
-        )
-        for parameter in parameters
-    }
-    spec: type[Spec] = pydantic.create_model(
-        f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields
-    )
-    spec.refused = MODELS[name].refused
-    spec.__qualname__ = f"{name}.spec"  # where pickle finds it
+    spec = _spec_of(function)
 
     def solve(network: NetworkData, options: Spec, chain: WarmStart | None = None) -> xr.Dataset:
-        started, values = clock(), dict(options)
-        if chain and "start" in values:
-            chain.given, values["start"] = values["start"], chain
-        with recorded() as said, kept(), ending_by(_deadline(values.get("max_seconds"))):
-            routed = network
-            if "stranded" in values or "origin" in values:
-                routed = for_routing(network, bool(values.get("classes")))
-            result = _by_road(function(routed, **values), network)
+        started = clock()
+        values = dict(options)
+        if chain is not None and "start" in values:
+            # The chain takes the place of the user's `start`, and carries it along.
+            chain.given = values["start"]
+            values["start"] = chain
+        with recorded() as messages, kept(), ending_by(_deadline(values.get("max_seconds"))):
+            result = function(_network_for(network, values), **values)
+            result = _by_road(result, network)
         # In place, as adding a variable takes a millisecond.
         result.variables["solve_seconds"].data = np.array(clock() - started)
-        result.attrs = {
-            "model": name,
-            "network": network.name,
-            "options": json.dumps(plain(options), ensure_ascii=False),
-            "inputs_hash": fingerprint(name, network, options),
-            "time_unit": network.time_unit,
-            "distance_factor": network.distance_factor,
-            "toll_factor": network.toll_factor,
-            "warnings": "\n".join(said),
-            "revision": REVISION,
-            "crs": network.crs or "",
-            "inputs": "\n".join(f"{topic}: {text}" for topic, text in network.account),
-            **result.attrs,
-            **stamp(),
-        }
+        result.attrs = _attributes(name, network, options, messages) | result.attrs | stamp()
         return describe(result, network)
 
     @functools.wraps(function)
@@ -93,27 +68,73 @@ def model(function: F) -> F:
         with shown_at_a_prompt():
             result = solve(network, spec.of(options))
         if not result["converged"]:
-            gap = f"at a gap of {float(result['gap']):.1e}" if "gap" in result else "early"
-            warnings.warn(f"{name} stopped short, {gap}.", ConvergenceWarning, stacklevel=2)
+            where = f"at a gap of {float(result['gap']):.1e}" if "gap" in result else "early"
+            warnings.warn(f"{name} stopped short, {where}.", ConvergenceWarning, stacklevel=2)
         return result
 
-    run.__doc__ = (inspect.getdoc(function) or "").replace(
-        "\n\nReturns\n", f"{_NETWORK}\n\nReturns\n"
-    )
+    docstring = inspect.getdoc(function) or ""
+    run.__doc__ = docstring.replace("\n\nReturns\n", f"{_NETWORK}\n\nReturns\n")
     # Users pass the public class, and a model's own code gets the network made ready for routing.
     function.__annotations__["network"] = Network
     vars(run).update(spec=spec, solve=solve)
     return cast(F, documented(spec)(run))
 
 
+def _spec_of(function: Callable[..., xr.Dataset]) -> type[Spec]:
+    """The table of a model's options, which are all of its parameters after the network."""
+    name = function.__name__
+    _, *parameters = inspect.signature(function).parameters.values()
+    fields: dict[str, Any] = {}
+    for parameter in parameters:
+        is_required = parameter.default is parameter.empty
+        default = ... if is_required else parameter.default  # pydantic's mark for none
+        fields[parameter.name] = (parameter.annotation, default)
+    spec: type[Spec] = pydantic.create_model(
+        f"{name}.spec", __base__=Spec, __module__=function.__module__, **fields
+    )
+    spec.refused = MODELS[name].refused
+    spec.__qualname__ = f"{name}.spec"  # where pickle finds it
+    return spec
+
+
+def _network_for(network: NetworkData, values: dict[str, Any]) -> NetworkData:
+    """The network as a model with these options takes it."""
+    routes_trips = "stranded" in values or "origin" in values  # only such models have either
+    if routes_trips:
+        return for_routing(network, has_classes=bool(values.get("classes")))
+    return network
+
+
+def _attributes(
+    name: str, network: NetworkData, options: Spec, messages: list[str]
+) -> dict[str, Any]:
+    """What every result records of how it was made."""
+    return {
+        "model": name,
+        "network": network.name,
+        "options": json.dumps(plain(options), ensure_ascii=False),
+        "inputs_hash": fingerprint(name, network, options),
+        "time_unit": network.time_unit,
+        "distance_factor": network.distance_factor,
+        "toll_factor": network.toll_factor,
+        "warnings": "\n".join(messages),
+        "revision": REVISION,
+        "crs": network.crs or "",
+        "inputs": "\n".join(f"{topic}: {text}" for topic, text in network.account),
+    }
+
+
 def _by_road(result: xr.Dataset, network: NetworkData) -> xr.Dataset:
-    """Without turn links, and with the names and shapes of the roads."""
+    """The result without turn links, and with the names and shapes of the roads."""
     links = network.links
     if result.sizes["link"] > len(links):
         result = result.isel(link=slice(len(links)))
-    drawn = {"link_name": links.names, "link_shape": links.shape}
-    known = {name: ("link", cells.copy()) for name, cells in drawn.items() if cells is not None}
-    return result.assign_coords(known) if known else result
+    coordinates = {}
+    if links.names is not None:
+        coordinates["link_name"] = ("link", links.names.copy())
+    if links.shape is not None:
+        coordinates["link_shape"] = ("link", links.shape.copy())
+    return result.assign_coords(coordinates) if coordinates else result
 
 
 def _deadline(max_seconds: float | None) -> Deadline | None:
@@ -122,7 +143,7 @@ def _deadline(max_seconds: float | None) -> Deadline | None:
 
 
 def plain(value: Any) -> Any:
-    """Options as JSON. Data stand there as the names of their files."""
+    """Options as values that JSON can hold. Data are replaced by the names of their files."""
     if isinstance(value, pydantic.BaseModel):
         return {key: plain(item) for key, item in value if item is not None}
     if isinstance(value, dict):

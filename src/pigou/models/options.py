@@ -34,6 +34,7 @@ class ReliableClass(UserClass):
 
 
 def _read_tolls(path: Path) -> Any:
+    """A folder is the store of a result, and a file is a table."""
     return read_result(path) if path.is_dir() else read_table(path, TOLL_COLUMNS)
 
 
@@ -101,20 +102,28 @@ MaxEvaluations = Annotated[
 def search(
     max_seconds: float | None, max_evaluations: int | None, usual: int | None = 300
 ) -> Search:
-    return Search(max_seconds, max_evaluations or (usual if max_seconds is None else None))
+    """The limits of a search. If the user gave none, it ends after the `usual` evaluations."""
+    if max_seconds is None and max_evaluations is None:
+        max_evaluations = usual
+    return Search(max_seconds, max_evaluations)
 
 
-def idle(reason: str, **stated: Any) -> None:
-    """Warn of the options that are set, neither None nor False, but can change nothing."""
-    if names := [f"`{name}`" for name, value in stated.items() if value not in (None, False)]:
-        verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
-        warn(f"{', '.join(names)} {verb} ignored, as {reason}. Remove {them}.")
+def idle(reason: str, **given: Any) -> None:
+    """Warn that options can change nothing. One that is None or False was not given."""
+    names = [f"`{name}`" for name, value in given.items() if value not in (None, False)]
+    if len(names) == 1:
+        warn(f"{names[0]} is ignored, as {reason}. Remove it.")
+    elif names:
+        warn(f"{', '.join(names)} are ignored, as {reason}. Remove them.")
 
 
 def disutilities(
     setup_classes: int, classes: list[ReliableClass] | None, usual: Disutility | None
 ) -> list[Disutility]:
-    """By class."""
-    own = [user_class.disutility for user_class in classes] if classes else [None] * setup_classes
-    idle("every class has its own", disutility=usual is not None and all(own))
-    return [disutility or usual or Disutility() for disutility in own]
+    """The disutility of each of the setup's classes: its own, else the `usual` one, else linear."""
+    default = Disutility() if usual is None else usual
+    if not classes:
+        return [default] * setup_classes
+    if all(user_class.disutility is not None for user_class in classes):
+        idle("every class has its own", disutility=usual is not None)
+    return [user_class.disutility or default for user_class in classes]

@@ -236,43 +236,49 @@ VARIABLES = {
     "history_seconds": ("seconds", "time since the solve began"),
     "solve_seconds": ("seconds", "time spent solving, without reading, compiling and writing"),
 }
-for _name in ("expected_disutility", "mean", "variance", "on_time", "arrival", "percentile_time"):
-    VARIABLES[f"fixed_{_name}"] = VARIABLES[_name][0], f"`{_name}` of the best fixed route"
-for _name in ("lottr", "planning_time_index"):
-    VARIABLES[f"pair_{_name}"] = "1", f"`{_name}` of the pair's trips"
-for _name in (
-    "lottr",
-    "planning_time_index",
-    "pair_lottr",
-    "pair_planning_time_index",
-    "reliable_share",
-):
-    VARIABLES[f"{_name}_margin"] = "1", f"95% margin of `{_name}`, for sampled days"
-for _part in ("volume_group", "screenline"):
-    for _name in ("counted_links", "percent_rmse", "r_squared", "good_geh_share"):
-        VARIABLES[f"{_part}_{_name}"] = VARIABLES[_name]
-    VARIABLES[f"{_part}_count_sum"] = "vehicles", "sum of the counts"
-    VARIABLES[f"{_part}_flow_sum"] = "vehicles", "sum of the flows on those links"
-    VARIABLES[f"{_part}_geh"] = "1", "GEH statistic of those sums"
+
+
+def _add_derived_variables() -> None:
+    """Add the variables that are named after others."""
+    figures = ("expected_disutility", "mean", "variance", "on_time", "arrival", "percentile_time")
+    for name in figures:
+        units, _ = VARIABLES[name]
+        VARIABLES[f"fixed_{name}"] = (units, f"`{name}` of the best fixed route")
+
+    indices = ("lottr", "planning_time_index")
+    for name in indices:
+        VARIABLES[f"pair_{name}"] = ("1", f"`{name}` of the pair's trips")
+    for name in (*indices, "pair_lottr", "pair_planning_time_index", "reliable_share"):
+        VARIABLES[f"{name}_margin"] = ("1", f"95% margin of `{name}`, for sampled days")
+
+    for grouping in ("volume_group", "screenline"):
+        for name in ("counted_links", "percent_rmse", "r_squared", "good_geh_share"):
+            VARIABLES[f"{grouping}_{name}"] = VARIABLES[name]
+        VARIABLES[f"{grouping}_count_sum"] = ("vehicles", "sum of the counts")
+        VARIABLES[f"{grouping}_flow_sum"] = ("vehicles", "sum of the flows on those links")
+        VARIABLES[f"{grouping}_geh"] = ("1", "GEH statistic of those sums")
+
+
+_add_derived_variables()
 
 
 def describe(result: xr.Dataset, network: NetworkData) -> xr.Dataset:
     """Give each variable its `units` and `long_name`, unless the model did."""
-    toll = result.attrs.setdefault("toll_unit", network.time_unit)
-    words = {
+    toll_unit = result.attrs.setdefault("toll_unit", network.time_unit)
+    unit_names = {
         "time": network.time_unit,
         "length": network.length_unit,
-        "toll": toll,
-        "revenue": toll if toll == MONEY else f"vehicle {toll}",
+        "toll": toll_unit,
+        "revenue": MONEY if toll_unit == MONEY else f"vehicle {toll_unit}",
     }
     for name, variable in result.variables.items():
         units, meaning = VARIABLES[str(name)]
-        variable.attrs = {"units": units.format(**words), "long_name": meaning} | variable.attrs
+        defaults = {"units": units.format(**unit_names), "long_name": meaning}
+        variable.attrs = defaults | variable.attrs
     return result
 
 
 def described(name: str, dims: Any, values: Any) -> xr.Variable:
-    """A variable whose unit does not depend on the network."""
-    return xr.Variable(
-        dims, values, dict(zip(("units", "long_name"), VARIABLES[name], strict=True))
-    )
+    """A variable with its unit and meaning. That unit must not depend on the network."""
+    units, meaning = VARIABLES[name]
+    return xr.Variable(dims, values, attrs={"units": units, "long_name": meaning})
