@@ -27,7 +27,7 @@ from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import main_solve, without_stranded_trips
 from pigou.runtime import checkpoint
 from pigou.runtime.stopping import Run
-from pigou.search.history import Search
+from pigou.search.history import Levelling, Search
 
 # For linear disutility and for others: the designs to try by default, and so few that all are.
 _EVALUATIONS, _FEW = {True: 3000, False: 100}, {True: 300, False: 40}
@@ -132,7 +132,7 @@ def add_capacity(
     every = widening.all_designs(_FEW[linear]) if method == "gradient" else None
     starts = [ideal.astype(np.int64), nothing]
     if len(widening.links) > _MANY and method == "gradient":
-        search.levels = _RECENT, response.cost(first)
+        search.levelling = Levelling(recent=_RECENT, baseline=response.cost(first))
     with search.until_spent():
         if method == "anneal":
             quick.solve(greedy)

@@ -144,7 +144,7 @@ def place_signs(
     searched, heuristics, unseen = search_sets(
         plain or evaluator, search, cost, budget, not plain, method, seed
     )
-    search.history = [(seconds, best + others, count) for seconds, best, count in search.history]
+    search.shift_history(others)
     evaluator = replace(evaluator, sites=searched.sites, gap=0.01 * gap)
     sets, totals, hidden = _finalists(evaluator, heuristics, others, congested)
     final, problem, solution = evaluator.under(evaluator.informed(sets[0]), evaluator.gap)

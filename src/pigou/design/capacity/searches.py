@@ -104,7 +104,7 @@ def _value(value: Callable[[Indices], float], design: Indices) -> float:
 
 
 def among(search: Search, designs: Designs, some: list[Indices]) -> None:
-    list(search.ask(_values(designs.total_time), some))
+    list(search.answers(_values(designs.total_time), some))
 
 
 def by_swaps(search: Search, designs: Designs, start: Indices) -> None:
@@ -115,7 +115,7 @@ def by_swaps(search: Search, designs: Designs, start: Indices) -> None:
 def openings(search: Search, designs: Designs) -> list[Indices]:
     """The best few new roads by themselves. No gradient shows what one would gain."""
     corridors = designs.candidates.corridors
-    totals = [answer[0] for answer in search.ask(_values(designs.total_time), corridors)]
+    totals = [answer[0] for answer in search.answers(_values(designs.total_time), corridors)]
     return [corridors[place] for place in np.argsort(totals)[:_OPENINGS]]
 
 
@@ -124,11 +124,11 @@ def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None
     candidates, values = designs.candidates, _values(designs.total_time)
     bundle = np.ceil(candidates.budget / np.median(candidates.cost) / _ROUNDS)
     for design in starts + openings(search, designs):
-        search.one(values, design)
+        search.answer(values, design)
         while (
             more := candidates.filled(design, *designs.sensitivity(design), bundle)
         ).sum() > design.sum():
-            search.one(values, design := more)
+            search.answer(values, design := more)
         by_swaps(search, designs, design)
 
 

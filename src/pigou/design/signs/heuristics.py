@@ -51,11 +51,11 @@ class Heuristics:
 
     def greedy(self) -> None:
         """Add the site that saves most for its cost, until none can be paid for."""
-        chosen, value = NONE, self.search.one(self.evaluate, NONE)[0]
+        chosen, value = NONE, self.search.answer(self.evaluate, NONE)[0]
         while len(sites := self.affordable(chosen)):
             sets = list(_with_each(chosen, sites))
             gains = np.full(len(sites), np.nan)
-            for place, answer in enumerate(self.search.ask(self.evaluate, sets)):
+            for place, answer in enumerate(self.search.answers(self.evaluate, sets)):
                 gains[place] = value - answer[0]
                 if not len(chosen):
                     self.alone[sites[place]] = gains[place]

@@ -132,7 +132,7 @@ class Tree:
         """Rows of sites, each with the last prefix that is finished once they are."""
         rows, waiting = [np.zeros((0, self.width), np.int64)], 0
         for prefix, last in self._blocks([], best_sets, done):
-            search.check()  # a good bound can rule out sets for long without a batch
+            search.stop_if_spent()  # a good bound can rule out sets for long without a batch
             block = np.full((len(last), self.width), -1)
             block[:, : len(prefix)], block[:, len(prefix)] = self.order[prefix], self.order[last]
             rows, waiting = [*rows, block] if len(last) else rows, waiting + len(last)
@@ -151,16 +151,16 @@ class Tree:
         if packed := checkpoint.recall("sets"):
             done, best_sets.values = _unpacked(packed)
         with search.until_spent():
-            search.check()
+            search.stop_if_spent()
             for finished, rows, totals in fan.each(
                 _values, self._batches(search, best_sets, done, size), values
             ):
                 done = finished
                 best_sets.offer(rows, totals)
                 best = rows[np.argmin(totals)]
-                search.note(np.sort(best[best >= 0]), float(totals.min()), len(rows))
+                search.record(np.sort(best[best >= 0]), float(totals.min()), len(rows))
                 checkpoint.offer("sets", lambda done=done: _packed(done, best_sets))  # type: ignore[misc]
-                search.check()
+                search.stop_if_spent()
             search.reason = "all sets were tried" + " or ruled out" * bool(self.bound)
             return np.inf
         first = np.arange(done[0] if done else 0, len(self.cost))

@@ -131,8 +131,8 @@ def least_revenue(
     program = _Program(vehicles, known, cap, visits, slack * paid, unit=paid / visits.sum())
     with search.until_spent():
         while (gap := gap_under(program.toll)) > slack + _TOLERANCE or len(program.wanted):
-            search.note(program.toll, gap)
-            search.check()
+            search.record(program.toll, gap)
+            search.stop_if_spent()
             if not program.add(_cheaper(classes, program)):
                 search.reason = "the linear program can be solved no more exactly"
                 break

@@ -20,7 +20,7 @@ from pigou.recourse.response import TollResponse
 from pigou.runtime import fan
 from pigou.runtime.current import current
 from pigou.search.anneal import anneal
-from pigou.search.descent import descend, halve
+from pigou.search.descent import descend, descend_by_halving
 from pigou.search.history import Evaluate, Search
 from pigou.search.scans import by_scans
 
@@ -136,12 +136,12 @@ class TollSearch:
             stage = max(len(first) // 2, 10)
             anneal(search, values, first, move, stage=stage, seed=self.seed, workers=workers)
         elif self.method == "h1":
-            search.one(values, first)
+            search.answer(values, first)
             search.reason = "H1 makes one guess"
         elif gradients is None:
             _without_gradient(search, values, cap, guess, size)
         elif self.method == "h2":
-            halve(search, gradients, first, cap, size)
+            descend_by_halving(search, gradients, first, cap, size)
         else:
             count = self.starts or _STARTS
             scales = np.exp(rng.uniform(-3, 0.5, (count, 1)))
@@ -155,14 +155,14 @@ def _without_gradient(
 ) -> None:
     """Multiples of the guess, then one toll at a time, and then the few together."""
     factors = (1.0, 0.0, 0.5, 0.25, 0.75, 0.1, 1.5, 2.5)
-    list(search.ask(values, [np.minimum(factor * guess, cap) for factor in factors]))
+    list(search.answers(values, [np.minimum(factor * guess, cap) for factor in factors]))
     high = min(cap.max(), 2 * max(search.best.max(), 0.25 * guess.max()) + 0.5 * size)
     by_scans(search, values, search.best, 0.0, high, "", 1e-7)
     for reach in (0.1, 0.02) if len(cap) <= _SIMPLEX else ():
         steps = reach * high * np.where(search.best + reach * high > cap, -1, 1)
         simplex = search.best + np.vstack([0 * steps, np.diag(steps)])
         optimize.minimize(
-            lambda toll: search.one(values, np.clip(toll, 0, cap))[0],
+            lambda toll: search.answer(values, np.clip(toll, 0, cap))[0],
             search.best,
             method="Nelder-Mead",
             options={"initial_simplex": simplex, "xatol": 1e-4 * high, "fatol": np.inf},
