@@ -166,14 +166,14 @@ def test_a_limit_leaves_a_bound_and_a_killed_search_resumes(networks, tmp_path, 
 
     monkeypatch.setattr(checkpoint, "SECONDS", 0.0)
     monkeypatch.setattr(Contracted, "batch", 800)
-    calls, values = itertools.count(), subsets._values
+    calls, values = itertools.count(), subsets._evaluate_batch
 
     def dying(*arguments):
         if next(calls) == 15:
             raise KeyboardInterrupt
         return values(*arguments)
 
-    monkeypatch.setattr(subsets, "_values", dying)
+    monkeypatch.setattr(subsets, "_evaluate_batch", dying)
     with (
         dask.config.set(num_workers=1),
         checkpoint.kept_in(tmp_path),

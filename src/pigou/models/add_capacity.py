@@ -9,7 +9,7 @@ import xarray as xr
 from pigou.base import limits
 from pigou.base.arrays import BY_STATE, Indices
 from pigou.base.options import Amount, LinkChoice, Positive, doc
-from pigou.design.budget import costs_of, within_budget
+from pigou.design.budget import Budget, costs_of
 from pigou.design.capacity import searches
 from pigou.design.capacity.bound import lower_bound
 from pigou.design.capacity.candidates import CapacityCandidates
@@ -114,7 +114,9 @@ def add_capacity(
     asked = asked.without_idle_memory() if linear else by_time_alone(asked)
     links = _candidates(network, candidates)
     cost = increment * costs_of(costs, "link", network.links.id)
-    links = links[within_budget(cost[links], budget, f"increment of {increment:g}")]
+    links = Budget.of(
+        budget, candidates=links, cost=cost, item=f"increment of {increment:g}"
+    ).candidates
     limits.check(
         budget / cost[links].min(), limits.INCREMENTS, "increments", "Use a larger increment."
     )
