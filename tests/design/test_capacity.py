@@ -7,8 +7,8 @@ from pytest import approx
 from support.small import Link, Small, random_small, trips_table
 
 import pigou
-from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.design.capacity.searches import LinearDesigns
+from pigou.design.capacity.candidates import CapacityCandidates, Sensitivity
+from pigou.design.capacity.designs import LinearDesigns
 from pigou.recourse.classes import single_class
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
@@ -45,7 +45,7 @@ def test_the_gradient_counts_the_drivers_response(tripled):
         LinearDesigns(works, TollResponse(setup.problem(), setup.ledger, 1e-13)),
         np.zeros(2),
     )
-    assert 100 * works.gains(nothing, *designs.sensitivity(nothing)) == approx(
+    assert 100 * works.gains(nothing, designs.sensitivity(nothing)) == approx(
         [153.97, 112.33], 0.05
     )
 
@@ -81,7 +81,9 @@ def test_a_wider_akcelik_link():
     works = CapacityCandidates(
         Setup(network, (single_class(network),)), np.array([0]), np.ones(1), 50, 1
     )
-    time = works.times(np.ones(1), np.array([150.0, 0]), np.ones(2))
+    time = works.weighted_times(
+        np.ones(1), Sensitivity(flow=np.array([150.0, 0]), weight=np.ones(2))
+    )
     assert time == approx([10 + 15 * (8 * 0.1 / 150) ** 0.5])  # exactly at capacity
 
 

@@ -1,38 +1,32 @@
 """Where to add capacity, when drivers adapt (Boyles 2009, section 5.4)."""
 
-from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
 
 from pigou.base import limits
-from pigou.base.arrays import BY_STATE, Indices
+from pigou.base.arrays import BY_STATE, Indices, Variables
 from pigou.base.options import Amount, LinkChoice, Positive, doc
 from pigou.design.budget import Budget, costs_of
-from pigou.design.capacity import searches
-from pigou.design.capacity.bound import lower_bound
-from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.design.capacity.searches import BuiltDesigns, Designs, LinearDesigns
+from pigou.design.capacity.candidates import gains_from_capacity, with_all_links_built
+from pigou.design.capacity.designs import RiskAttitudes
+from pigou.design.capacity.plan import (
+    LINEAR_EVALUATIONS,
+    NONLINEAR_EVALUATIONS,
+    CapacityPlan,
+    plan_capacity,
+)
+from pigou.design.options import SearchOptions, SolveOptions
 from pigou.errors import InputError, some, within
-from pigou.kernels import delay
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.catalog import MODELS
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
 from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
-from pigou.recourse.graph.slots import link_states
-from pigou.recourse.response import TollResponse
-from pigou.recourse.solving import main_solve, without_stranded_trips
-from pigou.runtime import checkpoint
-from pigou.runtime.stopping import Run
-from pigou.search.history import Levelling, Search
-
-# For linear disutility and for others: the designs to try by default, and so few that all are.
-_EVALUATIONS, _FEW = {True: 3000, False: 100}, {True: 300, False: 40}
-_ALL_TRIED = "every design was tried"
-_MANY, _RECENT = 1000, 100  # among more links, it ends once so many designs add little
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import without_stranded_trips
 
 
 @model
@@ -101,92 +95,72 @@ def add_capacity(
         elastic=elastic,
         stranded=stranded,
     )
-    asked = setup_of(network, travellers)
-    minds = options.disutilities(len(asked.classes), classes, disutility)
-    linear = all(one.kind == "linear" for one in minds)
+    full_setup = setup_of(network, travellers)
+    disutilities = options.disutilities(len(full_setup.classes), classes, disutility)
+    linear = all(class_disutility.kind == "linear" for class_disutility in disutilities)
     if elastic and not linear:
         reason = MODELS["assign_reliable"].refused["elastic"]
         raise InputError(f"elastic: {reason}. Remove one of them.")
-    options.idle("all drivers are linear", step=linear and step)
+    if linear:
+        options.idle("all drivers are linear", step=step)
     options.idle("nothing is drawn", seed=seed != 0 and method != "anneal")
-    gap = (1e-6 if linear else 1e-4) if gap is None else gap
-    search = options.search(max_seconds, max_evaluations, _EVALUATIONS[linear])
-    asked = asked.without_idle_memory() if linear else by_time_alone(asked)
-    links = _candidates(network, candidates)
+    if gap is None:
+        gap = 1e-6 if linear else 1e-4
+    usual_evaluations = LINEAR_EVALUATIONS if linear else NONLINEAR_EVALUATIONS
+    search = options.search(max_seconds, max_evaluations, usual_evaluations)
+    full_setup = full_setup.without_idle_memory() if linear else by_time_alone(full_setup)
+
+    links = _candidate_links(network, candidates)
     cost = increment * costs_of(costs, "link", network.links.id)
-    links = Budget.of(
-        budget, candidates=links, cost=cost, item=f"increment of {increment:g}"
-    ).candidates
-    limits.check(
-        budget / cost[links].min(), limits.INCREMENTS, "increments", "Use a larger increment."
+    link_budget = Budget.of(budget, candidates=links, cost=cost, item=f"increment of {increment:g}")
+    most_increments = budget / link_budget.candidate_cost.min()
+    limits.check(most_increments, limits.INCREMENTS, "increments", "Use a larger increment.")
+    setup = without_stranded_trips(full_setup, stranded)
+
+    plan = plan_capacity(
+        setup,
+        link_budget,
+        SolveOptions(gap=gap, start=start),
+        SearchOptions(search=search, method=method, seed=seed),
+        increment=increment,
+        risk=None if linear else RiskAttitudes(disutilities, step),
     )
-    setup = without_stranded_trips(asked, stranded)
-    widening = CapacityCandidates(setup, links, cost[links], increment, budget)
-    built = BuiltDesigns(widening, None if linear else minds, step, gap)
-    nothing, plain = np.zeros(len(links), np.int64), widening.setup.problem()
-    first = main_solve(widening.setup, plain, Run(tight := 0.01 * min(gap, 1e-6)), start=start)
-    response = TollResponse(plain, widening.setup.ledger.of_time_alone(), tight, first.start())
-    quick = LinearDesigns(widening, response)
-    bound, ideal = lower_bound(widening, replace(response, gap=1e-6))
-    before = built.solve(nothing)
-    greedy = widening.filled(nothing, *widening.by_slot(before[0], before[1].flow))
-    designs: Designs = quick if linear else replace(built, gap=10 * gap)
-    every = widening.all_designs(_FEW[linear]) if method == "gradient" else None
-    starts = [ideal.astype(np.int64), nothing]
-    if len(widening.links) > _MANY and method == "gradient":
-        search.levelling = Levelling(recent=_RECENT, baseline=response.cost(first))
-    with search.until_spent():
-        if method == "anneal":
-            quick.solve(greedy)
-            searches.by_annealing(search, widening, designs.total_time, greedy, seed)
-        elif method == "gradient":
-            searches.among(search, designs, [greedy, *(every or ())])
-            if every:
-                search.reason = _ALL_TRIED
-            elif linear:
-                searches.by_gradient(search, quick, starts)
-            else:
-                searches.among(search, designs, [_if_linear(quick, starts, max_seconds)])
-                searches.by_swaps(search, designs, search.best)
-    finalists = {design.tobytes(): design for design in [greedy, search.best] if design.any()}
-    solved = [
-        (nothing, *before),
-        *((design, *built.solve(design)) for design in finalists.values()),
-    ]
-    design, after, solution = min(solved, key=lambda one: searches.totals(*one[1:]).cost)
-    variables = label.flow_variables(after, after.problem(), solution)
-    variables |= label.equilibrium_variables(after, after, solution, gap, bool(classes)) | {
-        "added": ("link", widening.added(design)),
-        "spent": float(widening.cost @ design),
-        "total_time_before": searches.totals(*before).time,
-        "flow_before": (BY_STATE, setup.states.spread(label.vehicles(*before).sum(axis=0))),
-        "lower_bound": bound,
-        "proven": search.reason == _ALL_TRIED,
-    }
-    variables |= label.surplus_variables(setup, setup.delays(), before[1].flow, "_before")
-    variables |= label.dropped_variables(asked, setup) | label.search_variables(search)
-    variables["converged"] &= before[1].gap <= gap
+
+    built_setup = plan.after.setup
+    solution = plan.after.solution
+    variables = label.flow_variables(built_setup, built_setup.problem(), solution)
+    variables |= label.equilibrium_variables(
+        built_setup, built_setup, solution, gap, by_class=bool(classes)
+    )
+    variables |= _plan_variables(setup, plan)
+    variables |= label.dropped_variables(full_setup, setup)
+    variables |= label.search_variables(search)
+    variables["converged"] &= plan.before.solution.gap <= gap
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-def _if_linear(designs: LinearDesigns, starts: list[Indices], max_seconds: float | None) -> Indices:
-    """The best design for linear drivers, as a start for the others."""
-    with checkpoint.kept_in(None):
-        search = Search(max_seconds and max_seconds / 4, _EVALUATIONS[True])
-        with search.until_spent():
-            searches.by_gradient(search, designs, starts)
-    return search.best
-
-
-def _candidates(network: NetworkData, candidates: Any) -> Indices:
-    """A link without capacity is one that can be built."""
-    links = replace(network.links, capacity=network.links.capacity.clip(1e3))
-    states = link_states(replace(network, links=links))
-    congests = states.has_capacity & (states.delays[:, delay.A] > 0)
-    useful = (np.bincount(states.link, congests, len(links)) > 0) & np.isfinite(links.capacity)
+def _candidate_links(network: NetworkData, candidates: LinkChoice | None) -> Indices:
+    """The chosen links whose time more capacity could change. It is an error if there are none."""
+    network = with_all_links_built(network)
+    is_useful = gains_from_capacity(network)
     with within("candidates"):
-        chosen = links.chosen(candidates)
-    if not (chosen & useful).any():
-        named = f"link {some(list(links.id[chosen]))}" if chosen.any() else "no link"
+        chosen = network.links.chosen(candidates)
+    if not (chosen & is_useful).any():
+        named = f"link {some(list(network.links.id[chosen]))}" if chosen.any() else "no link"
         raise InputError(f"more capacity changes no time on {named}. Name candidates that congest.")
-    return np.flatnonzero(chosen & useful)
+    return np.flatnonzero(chosen & is_useful)
+
+
+def _plan_variables(setup: Setup, plan: CapacityPlan) -> Variables:
+    before = plan.before
+    vehicles_before = label.vehicles(before.setup, before.solution).sum(axis=0)
+    variables = {
+        "added": ("link", plan.added),
+        "spent": plan.spent,
+        "total_time_before": before.totals().time,
+        "flow_before": (BY_STATE, setup.states.spread(vehicles_before)),
+        "lower_bound": plan.lower_bound,
+        "proven": plan.proven,
+    }
+    flow_before = before.solution.flow
+    return variables | label.surplus_variables(setup, setup.delays(), flow_before, "_before")

@@ -4,202 +4,179 @@ A design z minimizes total time `sum x t(x, z)` at its equilibrium flows x, with
 the budget. A change of one slot's time changes that total by x plus the gradient by its toll.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pigou.base.arrays import Floats, Indices
 from pigou.design.capacity.candidates import CapacityCandidates
-from pigou.recourse import equilibrium
-from pigou.recourse.ledger import Totals
-from pigou.recourse.problem import Problem, Solution
-from pigou.recourse.response import TollResponse
-from pigou.recourse.setup import Setup
-from pigou.reliability.disutility import Disutility
-from pigou.reliability.equilibrium import solve_reliable
+from pigou.design.capacity.designs import Designs
 from pigou.runtime import fan
 from pigou.runtime.current import current
-from pigou.runtime.stopping import Run
 from pigou.search.anneal import anneal, local_search
-from pigou.search.history import Search
+from pigou.search.history import Evaluate, Search
 
-_ROUNDS = 50  # in which the greedy search spends its budget, at most
+_ROUNDS = 50  # in which the greedy search spends its budget, about
 _SWAPS = 150  # that are tried before a design is taken as a local optimum
-_BATCH, _OPENINGS = 8, 6
+_SWAPS_AT_ONCE = 8
+_CORRIDOR_STARTS = 6
 
 
-class Designs(Protocol):
-    candidates: CapacityCandidates
+class _Move(NamedTuple):
+    """Increments that one candidate gives up and another takes. Moves sort by their estimate.
 
-    def total_time(self, design: Indices) -> float:
-        """With the worth of any trips that are not made."""
+    A plain addition or removal has one candidate in both roles.
+    """
 
-    def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
-        """By slot: the flow, and the change of total time for a change of the slot's time."""
-
-
-@dataclass
-class LinearDesigns:
-    """Equilibria of risk-neutral drivers under designs."""
-
-    candidates: CapacityCandidates
-    response: TollResponse  # whose ledger counts only time
-
-    def solve(self, design: Indices) -> Solution:
-        """The next solves start from this one."""
-        self.response.problem = Problem(
-            self.candidates.delays(design), self.response.problem.classes
-        )
-        return self.response.under()
-
-    def total_time(self, design: Indices) -> float:
-        response = replace(self.response)
-        return response.cost(replace(self, response=response).solve(design))
-
-    def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
-        solution, setup = self.solve(design), self.candidates.setup
-        load, vehicles = self.candidates.by_slot(setup, solution.flow)
-        return load, vehicles + setup.padded(self.response.shifts(solution).sum(axis=0))
+    estimate: float  # of the change in total time
+    giver: int
+    taker: int
+    removed: int
+    added: int
 
 
-@dataclass
-class BuiltDesigns:
-    """Equilibria on the network as it would be built, each from a cold start."""
-
-    candidates: CapacityCandidates
-    disutilities: list[Disutility] | None  # by class; None if all are linear
-    step: float | None
-    gap: float
-
-    def solve(self, design: Indices) -> tuple[Setup, Solution]:
-        setup = self.candidates.built(design)
-        if self.disutilities is None:  # total time is less exact than the gap
-            return setup, equilibrium.solve(setup.problem(), Run(0.01 * self.gap, quiet=True))
-        run = Run(self.gap, max_iterations=20_000, quiet=True)
-        return setup, solve_reliable(setup, self.disutilities, self.step, run).static
-
-    def total_time(self, design: Indices) -> float:
-        return totals(*self.solve(design)).cost
-
-    def sensitivity(self, design: Indices) -> tuple[Floats, Floats]:
-        """As if flows stayed as they are."""
-        setup, solution = self.solve(design)
-        return self.candidates.by_slot(setup, solution.flow)
-
-
-def totals(setup: Setup, solution: Solution) -> Totals:
-    return setup.ledger.of_time_alone().totals(setup.delays(), solution.flow)
-
-
-def _values(value: Callable[[Indices], float]) -> Callable[[list[Indices]], Iterator[float]]:
-    return lambda designs: (
-        fan.each(_value, designs, value) if len(designs) > 1 else map(value, designs)
-    )
-
-
-def _value(value: Callable[[Indices], float], design: Indices) -> float:
-    return value(design)
-
-
-def among(search: Search, designs: Designs, some: list[Indices]) -> None:
-    list(search.answers(_values(designs.total_time), some))
+def try_designs(search: Search, designs: Designs, to_try: list[Indices]) -> None:
+    search.try_all(_total_times(designs), to_try)
 
 
 def by_swaps(search: Search, designs: Designs, start: Indices) -> None:
-    values = _values(designs.total_time)
-    local_search(search, values, start, lambda current: _swaps(designs, current), _BATCH)
-
-
-def openings(search: Search, designs: Designs) -> list[Indices]:
-    """The best few new roads by themselves. No gradient shows what one would gain."""
-    corridors = designs.candidates.corridors
-    totals = [answer[0] for answer in search.answers(_values(designs.total_time), corridors)]
-    return [corridors[place] for place in np.argsort(totals)[:_OPENINGS]]
+    """Local search, by the moves that the gradient favours."""
+    neighbours = partial(_neighbours, designs)
+    local_search(search, _total_times(designs), start, neighbours, batch=_SWAPS_AT_ONCE)
 
 
 def by_gradient(search: Search, designs: Designs, starts: list[Indices]) -> None:
-    """Spend greedily from nothing and from each start, and improve each outcome by swaps."""
-    candidates, values = designs.candidates, _values(designs.total_time)
-    bundle = np.ceil(candidates.budget / np.median(candidates.cost) / _ROUNDS)
-    for design in starts + openings(search, designs):
-        search.answer(values, design)
-        while (
-            more := candidates.filled(design, *designs.sensitivity(design), bundle)
-        ).sum() > design.sum():
-            search.answer(values, design := more)
+    """Spend greedily from each start and from the best corridors, and then swap increments."""
+    candidates = designs.candidates
+    evaluate = _total_times(designs)
+    increments_a_round = np.ceil(candidates.budget / np.median(candidates.cost) / _ROUNDS)
+    for design in starts + _best_corridors(search, designs):
+        while True:
+            search.answer(evaluate, design)
+            sensitivity = designs.sensitivity(design)
+            larger = candidates.add_greedily(design, sensitivity, most=increments_a_round)
+            if larger.sum() <= design.sum():
+                break
+            design = larger
         by_swaps(search, designs, design)
 
 
-def _swaps(designs: Designs, design: Indices) -> Iterator[Indices]:
-    """The moves that the gradient likes best, best first."""
-    candidates = designs.candidates
-    flow, weight = designs.sensitivity(design)
-    gain, loss = candidates.gains(design, flow, weight), -candidates.gains(design, flow, weight, -1)
-    for corridor in candidates.corridors:
-        if corridor[design == 0].any():
-            yield _opened(candidates, design, corridor, loss)
-    givers, left = np.flatnonzero(design), candidates.left(design)
-    moves = [(-gain[link], link, link, -1) for link in np.flatnonzero(candidates.cost <= left)]
-    moves += [(loss[link], link, link, 1) for link in givers if loss[link] <= 0]
-    for taker in np.argsort(-gain / candidates.cost, kind="stable")[:_SWAPS]:
-        needed = np.maximum(
-            np.ceil((candidates.cost[taker] - left) / candidates.cost[givers]), 1
-        ).astype(int)
-        moves += [
-            (increments * loss[giver] - gain[taker], giver, taker, increments)
-            for giver, increments in zip(givers, needed, strict=True)
-            if giver != taker and increments <= design[giver]
-        ]
-    for _, giver, taker, increments in sorted(moves)[:_SWAPS]:
-        moved = design.copy()
-        moved[giver] -= increments
-        moved[taker] += taker != giver
-        yield (
-            candidates.filled(moved, flow, weight)
-            if taker != giver and np.ptp(candidates.cost)
-            else moved
-        )
-
-
-def _opened(
-    candidates: CapacityCandidates, design: Indices, corridor: Indices, loss: Floats
-) -> Indices:
-    """With a new road, paid for by the increments that are missed least."""
-    moved = np.maximum(design, corridor)
-    while candidates.left(moved) < 0:
-        moved[
-            np.argmin(np.where(moved > corridor, np.minimum(loss / candidates.cost, 1e300), np.inf))
-        ] -= 1
-    return moved
-
-
-def by_annealing(
-    search: Search,
-    candidates: CapacityCandidates,
-    value: Callable[[Indices], float],
-    start: Indices,
-    seed: int,
-) -> None:
-    def move(design: Indices, rng: np.random.Generator) -> Indices:
-        """One more increment on a random link, paid for by others."""
-        moved, taker = design.copy(), rng.integers(len(design))
-        moved[taker] += 1
-        while candidates.left(moved) < 0:
-            givers = np.flatnonzero(moved - (np.arange(len(moved)) == taker))
-            giver = rng.choice(givers)
-            moved[giver] -= min(
-                moved[giver], int(np.ceil(-candidates.left(moved) / candidates.cost[giver]))
-            )
-        return moved
-
+def by_annealing(search: Search, designs: Designs, start: Indices, seed: int) -> None:
     anneal(
         search,
-        _values(value),
+        _total_times(designs),
         start,
-        move,
+        partial(_random_move, designs.candidates),
         stage=max(len(start), 10),
         seed=seed,
         workers=current().size,
     )
+
+
+def _total_times(designs: Designs) -> Evaluate:
+    """The function that evaluates designs for a search. Several go to the workers."""
+
+    def evaluate(to_try: list[Indices]) -> Iterable[float]:
+        if len(to_try) > 1:
+            return fan.each(_total_time, to_try, designs)
+        return map(designs.total_time, to_try)
+
+    return evaluate
+
+
+def _total_time(designs: Designs, design: Indices) -> float:
+    return designs.total_time(design)
+
+
+def _best_corridors(search: Search, designs: Designs) -> list[Indices]:
+    """The best few new roads, each solved by itself. No gradient shows what one would gain."""
+    corridors = designs.candidates.corridors
+    total_times = [answer[0] for answer in search.answers(_total_times(designs), corridors)]
+    return [corridors[index] for index in np.argsort(total_times)[:_CORRIDOR_STARTS]]
+
+
+def _neighbours(designs: Designs, design: Indices) -> Iterator[Indices]:
+    """The design with each corridor that it lacks, and then after the most promising moves."""
+    candidates = designs.candidates
+    sensitivity = designs.sensitivity(design)
+    gain = candidates.gains(design, sensitivity)
+    loss = -candidates.gains(design, sensitivity, change=-1)
+    for corridor in candidates.corridors:
+        if corridor[design == 0].any():
+            yield _with_corridor(candidates, design, corridor=corridor, loss=loss)
+
+    moves = _plain_moves(candidates, design, gain=gain, loss=loss)
+    moves += _swaps(candidates, design, gain=gain, loss=loss)
+    costs_differ = np.ptp(candidates.cost) > 0
+    for move in sorted(moves)[:_SWAPS]:
+        neighbour = design.copy()
+        neighbour[move.giver] -= move.removed
+        neighbour[move.taker] += move.added
+        if move.giver != move.taker and costs_differ:  # the swap may have left money over
+            neighbour = candidates.add_greedily(neighbour, sensitivity)
+        yield neighbour
+
+
+def _plain_moves(
+    candidates: CapacityCandidates, design: Indices, *, gain: Floats, loss: Floats
+) -> list[_Move]:
+    """Add an increment that the money left pays for, or remove one that does no good."""
+    affordable = np.flatnonzero(candidates.cost <= candidates.money_left(design)).tolist()
+    useless = np.flatnonzero((design != 0) & (loss <= 0)).tolist()
+    additions = [
+        _Move(-gain[link], giver=link, taker=link, removed=0, added=1) for link in affordable
+    ]
+    removals = [_Move(loss[link], giver=link, taker=link, removed=1, added=0) for link in useless]
+    return additions + removals
+
+
+def _swaps(
+    candidates: CapacityCandidates, design: Indices, *, gain: Floats, loss: Floats
+) -> list[_Move]:
+    """Add an increment to a promising candidate, and remove enough from another to pay for it."""
+    givers = np.flatnonzero(design)
+    money_left = candidates.money_left(design)
+    takers = np.argsort(-gain / candidates.cost, kind="stable")[:_SWAPS]
+    swaps = []
+    for taker in takers.tolist():
+        shortfall = candidates.cost[taker] - money_left
+        needed = np.maximum(np.ceil(shortfall / candidates.cost[givers]), 1).astype(int)
+        can_pay = (givers != taker) & (needed <= design[givers])
+        payers = givers[can_pay]
+        removals = needed[can_pay]
+        estimates = removals * loss[payers] - gain[taker]
+        columns = zip(estimates.tolist(), payers.tolist(), removals.tolist(), strict=True)
+        for estimate, giver, removed in columns:
+            swaps.append(_Move(estimate, giver=giver, taker=taker, removed=removed, added=1))
+    return swaps
+
+
+def _with_corridor(
+    candidates: CapacityCandidates, design: Indices, *, corridor: Indices, loss: Floats
+) -> Indices:
+    """The design with a new road, paid for by the increments that are missed least."""
+    neighbour = np.maximum(design, corridor)
+    # Kept finite, so that any spare increment comes before those that may not be removed.
+    loss_per_cost = np.minimum(loss / candidates.cost, 1e300)
+    while candidates.money_left(neighbour) < 0:
+        is_spare = neighbour > corridor
+        neighbour[np.argmin(np.where(is_spare, loss_per_cost, np.inf))] -= 1
+    return neighbour
+
+
+def _random_move(
+    candidates: CapacityCandidates, design: Indices, rng: np.random.Generator
+) -> Indices:
+    """One more increment on a random candidate, paid for by random increments of the design."""
+    neighbour = design.copy()
+    taker = rng.integers(len(design))
+    neighbour[taker] += 1
+    while candidates.money_left(neighbour) < 0:
+        removable = neighbour.copy()
+        removable[taker] -= 1
+        giver = rng.choice(np.flatnonzero(removable))
+        needed = int(np.ceil(-candidates.money_left(neighbour) / candidates.cost[giver]))
+        neighbour[giver] -= min(neighbour[giver], needed)
+    return neighbour
