@@ -1,30 +1,28 @@
 """Tolls for drivers who adapt on the way (Rambha et al. 2018; Boyles 2009, section 5.3)."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
-import numpy as np
 import xarray as xr
 
-from pigou.base.arrays import BY_STATE, Floats
+from pigou.base.arrays import BY_STATE, Floats, Variables
 from pigou.base.options import doc
 from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks, expected_capacities
+from pigou.design.options import SolveOptions
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.facilities import Facility, FacilityTolls
-from pigou.design.tolls.least_revenue import least_revenue
-from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
+from pigou.design.tolls.schemes import TollPlan, TollRules, WholeDays, find_tolls
+from pigou.design.tolls.search import TollLimits, TollSearch
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
-from pigou.recourse.optimum import optimum
-from pigou.recourse.response import TollResponse
+from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import Setup
-from pigou.recourse.solving import main_solve, without_stranded_trips
-from pigou.runtime.stopping import Run
+from pigou.recourse.solving import without_stranded_trips
 from pigou.sampling.days import DayDistribution
 
 _H1_DAYS = 50
@@ -108,88 +106,62 @@ def price(
         elastic=elastic,
         stranded=stranded,
     )
-    asked = setup_of(network, travellers, unit="of values").without_idle_memory()
-    setup = without_stranded_trips(asked, stranded)
-    rules, link = TollLimits.of(network, tollable, max_toll, coin, setup.worth), setup.states.link
-    shared = facilities and FacilityTolls.of(setup, facilities, scheme != "flat", max_toll, coin)
-    response = TollResponse(setup.problem(), setup.ledger, gap)
-    untolled = main_solve(setup, response.costs(), Run(gap), start=start)
-    response.start = untolled.start()
-    best = response.under(social=1.0, gap=min(gap, 1e-9) if scheme == "least_revenue" else gap)
-    best = optimum(response, Run(gap, quiet=True), best)
-    toll, target, suits = response.marginal(best), best, response.one_toll_suits_all
-    limited = scheme == "responsive" and not rules.allow(toll, link)
-
-    searched = scheme == "flat" or limited or (not suits and scheme != "expected_capacity")
-    finder = TollSearch(search, method, starts, seed, network.minute)
-    if shared:
-        toll = shared.charge @ (shared_toll := shared.best(response, finder, toll))
-    elif searched:
-        owner, cap, guess = np.arange(len(link)), rules.cap[link], toll
-        if scheme == "flat":
-            owner, cap = link, rules.cap
-            guess = _h1(setup, gap, seed) if method == "h1" else _means(setup, toll)
-        toll = best_by_gradient(finder, replace(response, gap=0.01 * gap), owner, cap, guess)
-    else:
-        options.idle("nothing is searched", starts=starts, seed=seed != 0)
-    if scheme == "least_revenue":
-        if searched:
-            target, search = response.under(toll, gap=1e-10), options.search(max_seconds, None)
-        toll = least_revenue(response, target, toll, rules.cap[link], search)
-    elif scheme == "expected_capacity":
-        toll = rules.rounded(np.clip(_conventional(setup, gap), 0, rules.cap))[link]
-    if scheme != "expected_capacity" and (searched or coin) and not shared:
-        toll = rules.best_rounding(
-            toll, lambda way: response.cost(response.under(way)), response.cost(untolled)
+    full_setup = setup_of(network, travellers, unit="of values").without_idle_memory()
+    setup = without_stranded_trips(full_setup, stranded)
+    limits = TollLimits.of(network, tollable, max_toll=max_toll, coin=coin, worth=setup.worth)
+    facility_tolls = None
+    if facilities:
+        facility_tolls = FacilityTolls.of(
+            setup, facilities, responsive=scheme != "flat", max_toll=max_toll, coin=coin
         )
+    rules = TollRules(scheme=scheme, limits=limits, facilities=facility_tolls)
 
-    if split_is_open(setup):
-        response.start = None  # so that `assign` finds the same one
-    solution = (
-        response.under(toll, gap=min(gap, 1e-10) if shared else gap) if toll.any() else untolled
+    plan = find_tolls(
+        setup,
+        rules,
+        SolveOptions(gap=gap, start=start),
+        TollSearch(search=search, method=method, starts=starts, seed=seed, minute=network.minute),
+        WholeDays(
+            expected_capacities=expected_capacities,
+            mean_marginal_tolls=partial(_mean_marginal_tolls, setup, gap=gap, seed=seed),
+        ),
+        on_no_search=partial(options.idle, "nothing is searched", starts=starts, seed=seed != 0),
     )
-    best = min(best, solution, key=response.cost) if not setup.ledger.is_convex else best
-    variables = label.flow_variables(setup, response.costs(toll), solution, setup.worth * toll)
-    variables |= label.equilibrium_variables(asked, setup, solution, gap, bool(classes))
-    variables["converged"] &= untolled.gap <= gap and best.gap <= gap
-    for suffix, other in (("", solution), ("_untolled", untolled), ("_optimum", best)):
-        totals = setup.ledger.totals(response.problem.delays, other.flow)
-        variables |= {f"total_time{suffix}": totals.time, f"total_cost{suffix}": totals.cost}
-    if shared:
-        variables |= shared.variables(
-            replace(response, gap=solution.gap), shared_toll, solution.flow
-        )
-    near = response.cost(solution) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
-    variables |= label.surplus_variables(
-        setup, response.problem.delays, untolled.flow, "_untolled"
-    ) | {
-        "toll_added": (BY_STATE, setup.states.spread(setup.worth * toll)),
-        "flow_untolled": (BY_STATE, setup.states.spread(label.vehicles(setup, untolled).sum(0))),
-        "proven": near and setup.ledger.is_convex,
-        **label.search_variables(search, "1" if scheme == "least_revenue" else None),
-    }
+
+    variables = label.flow_variables(setup, plan.problem, plan.tolled, setup.worth * plan.toll)
+    variables |= label.equilibrium_variables(
+        full_setup, setup, plan.tolled, gap, by_class=bool(classes)
+    )
+    variables["converged"] &= plan.untolled.gap <= gap and plan.optimum.gap <= gap
+    variables |= _plan_variables(setup, rules, plan)
+    # The values of least revenue's search are gaps, which have no unit.
+    variables |= label.search_variables(plan.search, "1" if scheme == "least_revenue" else None)
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-def _means(setup: Setup, toll: Floats) -> Floats:
-    """From tolls by slot, to their means by link."""
-    return np.asarray((setup.network.states.probability * setup.states.spread(toll)).sum(axis=1))
-
-
-def _less_given(setup: Setup, toll: Floats) -> Floats:
-    return toll - _means(setup, setup.given_toll.min(axis=0)) / setup.worth
-
-
-def _conventional(setup: Setup, gap: float) -> Floats:
-    """By link: the marginal tolls of a network that always has its expected capacities."""
-    plain = replace(setup, network=expected_capacities(setup.network), memory=0, toll=None)
-    response = TollResponse(plain.problem(), plain.ledger, gap)
-    toll = response.marginal(response.under(social=1.0))
-    return _less_given(setup, plain.states.spread(toll)[:, 0])
-
-
-def _h1(setup: Setup, gap: float, seed: int) -> Floats:
-    """By link: the mean of the marginal tolls of sampled days."""
+def _mean_marginal_tolls(setup: Setup, *, gap: float, seed: int) -> Floats:
+    """By link: the mean over sampled days, which H1 of Boyles (2009) charges."""
     days = DayDistribution.of(setup.network).sample(_H1_DAYS, seed)
-    daily = DailyEquilibria(DailyNetworks(replace(setup, toll=None)), days, 0.01 * gap)
-    return _less_given(setup, days.weight @ daily.solve(social=1.0).toll / setup.worth)
+    equilibria = DailyEquilibria(DailyNetworks(replace(setup, toll=None)), days, 0.01 * gap)
+    return days.weight @ equilibria.solve(social=1.0).toll
+
+
+def _plan_variables(setup: Setup, rules: TollRules, plan: TollPlan) -> Variables:
+    """The new tolls, and their totals beside those without them and at the optimum."""
+    delays = plan.problem.delays
+    variables: Variables = {}
+    solutions = {"": plan.tolled, "_untolled": plan.untolled, "_optimum": plan.optimum}
+    for suffix, solution in solutions.items():
+        totals = setup.ledger.totals(delays, solution.flow)
+        variables[f"total_time{suffix}"] = totals.time
+        variables[f"total_cost{suffix}"] = totals.cost
+    if rules.facilities is not None:
+        assert plan.facility_toll is not None
+        variables |= rules.facilities.variables(delays, plan.facility_toll, plan.tolled)
+    variables |= label.surplus_variables(setup, delays, plan.untolled.flow, "_untolled")
+    untolled_vehicles = label.vehicles(setup, plan.untolled).sum(axis=0)
+    return variables | {
+        "toll_added": (BY_STATE, setup.states.spread(setup.worth * plan.toll)),
+        "flow_untolled": (BY_STATE, setup.states.spread(untolled_vehicles)),
+        "proven": plan.proven,
+    }

@@ -1,1 +1,1 @@
-"""Tolls within limits (Boyles 2009, section 5.3). Read `search` first."""
+"""Tolls within limits (Boyles 2009, section 5.3). Read `schemes` first, then `search`."""

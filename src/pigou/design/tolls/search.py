@@ -33,13 +33,15 @@ Method = Annotated[
 ]
 
 _STARTS = 14
-_SIMPLEX = 12  # the most tolls that Nelder-Mead polishes
+_GUESS_FACTORS = (1.0, 0.0, 0.5, 0.25, 0.75, 0.1, 1.5, 2.5)  # that a search without gradient tries
+_MOST_SIMPLEX_TOLLS = 12  # that Nelder-Mead polishes
+_SIMPLEX_SIZES = (0.1, 0.02)  # of the range of a toll
 _ANNEAL_MINUTES = 3.0  # the most that a toll moves at once: $0.50 at $10 an hour
 
 
 @dataclass(frozen=True, eq=False)
 class TollLimits:
-    """In units of which the user's have `worth`."""
+    """The highest tolls, and the coin that tolls are multiples of."""
 
     cap: Floats  # by link; 0 where no toll is allowed
     coin: float | None
@@ -53,41 +55,52 @@ class TollLimits:
         coin: float | None,
         worth: float,
     ) -> "TollLimits":
+        """From the user's options. Their amounts are divided by `worth`, the unit of the limits."""
         with within("tollable"):
             allowed = network.links.chosen(tollable) & network.links.is_road
-        most = np.inf if max_toll is None else max_toll
+        highest = np.inf if max_toll is None else max_toll
         if coin and max_toll is not None:
-            most = coin * np.floor(most / coin + 1e-9)
-        return cls(np.where(allowed, most / worth, 0.0), coin and coin / worth)
+            highest = coin * np.floor(max_toll / coin + 1e-9)
+        return cls(cap=np.where(allowed, highest / worth, 0.0), coin=coin / worth if coin else None)
 
     @property
     def bind(self) -> bool:
+        """Whether any link has a highest toll, or may have none."""
         return bool(np.isfinite(self.cap).any())
 
     def allow(self, toll: Floats, link: Indices | slice = slice(None)) -> bool:
-        """Whether first-best tolls obey the limits. They may give back a standing toll."""
+        """Whether first-best tolls obey the limits. A negative one gives back a standing toll."""
         cap = self.cap[link]
         return bool(np.where(cap > 0, toll <= cap, toll == 0).all())
 
     def rounded(self, toll: Floats, shift: float = 0.5) -> Floats:
-        return np.floor(toll / self.coin + shift) * self.coin if self.coin else toll
+        """In whole coins. The greater the `shift`, from 0 to 1, the more tolls are rounded up."""
+        if not self.coin:
+            return toll
+        return np.floor(toll / self.coin + shift) * self.coin
 
     def best_rounding(
         self, toll: Floats, cost: Callable[[Floats], float], untolled: float
     ) -> Floats:
-        """The best of a few roundings, or no toll at all if that is better."""
-        ways = [self.rounded(toll, shift) for shift in ((0.5, 0.25, 0.75) if self.coin else (0,))]
-        costs = [cost(way) for way in ways]
-        return ways[int(np.argmin(costs))] if min(costs) < untolled else np.zeros_like(toll)
+        """The best of a few roundings, or no toll at all unless that beats the `untolled` cost."""
+        roundings = [toll]
+        if self.coin:
+            roundings = [self.rounded(toll, shift) for shift in (0.5, 0.25, 0.75)]
+        costs = [cost(rounding) for rounding in roundings]
+        if min(costs) < untolled:
+            return roundings[int(np.argmin(costs))]
+        return np.zeros_like(toll)
 
 
 @dataclass(frozen=True)
 class TollSearch:
+    """How to search for tolls. It knows them only by the functions that evaluate them."""
+
     search: Search
     method: str
     starts: int | None
     seed: int
-    minute: float  # the toll that is worth one
+    minute: float  # the toll that is worth a minute
 
     def best(
         self,
@@ -100,69 +113,92 @@ class TollSearch:
         """The best tolls found, from a `guess` such as a mean of first-best ones.
 
         An answer of `gradients` is the value, and then the gradient. `workers` can find values at
-        once.
+        once. The search itself sees only the tolls that are free to move, as their cap is above 0.
         """
         free = np.flatnonzero(cap > 0)
-
-        def whole(part: Floats) -> Floats:
-            return np.bincount(free, part, len(cap)).astype(float)
-
-        def some_values(parts: list[Floats]) -> Iterator[Floats]:
-            return iter(values([whole(part) for part in parts]))
-
-        def some_gradients(parts: list[Floats]) -> Iterator[Floats]:
-            assert gradients
-            for answer in gradients([whole(part) for part in parts]):
-                yield answer[np.append(0, 1 + free)]
-
         if not len(free):
             return np.zeros(len(cap))
-        with self.search.until_spent():
-            slopes = some_gradients if gradients else None
-            self._run(some_values, slopes, cap[free], guess[free].clip(0), workers)
-        return whole(self.search.best)
 
-    def _run(
+        def all_tolls(free_tolls: Floats) -> Floats:
+            return np.bincount(free, weights=free_tolls, minlength=len(cap)).astype(float)
+
+        def free_values(candidates: list[Floats]) -> Iterator[Floats]:
+            return iter(values([all_tolls(candidate) for candidate in candidates]))
+
+        def free_gradients(candidates: list[Floats]) -> Iterator[Floats]:
+            assert gradients
+            value_and_free = np.append(0, 1 + free)
+            for answer in gradients([all_tolls(candidate) for candidate in candidates]):
+                yield answer[value_and_free]
+
+        with self.search.until_spent():
+            self._run_method(
+                values=free_values,
+                gradients=None if gradients is None else free_gradients,
+                cap=cap[free],
+                guess=guess[free].clip(0),
+                workers=workers,
+            )
+        return all_tolls(self.search.best)
+
+    def _run_method(
         self, values: Evaluate, gradients: Evaluate | None, cap: Floats, guess: Floats, workers: int
     ) -> None:
-        search, first, rng = self.search, np.minimum(guess, cap), np.random.default_rng(self.seed)
-        size = float(guess.mean()) if guess.any() else self.minute
+        search = self.search
+        start = np.minimum(guess, cap)
+        typical_toll = float(guess.mean()) if guess.any() else self.minute
+        if self.method == "anneal":
+            self._anneal(values, start=start, cap=cap, workers=workers)
+        elif self.method == "h1":
+            search.answer(values, start)
+            search.reason = "H1 makes one guess"
+        elif gradients is None:
+            _without_gradient(search, values, cap=cap, guess=guess, typical_toll=typical_toll)
+        elif self.method == "h2":
+            descend_by_halving(search, gradients, start=start, cap=cap, step=typical_toll)
+        else:
+            starts = self._starts(guess=guess, cap=cap, typical_toll=typical_toll)
+            descend(search, gradients, starts=starts, cap=cap, step=0.05 * typical_toll)
 
+    def _anneal(self, values: Evaluate, *, start: Floats, cap: Floats, workers: int) -> None:
         def move(toll: Floats, rng: np.random.Generator) -> Floats:
             change = _ANNEAL_MINUTES * self.minute * rng.uniform(-1, 1, len(toll))
             return np.clip(toll + change, 0, cap)
 
-        if self.method == "anneal":
-            stage = max(len(first) // 2, 10)
-            anneal(search, values, first, move, stage=stage, seed=self.seed, workers=workers)
-        elif self.method == "h1":
-            search.answer(values, first)
-            search.reason = "H1 makes one guess"
-        elif gradients is None:
-            _without_gradient(search, values, cap, guess, size)
-        elif self.method == "h2":
-            descend_by_halving(search, gradients, first, cap, size)
-        else:
-            count = self.starts or _STARTS
-            scales = np.exp(rng.uniform(-3, 0.5, (count, 1)))
-            more = scales * rng.random((count, len(first))) * (guess + size)
-            points = [first, 0 * first, *np.minimum(more, cap)]
-            descend(search, gradients, points[:count], cap, 0.05 * size)
+        stage = max(len(start) // 2, 10)
+        anneal(self.search, values, start, move, stage=stage, seed=self.seed, workers=workers)
+
+    def _starts(self, *, guess: Floats, cap: Floats, typical_toll: float) -> list[Floats]:
+        """The guess, no tolls at all, and then random tolls of many sizes."""
+        count = self.starts or _STARTS
+        rng = np.random.default_rng(self.seed)
+        scales = np.exp(rng.uniform(-3, 0.5, (count, 1)))
+        random_tolls = scales * rng.random((count, len(guess))) * (guess + typical_toll)
+        starts = [np.minimum(guess, cap), np.zeros(len(guess)), *np.minimum(random_tolls, cap)]
+        return starts[:count]
 
 
 def _without_gradient(
-    search: Search, values: Evaluate, cap: Floats, guess: Floats, size: float
+    search: Search, values: Evaluate, *, cap: Floats, guess: Floats, typical_toll: float
 ) -> None:
-    """Multiples of the guess, then one toll at a time, and then the few together."""
-    factors = (1.0, 0.0, 0.5, 0.25, 0.75, 0.1, 1.5, 2.5)
-    list(search.answers(values, [np.minimum(factor * guess, cap) for factor in factors]))
-    high = min(cap.max(), 2 * max(search.best.max(), 0.25 * guess.max()) + 0.5 * size)
-    by_scans(search, values, search.best, 0.0, high, "", 1e-7)
-    for reach in (0.1, 0.02) if len(cap) <= _SIMPLEX else ():
-        steps = reach * high * np.where(search.best + reach * high > cap, -1, 1)
-        simplex = search.best + np.vstack([0 * steps, np.diag(steps)])
+    """Try multiples of the guess, then one toll at a time, and then, if they are few, all."""
+    search.try_all(values, [np.minimum(factor * guess, cap) for factor in _GUESS_FACTORS])
+    highest_likely = 2 * max(search.best.max(), 0.25 * guess.max()) + 0.5 * typical_toll
+    high = min(cap.max(), highest_likely)
+    by_scans(search, values, search.best, low=0.0, high=high, kind="", gap=1e-7)
+    if len(cap) > _MOST_SIMPLEX_TOLLS:
+        return
+
+    def value_within_caps(toll: Floats) -> float:
+        return search.value_of(values, np.clip(toll, 0, cap))
+
+    for size in _SIMPLEX_SIZES:
+        # Each further corner raises one toll, or lowers it where the cap is in the way.
+        edge = size * high
+        steps = np.where(search.best + edge > cap, -edge, edge)
+        simplex = search.best + np.vstack([np.zeros(len(steps)), np.diag(steps)])
         optimize.minimize(
-            lambda toll: search.answer(values, np.clip(toll, 0, cap))[0],
+            value_within_caps,
             search.best,
             method="Nelder-Mead",
             options={"initial_simplex": simplex, "xatol": 1e-4 * high, "fatol": np.inf},
@@ -170,21 +206,25 @@ def _without_gradient(
 
 
 def best_by_gradient(
-    finder: TollSearch, response: TollResponse, owner: Indices, cap: Floats, guess: Floats
+    finder: TollSearch, response: TollResponse, owner: Indices, *, cap: Floats, guess: Floats
 ) -> Floats:
     """By slot: the best tolls found. The slots of one `owner` share a toll, a cap and a guess."""
 
+    def values(candidates: list[Floats]) -> Iterator[float]:
+        return fan.each(_cost_under, (candidate[owner] for candidate in candidates), response)
+
     def gradients(candidates: list[Floats]) -> Iterator[Floats]:
         for candidate in candidates:
-            solution = response.under(toll := candidate[owner])
+            toll = candidate[owner]
+            solution = response.under(toll)
             gradient = np.bincount(owner, response.gradient(solution, toll), len(cap))
             yield np.append(response.cost(solution), gradient)
 
-    def values(candidates: list[Floats]) -> Iterator[float]:
-        return fan.each(_cost, (candidate[owner] for candidate in candidates), response)
-
-    return np.asarray(finder.best(values, gradients, cap, guess, current().size)[owner])
+    by_owner = finder.best(values, gradients, cap=cap, guess=guess, workers=current().size)
+    return np.asarray(by_owner[owner])
 
 
-def _cost(response: TollResponse, toll: Floats) -> float:
-    return response.cost(replace(response).under(toll))
+def _cost_under(response: TollResponse, toll: Floats) -> float:
+    # A copy solves, so that the start of later solves does not depend on where this one ran.
+    solution = replace(response).under(toll)
+    return response.cost(solution)

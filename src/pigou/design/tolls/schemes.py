@@ -1,0 +1,193 @@
+"""The tolls of each scheme, with the equilibria under them, without them, and at the optimum.
+
+Tolls here are by slot and in units of time, and they add to the standing ones.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pigou.base.arrays import Floats
+from pigou.design.options import SolveOptions
+from pigou.design.tolls.facilities import FacilityTolls
+from pigou.design.tolls.least_revenue import least_revenue
+from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
+from pigou.network.network import NetworkData
+from pigou.recourse.classes import split_is_open
+from pigou.recourse.optimum import optimum
+from pigou.recourse.problem import Problem, Solution
+from pigou.recourse.response import TollResponse
+from pigou.recourse.setup import Setup
+from pigou.recourse.solving import main_solve
+from pigou.runtime.stopping import Run
+from pigou.search.history import Search
+
+_MOST_PROGRAM_ROUNDS = 300  # of least revenue after a search, if there is no limit of time
+
+
+@dataclass(frozen=True, eq=False)
+class TollRules:
+    """Which tolls may be charged."""
+
+    scheme: str
+    limits: TollLimits
+    facilities: FacilityTolls | None  # if set, no other link gets a toll
+
+
+@dataclass(frozen=True)
+class WholeDays:
+    """What two schemes need of `pigou.daily`, which lies above this package."""
+
+    expected_capacities: Callable[[NetworkData], NetworkData]
+    mean_marginal_tolls: Callable[[], Floats]  # by link, over sampled days; in the setup's unit
+
+
+@dataclass(frozen=True, eq=False)
+class TollPlan:
+    toll: Floats
+    facility_toll: Floats | None  # by toll of the facilities, if there are any
+    problem: Problem  # with the tolls
+    tolled: Solution
+    untolled: Solution
+    optimum: Solution
+    proven: bool  # whether no tolls can do better, as these reach the optimum of a convex cost
+    search: Search  # the last one that ran
+
+
+def find_tolls(
+    setup: Setup,
+    rules: TollRules,
+    solving: SolveOptions,
+    finder: TollSearch,
+    whole_days: WholeDays,
+    *,
+    on_no_search: Callable[[], None],
+) -> TollPlan:
+    """Set the tolls of a scheme. `on_no_search` is called if they turn out to need no search."""
+    gap = solving.gap
+    response = TollResponse(setup.problem(), setup.ledger, gap)
+    untolled = main_solve(setup, response.costs(), Run(gap), start=solving.start)
+    response.start = untolled.start()
+    best = _system_optimum(response, rules.scheme)
+    marginal = response.marginal(best)
+
+    search = finder.search
+    facility_toll = None
+    if rules.facilities is not None:
+        facility_toll = rules.facilities.best_tolls(response, finder, marginal)
+        toll = rules.facilities.charge @ facility_toll
+    elif rules.scheme == "expected_capacity":
+        on_no_search()
+        toll = _conventional_tolls(setup, rules.limits, whole_days, gap)
+    else:
+        needs_search = _needs_search(setup, rules, response, marginal)
+        if needs_search:
+            toll = _searched_tolls(setup, rules, response, finder, whole_days, marginal)
+        else:
+            on_no_search()
+            toll = marginal
+        if rules.scheme == "least_revenue":
+            target = best
+            if needs_search:  # the tolls may miss the optimum, so their own flows are enforced
+                target = response.under(toll, gap=1e-10)
+                search = _search_for_program(search.max_seconds)
+            cap = rules.limits.cap[setup.states.link]
+            toll = least_revenue(response, target, known=toll, cap=cap, search=search)
+        if needs_search or rules.limits.coin:
+            toll = _best_rounding(rules.limits, response, toll, untolled)
+
+    if split_is_open(setup):
+        response.start = None  # so that `assign` finds the same one of many equilibria
+    final_gap = gap if rules.facilities is None else min(gap, 1e-10)
+    tolled = response.under(toll, gap=final_gap) if toll.any() else untolled
+    if not setup.ledger.is_convex:  # the optimum was only a local one, which tolls may beat
+        best = min(best, tolled, key=response.cost)
+    reaches_optimum = response.cost(tolled) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
+    return TollPlan(
+        toll=toll,
+        facility_toll=facility_toll,
+        problem=response.costs(toll),
+        tolled=tolled,
+        untolled=untolled,
+        optimum=best,
+        proven=reaches_optimum and setup.ledger.is_convex,
+        search=search,
+    )
+
+
+def _system_optimum(response: TollResponse, scheme: str) -> Solution:
+    # The linear program of least revenue enforces these very flows, so they must be close.
+    gap = min(response.gap, 1e-9) if scheme == "least_revenue" else response.gap
+    in_car_equivalents = response.under(social=1.0, gap=gap)
+    return optimum(response, Run(response.gap, quiet=True), in_car_equivalents)
+
+
+def _needs_search(setup: Setup, rules: TollRules, response: TollResponse, marginal: Floats) -> bool:
+    """Whether the marginal tolls will not do. Least revenue keeps to the limits by itself."""
+    if rules.scheme == "flat" or not response.one_toll_suits_all:
+        return True
+    return rules.scheme == "responsive" and not rules.limits.allow(marginal, setup.states.link)
+
+
+def _searched_tolls(
+    setup: Setup,
+    rules: TollRules,
+    response: TollResponse,
+    finder: TollSearch,
+    whole_days: WholeDays,
+    marginal: Floats,
+) -> Floats:
+    """Search for one toll for each link if the scheme is flat, and else for one for each slot."""
+    link = setup.states.link
+    if rules.scheme == "flat":
+        owner = link
+        cap = rules.limits.cap
+        if finder.method == "h1":
+            guess = _less_given_tolls(setup, whole_days.mean_marginal_tolls() / setup.worth)
+        else:
+            guess = _means_by_link(setup, marginal)
+    else:
+        owner = np.arange(len(link))
+        cap = rules.limits.cap[link]
+        guess = marginal
+    tighter = replace(response, gap=0.01 * response.gap)
+    return best_by_gradient(finder, tighter, owner, cap=cap, guess=guess)
+
+
+def _search_for_program(max_seconds: float) -> Search:
+    """The linear program gets limits and a history of its own, as its values are not costs."""
+    max_rounds = _MOST_PROGRAM_ROUNDS if max_seconds == np.inf else None
+    return Search(max_seconds=max_seconds, max_evaluations=max_rounds)
+
+
+def _best_rounding(
+    limits: TollLimits, response: TollResponse, toll: Floats, untolled: Solution
+) -> Floats:
+    def cost_under(rounded: Floats) -> float:
+        return response.cost(response.under(rounded))
+
+    return limits.best_rounding(toll, cost_under, response.cost(untolled))
+
+
+def _conventional_tolls(
+    setup: Setup, limits: TollLimits, whole_days: WholeDays, gap: float
+) -> Floats:
+    """The marginal tolls of a network that always has its expected capacities, within limits."""
+    network = whole_days.expected_capacities(setup.network)
+    certain = replace(setup, network=network, memory=0, toll=None)
+    response = TollResponse(certain.problem(), certain.ledger, gap)
+    marginal = response.marginal(response.under(social=1.0))
+    by_link = _less_given_tolls(setup, certain.states.spread(marginal)[:, 0])
+    by_link = limits.rounded(np.clip(by_link, 0, limits.cap))
+    return by_link[setup.states.link]
+
+
+def _means_by_link(setup: Setup, toll: Floats) -> Floats:
+    """From tolls by slot, to their means over the states of each link."""
+    return np.asarray((setup.network.states.probability * setup.states.spread(toll)).sum(axis=1))
+
+
+def _less_given_tolls(setup: Setup, toll: Floats) -> Floats:
+    """By link: what a toll adds to the mean of the tolls that the user has given."""
+    return toll - _means_by_link(setup, setup.given_toll.min(axis=0)) / setup.worth
