@@ -6,7 +6,7 @@ at a prohibitive cost. If trips still use it, they are cut off, and the graph is
 
 import io
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,154 +17,265 @@ from pigou.recourse.blocks import Blocks
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.problem import Problem, Solution, Start, measure, time_error
 from pigou.recourse.setup import Setup
+from pigou.recourse.solving import main_solve
 from pigou.runtime import checkpoint, fan, progress
 from pigou.runtime.stopping import Run
 
-FINEST_GAP = 1e-12
+_FINEST_GAP = 1e-12
 _PROHIBITIVE = 1e4  # times the longest trip
 _CELLS_PER_TASK = 1_000_000
 _MOST_ITERATIONS = 400
+_MOST_BASE_ITERATIONS = 150
+
+
+class Harm(NamedTuple):
+    """What the failure of one link does."""
+
+    harm: float  # the rise in the total time of the trips that can still arrive
+    error: float
+    cut_off: float  # the trips that cannot
+    gap: float  # that was reached
 
 
 class Harms(NamedTuple):
-    """By link; NaN for one that is not solved."""
+    """The fields of `Harm` by link; NaN for a link that is not solved."""
 
     harm: Floats
     error: Floats
     cut_off: Floats
-    gap: Floats  # that was reached
-    asked: Floats  # the gap that was last asked for
+    gap: Floats
+    target_gap: Floats  # that the last solve aimed for
 
     def order(self) -> Integers:
-        """The solved links, the worst first."""
+        """The solved links, the worst first: by the trips cut off, and then by harm."""
         solved = np.flatnonzero(~np.isnan(self.harm))
         return solved[np.lexsort((-self.harm[solved], -self.cut_off[solved].round(9)))]
 
-    def overlapping(self, top: int) -> tuple[Integers, int]:
-        """The links that errors could move within or into the top; and the ranks that are sure."""
+    def ranks(self) -> Floats:
+        """By link, from 1 for the worst."""
         order = self.order()
-        harm, error, cut_off = (values[order] for values in self[:3])
-        near = np.abs(harm[:top, None] - harm) < error[:top, None] + error
-        near &= np.abs(cut_off[:top, None] - cut_off) < 1e-9
-        np.fill_diagonal(near, False)
-        unsure = np.flatnonzero(near.any(axis=1))
-        return order[np.union1d(unsure, np.flatnonzero(near.any(axis=0)))], min(
-            [*unsure, len(near)]
-        )
+        ranks = np.full(len(self.harm), np.nan)
+        ranks[order] = 1 + np.arange(len(order))
+        return ranks
+
+    def unsure_links(self, top: int) -> Integers:
+        """The links that errors could move within the `top` ranks, or into them."""
+        in_top, anywhere = self._possible_swaps(top)
+        return self.order()[np.union1d(in_top, anywhere)]
+
+    def sure_ranks(self, top: int) -> int:
+        """How many of the `top` ranks are certain, counted from the first."""
+        in_top, _ = self._possible_swaps(top)
+        return in_top[0] if len(in_top) else min(top, len(self.order()))
+
+    def _possible_swaps(self, top: int) -> tuple[Integers, Integers]:
+        """Pairs of ranks from 0 whose order is within the errors. The first is in the `top`."""
+        order = self.order()
+        harm = self.harm[order]
+        error = self.error[order]
+        cut_off = self.cut_off[order]
+        could_swap = np.abs(harm[:top, None] - harm) < error[:top, None] + error
+        could_swap &= np.abs(cut_off[:top, None] - cut_off) < 1e-9
+        np.fill_diagonal(could_swap, False)
+        return np.flatnonzero(could_swap.any(axis=1)), np.flatnonzero(could_swap.any(axis=0))
+
+    def record(self, link: int, harm: Harm, target_gap: float) -> None:
+        """Keep a link's new harm, unless an earlier solve reached a smaller gap."""
+        self.target_gap[link] = target_gap
+        if self.gap[link] < harm.gap:
+            return
+        self.harm[link] = harm.harm
+        self.error[link] = harm.error
+        self.cut_off[link] = harm.cut_off
+        self.gap[link] = harm.gap
+
+
+class Ranking(NamedTuple):
+    problem: Problem  # of the whole network
+    base: Solution
+    harms: Harms
+
+
+class _Total(NamedTuple):
+    time: float  # with the worth of the trips that stay at home
+    error: float
+
+
+class _TripMeans(NamedTuple):
+    """By pair of one class, in the whole network."""
+
+    time: Floats  # a trip that is not made counts at its worth
+    share_at_home: Floats
+
+
+class _Task(NamedTuple):
+    links: Integers
+    gap: float
 
 
 @dataclass(frozen=True, eq=False)
 class Failures:
+    """Solves the network with one link after another closed, or with its capacity changed."""
+
     setup: Setup
-    factor: float  # on a link's capacity
-    start: Start
+    factor: float  # on a link's capacity; 0 closes it
+    start: Start  # the policies of the whole network
     flow: Floats  # by class and slot, of the whole network
-    gap: float
+    gap: float  # of that equilibrium
 
     @classmethod
     def of(cls, setup: Setup, factor: float, base: Solution) -> "Failures":
         start = base.start()
         assert start
-        return cls(setup, factor, start, base.flow, base.gap)
+        return cls(setup=setup, factor=factor, start=start, flow=base.flow, gap=base.gap)
 
     @cached_property
     def problem(self) -> Problem:
         return self.setup.problem()
 
     @cached_property
-    def trip_times(self) -> list[Floats]:
-        """By class; then the time of a pair's trip, and its share that is not made."""
-        roads, flow = len(self.setup.states), self.flow.sum(axis=0)
+    def trip_means(self) -> list[_TripMeans]:
+        """By class."""
+        roads = len(self.setup.states)
+        flow = self.flow.sum(axis=0)
         time, _, area = measure(self.problem.delays, flow)
         time[roads:] = area[roads:] / np.maximum(flow[roads:], 1e-300)  # the worth that is forgone
-        at_home = np.pad(np.ones(len(time) - roads - 1), (roads, 1))
-        return Blocks(self.problem, self.start).accumulate(np.array([time, at_home]))
+        at_home = np.zeros(len(time))
+        at_home[roads:-1] = 1.0
+        sums = Blocks(self.problem, self.start).accumulate(np.array([time, at_home]))
+        return [_TripMeans(time=by_pair[0], share_at_home=by_pair[1]) for by_pair in sums]
 
     @cached_property
-    def whole(self) -> tuple[float, float]:
-        return _total(self.setup, self.problem, Solution(self.flow, self.gap, []))
+    def base_total(self) -> _Total:
+        base = Solution(flow=self.flow, gap=self.gap, history=[])
+        return _total(self.setup, self.problem, base)
 
-    def __call__(self, case: tuple[Integers, float]) -> Floats:
-        """By link: its harm, the error, the trips cut off, and the gap."""
-        return np.array([self._harm(link, case[1]) for link in case[0]])
+    def __call__(self, task: _Task) -> list[Harm]:
+        return [self._harm(link, task.gap) for link in task.links]
 
-    def _harm(self, link: int, gap: float) -> tuple[float, float, float, float]:
-        setup, problem, (before, noise) = self.setup, self.problem, self.whole
-        slots = np.flatnonzero(setup.states.link == link)
+    def _harm(self, link: int, gap: float) -> Harm:
+        slots = np.flatnonzero(self.setup.states.link == link)
         if self.factor == 1 or (self.factor < 1 and not self.flow[:, slots].any()):
-            return 0.0, 0.0, 0.0, self.gap  # the equilibrium stands
+            return Harm(harm=0.0, error=0.0, cut_off=0.0, gap=self.gap)  # the equilibrium stands
         run = Run(gap, max_iterations=_MOST_ITERATIONS, quiet=True)
-        if self.factor:
-            capacity = setup.network.states.capacity.copy()
-            capacity[link] *= self.factor
-            states = replace(setup.network.states, capacity=capacity)
-            delays = problem.delays.copy()
-            delays[slots] = link_states(replace(setup.network, states=states)).delays[slots]
-            problem = problem._replace(delays=delays)
-        else:
-            longest = max(times[0].max(initial=1.0) for times in self.trip_times)
-            cost = _PROHIBITIVE * (longest + np.abs(setup.own_costs).max())
-            problem = problem.plus(cost * (setup.states.link == link)[None])
-        if not self.factor and setup.elastic:  # or trips that are cut off would just stay at home
-            return self._without(link, run)
+        closes = self.factor == 0
+        if closes and self.setup.elastic:
+            # At a prohibitive cost, the trips that are cut off would just stay at home.
+            return self._harm_of_removal(link, run)
+        problem = self._priced_out(link) if closes else self._with_other_capacity(link, slots)
         solution = equilibrium.solve(problem, run, start=self.start)
-        if not self.factor and solution.flow[:, slots].any():
-            return self._without(link, replace(run, history=[]))
-        total, error = _total(setup, problem, solution)
-        return total - before, error + noise, 0.0, solution.gap
+        if closes and solution.flow[:, slots].any():
+            return self._harm_of_removal(link, replace(run, history=[]))
+        total = _total(self.setup, problem, solution)
+        return Harm(
+            harm=total.time - self.base_total.time,
+            error=total.error + self.base_total.error,
+            cut_off=0.0,
+            gap=solution.gap,
+        )
 
-    def _without(self, link: int, run: Run) -> tuple[float, float, float, float]:
+    def _with_other_capacity(self, link: int, slots: Integers) -> Problem:
+        network = self.setup.network
+        capacity = network.states.capacity.copy()
+        capacity[link] *= self.factor
+        changed = replace(network, states=replace(network.states, capacity=capacity))
+        delays = self.problem.delays.copy()
+        delays[slots] = link_states(changed).delays[slots]
+        return self.problem._replace(delays=delays)
+
+    def _priced_out(self, link: int) -> Problem:
+        """The problem in which a link costs so much that only trips with no other way use it."""
+        longest_trip = max(means.time.max(initial=1.0) for means in self.trip_means)
+        cost = _PROHIBITIVE * (longest_trip + np.abs(self.setup.own_costs).max())
+        cost_by_slot = np.where(self.setup.states.link == link, cost, 0.0)
+        return self.problem.plus(cost_by_slot[None])
+
+    def _harm_of_removal(self, link: int, run: Run) -> Harm:
+        """Solve the graph without a link, for the trips that can still arrive."""
         network = self.setup.network
         links = network.links.closing(np.arange(len(network.links)) == link)
         setup = replace(self.setup, network=replace(network, links=links))
-        arrives = reach.reached(setup)
-        parts = list(zip(setup.classes, self.trip_times, arrives, strict=True))
-        before = sum(float(one.pairs.trips[mask] @ times[0, mask]) for one, times, mask in parts)
-        cut_off = sum(
-            float(one.pairs.trips[~mask] @ (1 - times[1, ~mask])) for one, times, mask in parts
+        reached = reach.reached(setup)
+        time_before = 0.0  # of the trips that still arrive
+        cut_off = 0.0
+        for user_class, means, arrives in zip(setup.classes, self.trip_means, reached, strict=True):
+            trips = user_class.pairs.trips
+            time_before += float(trips[arrives] @ means.time[arrives])
+            cut_off += float(trips[~arrives] @ (1 - means.share_at_home[~arrives]))
+        if not any(arrives.any() for arrives in reached):
+            return Harm(harm=0.0, error=0.0, cut_off=cut_off, gap=0.0)
+
+        setup = setup.keeping(reached)
+        problem = setup.problem()
+        solution = equilibrium.solve(problem, run)
+        total = _total(setup, problem, solution)
+        return Harm(
+            harm=total.time - time_before,
+            error=total.error + self.base_total.error,
+            cut_off=cut_off,
+            gap=solution.gap,
         )
-        if not any(mask.any() for mask in arrives):
-            return 0.0, 0.0, cut_off, 0.0
-        setup = setup.keeping(arrives)
-        solution = equilibrium.solve(problem := setup.problem(), run)
-        total, error = _total(setup, problem, solution)
-        return total - before, error + self.whole[1], cut_off, solution.gap
 
 
-def _total(setup: Setup, problem: Problem, solution: Solution) -> tuple[float, float]:
-    """Total time with the worth of the trips that stay at home, and its error."""
+def _total(setup: Setup, problem: Problem, solution: Solution) -> _Total:
     flow = solution.flow.sum(axis=0)
-    delay = flow @ measure(problem.delays, flow)[1]
-    error = time_error(solution.gap, problem.paid(solution.flow), delay)
+    external_delay = flow @ measure(problem.delays, flow)[1]
+    error = time_error(solution.gap, problem.paid(solution.flow), external_delay)
     ledger = setup.ledger.of_time_alone()
-    return ledger.totals(problem.delays, solution.flow).cost, error / ledger.pce.min()
+    time = ledger.totals(problem.delays, solution.flow).cost
+    return _Total(time=time, error=error / ledger.pce.min())
 
 
-def rank(failures: Failures, links: Integers, top: int, run: Run) -> Harms:
-    """All links at the gap of `run`, and then those near the top at ever smaller gaps."""
-    table = np.full((5, len(failures.setup.network.links)), np.nan)
+def rank_failures(setup: Setup, links: Integers, run: Run, *, factor: float, top: int) -> Ranking:
+    """The harm of a `factor` on the capacity of each of the `links`, one at a time.
+
+    All are solved to the gap of `run`. Those whose place among the `top` ranks is unsure are then
+    solved to ever smaller gaps.
+    """
+    # All harms are measured from this equilibrium, so it is solved far more closely.
+    base_gap = min(run.gap, max(1e-6 * run.gap, _FINEST_GAP))
+    base_run = Run(base_gap, max_iterations=_MOST_BASE_ITERATIONS)
+    problem = setup.problem()
+    base = main_solve(setup, problem, base_run)
+
+    failures = Failures.of(setup, factor, base)
+    harms = _recall_harms(len(setup.network.links))
+    gap = run.gap
+    while _solve_links(failures, harms, links, gap, run):
+        links = harms.unsure_links(top)
+        gap = 0.01 * gap
+        if not len(links) or gap < 0.5 * _FINEST_GAP:
+            break
+    return Ranking(problem, base, harms)
+
+
+def _solve_links(failures: Failures, harms: Harms, links: Integers, gap: float, run: Run) -> bool:
+    """Record the harms of some links at a gap. Returns False if the `run` has to end."""
+    is_done = harms.target_gap[links] <= gap
+    due = links[~is_done]
+    policy_cells = sum(policies.share.size for policies in failures.start.policies)
+    batch = max(_CELLS_PER_TASK // policy_cells, 1)
+    tasks = [_Task(due[first : first + batch], gap) for first in range(0, len(due), batch)]
+    answers = fan.each(Failures.__call__, tasks, failures)
+    for tasks_done, (task, task_harms) in enumerate(zip(tasks, answers, strict=True), 1):
+        for link, harm in zip(task.links, task_harms, strict=True):
+            harms.record(link, harm, target_gap=gap)
+        checkpoint.offer("harms", partial(_pack_harms, harms))
+        links_done = min(tasks_done * batch, len(due))
+        progress.report(tasks_done / len(tasks), f"{links_done:,} of {len(due):,} links")
+        if run.spent():
+            return False
+    return True
+
+
+def _pack_harms(harms: Harms) -> bytes:
+    file = io.BytesIO()
+    np.save(file, np.array(harms))
+    return file.getvalue()
+
+
+def _recall_harms(link_count: int) -> Harms:
+    """Those in the checkpoint of a run that was killed, or else none."""
     if packed := checkpoint.recall("harms"):
-        table = np.load(io.BytesIO(packed))
-
-    def pack() -> bytes:
-        np.save(file := io.BytesIO(), table)
-        return file.getvalue()
-
-    harms, gap = Harms(*table), run.gap
-    size = max(_CELLS_PER_TASK // sum(one.share.size for one in failures.start.policies), 1)
-    while True:
-        due = links[~(harms.asked[links] <= gap)]
-        cases = [(due[first : first + size], gap) for first in range(0, len(due), size)]
-        answers = fan.each(Failures.__call__, cases, failures)
-        for done, ((some, _), answer) in enumerate(zip(cases, answers, strict=True), 1):
-            better = ~(harms.gap[some] < answer[:, 3])
-            table[:4, some[better]], table[4, some] = answer[better].T, gap
-            checkpoint.offer("harms", pack)
-            progress.report(
-                done / len(cases), f"{min(done * size, len(due)):,} of {len(due):,} links"
-            )
-            if run.spent():
-                return harms
-        links, gap = harms.overlapping(top)[0], 0.01 * gap
-        if not len(links) or gap < 0.5 * FINEST_GAP:
-            return harms
+        return Harms._make(np.load(io.BytesIO(packed)))
+    return Harms._make(np.full((len(Harms._fields), link_count), np.nan))

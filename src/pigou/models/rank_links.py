@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from pigou.base.arrays import Mask
 from pigou.base.options import Amount, Count, LinkChoice, doc
-from pigou.design.ranking import FINEST_GAP, Failures, rank
+from pigou.design.ranking import rank_failures
 from pigou.errors import InputError, count, warn, within
 from pigou.models import labels as label
 from pigou.models import options
@@ -15,7 +16,7 @@ from pigou.models.declare import model
 from pigou.network import delay
 from pigou.network.network import NetworkData
 from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
-from pigou.recourse.solving import main_solve, without_stranded_trips
+from pigou.recourse.solving import without_stranded_trips
 from pigou.runtime.stopping import Run
 
 
@@ -63,14 +64,9 @@ def rank_links(
     Scott, Novak, Aultman-Hall and Guo (2006). Network robustness index: a new method for
     identifying critical links and evaluating the performance of transportation networks.
     """
-    run, roads = Run(gap, max_seconds), network.links
-    with within("links"):
-        chosen = roads.chosen(links) & roads.is_road & (links is not None or roads.free_time > 0)
-    if not chosen.any():
-        raise InputError("links: none is chosen. Name some, or leave the option out.")
-    flat = ~delay.congests(roads.function, roads.alpha, roads.free_time) | np.isinf(roads.capacity)
-    if capacity == 1 or (capacity and flat[chosen].all()):
-        warn("capacity: this factor changes the time of no chosen link. Give 0 to close them.")
+    run = Run(gap, max_seconds=max_seconds)
+    chosen = _chosen_links(network, links)
+    _warn_of_idle_factor(network, chosen, capacity)
     travellers = TravellerOptions(
         classes=classes,
         informed=informed,
@@ -81,29 +77,49 @@ def rank_links(
         elastic=elastic,
         stranded=stranded,
     )
-    asked = setup_of(network, travellers).without_idle_memory()
-    setup = without_stranded_trips(asked, stranded)
+    full_setup = setup_of(network, travellers).without_idle_memory()
+    setup = without_stranded_trips(full_setup, stranded)
     if setup.ledger.standing.any():
-        split_is_open(setup)
-    # All harms are measured from this one, so it is solved far more closely.
-    close = Run(min(gap, max(1e-6 * gap, FINEST_GAP)), max_iterations=150)
-    base = main_solve(setup, problem := setup.problem(), close)
-    harms = rank(Failures.of(setup, capacity, base), np.flatnonzero(chosen), top, run)
+        split_is_open(setup)  # for its warning
 
-    order, ranks = harms.order(), np.full(len(roads), np.nan)
-    ranks[order] = 1 + np.arange(len(order))
-    if unsolved := chosen.sum() - len(order):
+    problem, base, harms = rank_failures(
+        setup, np.flatnonzero(chosen), run, factor=capacity, top=top
+    )
+
+    solved = harms.order()
+    unsolved = chosen.sum() - len(solved)
+    if unsolved:
         warn(f"max_seconds was reached with {count(unsolved, 'link')} left, which have no rank.")
+    largest_gap = max(base.gap, harms.gap[solved].max())
     variables = label.flow_variables(setup, problem, base)
-    variables |= label.equilibrium_variables(asked, setup, base, gap, bool(classes))
-    worst = max(base.gap, harms.gap[order].max())
+    variables |= label.equilibrium_variables(full_setup, setup, base, gap, by_class=bool(classes))
     variables |= {
         "harm": ("link", harms.harm),
         "harm_error": ("link", harms.error),
         "cut_off_trips": ("link", harms.cut_off),
-        "link_rank": ("link", ranks),
-        "sure_ranks": harms.overlapping(top)[1],
-        "largest_gap": worst,
-        "converged": worst <= gap and not unsolved,
+        "link_rank": ("link", harms.ranks()),
+        "sure_ranks": harms.sure_ranks(top),
+        "largest_gap": largest_gap,
+        "converged": largest_gap <= gap and not unsolved,
     }
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
+
+
+def _chosen_links(network: NetworkData, choice: LinkChoice | None) -> Mask:
+    """By link: whether to rank it. Without a choice, links that take no time are left out."""
+    links = network.links
+    with within("links"):
+        chosen = links.chosen(choice) & links.is_road
+    if choice is None:
+        chosen &= links.free_time > 0
+    if not chosen.any():
+        raise InputError("links: none is chosen. Name some, or leave the option out.")
+    return chosen
+
+
+def _warn_of_idle_factor(network: NetworkData, chosen: Mask, factor: float) -> None:
+    links = network.links
+    congests = delay.congests(links.function, links.alpha, links.free_time)
+    feels_capacity = congests & ~np.isinf(links.capacity)
+    if factor == 1 or (factor > 0 and not feels_capacity[chosen].any()):
+        warn("capacity: this factor changes the time of no chosen link. Give 0 to close them.")
