@@ -9,7 +9,7 @@ from support.small import random_small, trips_table
 import pigou
 from pigou.dynamic.loading import Loader
 from pigou.dynamic.options import Penalty
-from pigou.dynamic.problem import DepartureProblem
+from pigou.dynamic.problem import DepartureProblem, Schedule
 
 HOUR = {"window": [0, 60], "target": 30, "gap": 1e-7}
 R1 = {"window": [0, 60], "target": 30, "step": 0.5, "tolls": [{"link": 1, "times": [14, 24, 34]}]}
@@ -28,11 +28,13 @@ def parallel(trips, *links):
 
 def loaded(network, span, step, departures=None):
     """The arrival time of each free-flow path and step, and the loader."""
-    problem = DepartureProblem.of(network, [0, span], step, 0, Penalty(), [], "error")
-    loader = Loader(problem.day, problem.first_plan().paths)
-    even = np.outer(problem.day.trips, np.full(problem.day.steps, 1 / problem.day.steps))
+    schedule = Schedule(target=0, penalty=Penalty())
+    problem = DepartureProblem.of(network, schedule, window=[0, span], step=step, stranded="error")
+    loader = Loader(problem.dynamic_network, problem.first_plan().paths)
+    steps = problem.dynamic_network.grid.steps
+    even = np.outer(problem.dynamic_network.trips, np.full(steps, 1 / steps))
     cost = loader.cost(even if departures is None else departures(even))
-    return cost + step * np.arange(1, problem.day.steps + 1), loader
+    return cost + step * np.arange(1, steps + 1), loader
 
 
 @pytest.mark.parametrize("step", [0.5, 0.1])

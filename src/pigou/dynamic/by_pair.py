@@ -4,37 +4,40 @@ import numpy as np
 import pandas as pd
 
 from pigou.base.aliases import TableLike
-from pigou.base.arrays import Floats, Indices
+from pigou.base.arrays import Floats
 from pigou.errors import InputError
 from pigou.network.demand import DESTINATION, ORIGIN
 from pigou.network.network import NetworkData
+from pigou.paths.graph import ByOrigin
 from pigou.tables.reader import as_table
 
 
 def values_by_pair(
     network: NetworkData,
-    stated: "TableLike | float",
+    source: "TableLike | float",
     columns: tuple[str, ...],
-    origin: Indices,
-    destination: Indices,
+    pairs: ByOrigin,
     default: Floats | None = None,
 ) -> Floats:
-    """By column and pair. Without a default, a table must have every pair."""
-    if isinstance(stated, int | float):
-        return np.full((len(columns), len(origin)), float(stated))
-    table, nodes = (
-        as_table(stated, "the table of pairs", (*ORIGIN, *DESTINATION, *columns)),
-        network.nodes,
-    )
-    keys = nodes.of_zones(table.ids(ORIGIN)) * len(nodes) + nodes.of_zones(table.ids(DESTINATION))
-    table.refuse(pd.Index(keys).duplicated(), "this pair occurs twice. Keep one row for each.")
-    row = pd.Index(keys).get_indexer(origin * len(nodes) + destination)
-    if default is None and (row < 0).any():
-        ends = nodes.zone_ids(np.array([origin[row < 0][0], destination[row < 0][0]]))
+    """The values by column and pair. Without a `default` by pair, a table must have every pair."""
+    if isinstance(source, int | float):
+        return np.full((len(columns), len(pairs.origin)), float(source))
+    table = as_table(source, "the table of pairs", (*ORIGIN, *DESTINATION, *columns))
+    nodes = network.nodes
+    row_origin = nodes.of_zones(table.ids(ORIGIN))
+    row_destination = nodes.of_zones(table.ids(DESTINATION))
+    row_keys = pd.Index(row_origin * len(nodes) + row_destination)
+    table.refuse(row_keys.duplicated(), "this pair occurs twice. Keep one row for each.")
+
+    row = row_keys.get_indexer(pairs.origin * len(nodes) + pairs.destination)
+    has_no_row = row < 0
+    if default is None and has_no_row.any():
+        ends = np.array([pairs.origin[has_no_row][0], pairs.destination[has_no_row][0]])
+        origin, destination = nodes.zone_ids(ends)
         raise InputError(
-            f"{table.source}: the pair {ends[0]} -> {ends[1]} has trips but no row. Add one."
+            f"{table.source}: the pair {origin} -> {destination} has trips but no row. Add one."
         )
-    values = np.array(
-        [np.append(table.numbers(name, signed=True), np.nan)[row] for name in columns]
-    )
-    return values if default is None else np.where(row < 0, default, values)
+    # A pair without a row has the row -1, and so reads the NaN at the end of each column.
+    padded = [np.append(table.numbers(name, signed=True), np.nan) for name in columns]
+    values = np.array([column[row] for column in padded])
+    return values if default is None else np.where(has_no_row, default, values)

@@ -29,8 +29,8 @@ class Penalty(Spec):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, value: Any) -> Any:
-        named = {"linear": {"early": 0.5, "late": 2.0}, "quadratic": {"quadratic": 0.5}}
-        return named.get(value, value) if isinstance(value, str) else value
+        presets = {"linear": {"early": 0.5, "late": 2.0}, "quadratic": {"quadratic": 0.5}}
+        return presets.get(value, value) if isinstance(value, str) else value
 
 
 class TimedToll(Spec):
@@ -44,7 +44,8 @@ class TimedToll(Spec):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.times != sorted(self.times) or self.times[0] == self.times[2]:
+        start, _, end = self.times
+        if self.times != sorted(self.times) or start == end:
             raise ValueError(f"the times {self.times} are out of order. Give start, top and end.")
         return self
 

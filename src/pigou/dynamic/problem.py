@@ -1,15 +1,16 @@
-"""A network's trips as the dynamic models solve them, and the variables of their results."""
+"""A network's trips as the dynamic models solve them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pigou.base import limits
 from pigou.base.aliases import TableLike
-from pigou.base.arrays import Floats, Indices, Variables
+from pigou.base.arrays import Floats, Indices
 from pigou.dynamic.by_pair import values_by_pair
-from pigou.dynamic.departures import Departures, DepartureSolution
-from pigou.dynamic.loading import DynamicNetwork, Loader
+from pigou.dynamic.departures import Departures
+from pigou.dynamic.grid import TimeGrid
+from pigou.dynamic.loading import PEAK, DynamicNetwork
 from pigou.dynamic.options import Penalty, TimedToll
 from pigou.errors import InputError, warn, within
 from pigou.kernels.dynamic import Charges
@@ -20,170 +21,153 @@ from pigou.recourse.classes import by_time_alone, single_class
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.times import fixed_times
-from pigou.reliability.disutility import grid_step
 from pigou.tables.labels import positions
 
-_MOST_TICKS = 32  # in a step
-_USUAL_COUNTS = 50_000_000  # of a loading, beyond which a step has fewer ticks
 _INSTANT = 1e-6  # minutes; a shorter link is a connector
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Schedule:
+    """When trips want to arrive, what it costs to miss that, and the tolls that vary in time."""
+
+    target: "TableLike | float"
+    penalty: Penalty | None = None  # by default, the linear one
+    tolls: Sequence[TimedToll] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DepartureProblem:
     """A network's trips as a `DynamicNetwork`, and what is needed to label its results."""
 
-    asked: Setup
+    full_setup: Setup  # with any stranded trips
     setup: Setup
     pairs: ByOrigin
-    links: Indices  # that are open
-    start: float
-    day: DynamicNetwork
-    tolled: Indices  # the order of the tolls in the day's charges
+    open_links: Indices  # the links of the dynamic network, as positions among all
+    dynamic_network: DynamicNetwork
+    toll_order: Indices  # for each triangle of the charges, its place among the schedule's tolls
 
     @classmethod
     def of(
         cls,
         network: NetworkData,
+        schedule: Schedule,
+        *,
         window: list[float],
         step: float | None,
-        target: "TableLike | float",
-        penalty: Penalty | None,
-        tolls: list[TimedToll],
         stranded: str,
     ) -> "DepartureProblem":
-        start, span = window[0], window[1] - window[0]
-        if span <= 0:
+        if window[1] <= window[0]:
             raise InputError(f"window is {window}. Give its start, and then a later end.")
         if network.states.uncertain.any():
             warn("the dynamic models have no random states, so those of the links are ignored.")
         network = replace(network, states=network.states.without_chance(), joints=())
-        asked = by_time_alone(Setup(network, (single_class(network),)))
-        setup = without_stranded_trips(asked, stranded)
-        links, pairs = setup.states.link, ByOrigin.of(network, setup.classes[0].pairs)
-        free = fixed_times(network, setup.states)[:-1]
-        free[free < _INSTANT * network.minute] = 0.0
-        capacity = network.links.capacity[links] * network.states.capacity[links, 0]
-        slope = np.divide(
-            60 * network.minute,
-            capacity,
-            out=np.zeros(len(links)),
-            where=(capacity > 0) & (free > 0),
-        )
-        paths = cheapest(roads_of(network, links), pairs.pairs, free)[0]
-        step, steps, ticks = _grid(network, span, step, free, paths)
+        full_setup = by_time_alone(Setup(network, (single_class(network),)))
+        setup = without_stranded_trips(full_setup, stranded)
+        open_links = setup.states.link
+        pairs = ByOrigin.of(network, setup.classes[0].pairs)
+        roads = roads_of(network, open_links)
+        free_time, slope = _link_delays(network, setup)
+        paths, _, _ = cheapest(roads, pairs.pairs, free_time)
+        grid = TimeGrid.of(window, step, minute=network.minute, free_time=free_time, paths=paths)
 
-        ends = pairs.origin, pairs.destination
         with within("target"):
-            (targets,) = values_by_pair(network, target, ("target",), *ends)
-        latest = window[1] + np.bincount(paths.pair, paths.total(free), len(pairs.trips))
-        if (outside := (targets < start) | (targets > latest)).any():
-            raise InputError(
-                f"the window {window} misses the target {targets[outside][0]:g}: on empty roads, "
-                "no trip that leaves in it arrives then. Use one clock for both, or widen it."
-            )
-        with within("tolls"):
-            on = positions(network.links.id[links], [toll.link for toll in tolls], "open link")
-        for toll in tolls:
-            if toll.times[2] <= start or toll.times[0] >= 2 * latest.max() - start:
-                warn(
-                    f"tolls: nobody who leaves in {window} meets the one of link {toll.link} at "
-                    f"{toll.times}. Use one clock for both."
-                )
-        order, costs = np.argsort(on, kind="stable"), penalty or Penalty.of("linear")
-        triangles = np.array(
-            [[*np.subtract(toll.times, start), toll.peak or 0.0] for toll in tolls]
-        ).reshape(-1, 4)
-        first = np.searchsorted(on[order], np.arange(len(links) + 1))
-        charges = Charges(first, triangles[order], costs.early, costs.late, costs.quadratic)
-        ends = network.nodes.leaving[pairs.origin], pairs.destination
-        day = DynamicNetwork(
-            roads_of(network, links),
-            free,
-            slope,
-            step,
-            steps,
-            ticks,
-            charges,
-            *ends,
-            pairs.trips,
-            targets - start,
-        )
-        return cls(asked, setup, pairs, links, start, day, order)
+            (targets,) = values_by_pair(network, schedule.target, ("target",), pairs)
+        trip_time = np.bincount(paths.pair, paths.total(free_time), len(pairs.trips))
+        last_arrival = np.add(window[1], trip_time)
+        _check_targets(window, targets, last_arrival)
 
-    def under(self, peaks: Floats, trips: Floats) -> DynamicNetwork:
-        triangle = self.day.charges.triangle.copy()
-        triangle[:, 3] = peaks[self.tolled]
-        return self.day._replace(charges=self.day.charges._replace(triangle=triangle), trips=trips)
+        with within("tolls"):
+            tolled_ids = [toll.link for toll in schedule.tolls]
+            toll_link = positions(network.links.id[open_links], tolled_ids, "open link")
+        _warn_of_idle_tolls(window, schedule.tolls, last_arrival.max())
+        toll_order = np.argsort(toll_link, kind="stable")
+        penalty = schedule.penalty or Penalty.of("linear")
+        charges = Charges(
+            first=np.searchsorted(toll_link[toll_order], np.arange(len(open_links) + 1)),
+            triangle=_triangles(schedule.tolls, grid.start)[toll_order],
+            early=penalty.early,
+            late=penalty.late,
+            quadratic=penalty.quadratic,
+        )
+
+        dynamic_network = DynamicNetwork(
+            roads=roads,
+            free_time=free_time,
+            slope=slope,
+            grid=grid,
+            charges=charges,
+            origin=network.nodes.leaving[pairs.origin],
+            destination=pairs.destination,
+            trips=pairs.trips,
+            target=targets - grid.start,
+        )
+        return cls(
+            full_setup=full_setup,
+            setup=setup,
+            pairs=pairs,
+            open_links=open_links,
+            dynamic_network=dynamic_network,
+            toll_order=toll_order,
+        )
+
+    def network_under(self, *, peaks: Floats, trips: Floats) -> DynamicNetwork:
+        """The dynamic network with other peaks for the schedule's tolls, and other trips."""
+        charges = self.dynamic_network.charges
+        triangle = charges.triangle.copy()
+        triangle[:, PEAK] = peaks[self.toll_order]
+        charges = charges._replace(triangle=triangle)
+        return self.dynamic_network._replace(charges=charges, trips=trips)
 
     def first_plan(self) -> Departures:
         """Paths of free flow, with departures spread evenly."""
-        back = cheapest(self.day.roads, self.pairs.pairs, self.day.free)[0]
-        paths = Paths(back.pair[::-1], back.length[::-1], back.link[::-1])
-        paths = paths.take(np.argsort(paths.pair, kind="stable"))
-        return Departures(paths, np.ones((len(paths), self.day.steps)))
-
-    def variables(self, day: DynamicNetwork, outcome: DepartureSolution) -> Variables:
-        network, (paths, departures) = self.setup.network, outcome.plan
-        loader, size = Loader(day, paths), len(network.links)
-        loader.cost(departures)
-        ticks = np.minimum(
-            np.arange(0, loader.ticks + day.ticks_a_step - 1, day.ticks_a_step), loader.ticks - 1
+        network = self.dynamic_network
+        backward, _, _ = cheapest(network.roads, self.pairs.pairs, network.free_time)
+        forward = Paths(
+            pair=backward.pair[::-1], length=backward.length[::-1], link=backward.link[::-1]
         )
-        clock = day.step * np.arange(len(ticks))
-        volume, time, toll = np.zeros((3, size, len(ticks)))
-        time[:], volume[self.links] = np.inf, loader.volume[:, ticks]
-        time[self.links] = day.free[:, None] + day.slope[:, None] * volume[self.links]
-        for link, (*times, peak) in zip(
-            np.repeat(self.links, np.diff(day.charges.first)), day.charges.triangle, strict=True
-        ):
-            toll[link] += np.interp(clock, np.add(times, [-1e-12, 0, 1e-12]), [0, peak, 0])
-        used = departures.sum(axis=1)
-        flow = np.bincount(self.links[paths.link], np.repeat(used, paths.length), size)
-        spent = np.zeros(size)
-        spent[self.links] = loader.volume[:, : loader.ticks].sum(axis=1) * loader.clock.tick
-        routes = np.split(self.links[paths.link], paths.start[1:-1])
-        is_road = network.links.is_road
-        names = [network.links.id[links[is_road[links]]].astype(str) for links in routes]
-        by_time, zones = ("link", "clock"), network.nodes.zone_ids
-        return {
-            "total_cost": outcome.total_cost,
-            "total_time": spent.sum(),
-            "revenue": outcome.revenue,
-            "step": day.step,
-            "flow": ("link", flow),
-            "time": ("link", np.divide(spent, flow, out=time[:, 0].copy(), where=flow > 0)),
-            "toll": ("link", toll.max(axis=1), {"long_name": "highest toll on the link"}),
-            "clock": (self.start + clock).round(9),
-            "volume": (by_time, volume),
-            "entry_time": (by_time, time),
-            "entry_toll": (by_time, toll),
-            "departure_time": (self.start + day.step * np.arange(1, day.steps + 1)).round(9),
-            "departures": (
-                ("pair", "departure_time"),
-                np.add.reduceat(departures, loader.first[:-1]),
-            ),
-            "pair_origin": ("pair", zones(self.pairs.origin)),
-            "pair_destination": ("pair", zones(self.pairs.destination)),
-            "pair_target": ("pair", self.start + day.target),
-            "pair_cost": ("pair", outcome.least),
-            "path_pair": ("path", paths.pair[used > 0]),
-            "path_links": (
-                "path",
-                np.array([" ".join(name) for name in names], object)[used > 0],
-            ),
-            "path_departures": (("path", "departure_time"), departures[used > 0]),
-            "stalled": outcome.stalled,
-        }
+        paths = forward.take(np.argsort(forward.pair, kind="stable"))
+        return Departures(paths, np.ones((len(paths), network.grid.steps)))
 
 
-def _grid(
-    network: NetworkData, span: float, step: float | None, free: Floats, paths: Paths
-) -> tuple[float, int, int]:
-    """The step, how many the window has, and the ticks of each: as the shortest link, if cheap."""
-    step = step or min(network.minute, grid_step(span / 20))
-    limits.check(span / step, limits.STEPS, "steps in the window", "Use a longer step.")
-    steps = max(int(np.ceil(span / step - 1e-9)), 1)
-    step, shortest = span / steps, float(free[free > 0].min(initial=np.inf))
-    counts = (steps + 2 * paths.total(free).max() / step) * (len(paths.link) + 2 * len(free))
-    ticks = min(np.ceil(step / shortest - 1e-9), _MOST_TICKS, _USUAL_COUNTS // counts)
-    return step, steps, max(int(ticks), 1)
+def _link_delays(network: NetworkData, setup: Setup) -> tuple[Floats, Floats]:
+    """By open link: its free-flow time, and the time that each vehicle on it adds."""
+    links = setup.states.link
+    free_time = fixed_times(network, setup.states)[:-1]
+    free_time[free_time < _INSTANT * network.minute] = 0.0
+    capacity = network.links.capacity[links] * network.states.capacity[links, 0]
+    hour = 60 * network.minute
+    can_congest = (capacity > 0) & (free_time > 0)
+    slope = np.divide(hour, capacity, out=np.zeros(len(links)), where=can_congest)
+    return free_time, slope
+
+
+def _check_targets(window: list[float], targets: Floats, last_arrival: Floats) -> None:
+    is_missed = (targets < window[0]) | (targets > last_arrival)
+    if is_missed.any():
+        raise InputError(
+            f"the window {window} misses the target {targets[is_missed][0]:g}: on empty roads, "
+            "no trip that leaves in it arrives then. Use one clock for both, or widen it."
+        )
+
+
+def _warn_of_idle_tolls(
+    window: list[float], tolls: Sequence[TimedToll], last_arrival: float
+) -> None:
+    # Congestion delays trips, so this allows twice as long as they need on empty roads.
+    horizon = 2 * last_arrival - window[0]
+    for toll in tolls:
+        start, _, end = toll.times
+        if end <= window[0] or start >= horizon:
+            warn(
+                f"tolls: nobody who leaves in {window} meets the one of link {toll.link} at "
+                f"{toll.times}. Use one clock for both."
+            )
+
+
+def _triangles(tolls: Sequence[TimedToll], start: float) -> Floats:
+    """By toll: its three times, counted from `start`, and its peak."""
+    triangles = np.zeros((len(tolls), 4))
+    for triangle, toll in zip(triangles, tolls, strict=True):
+        triangle[:PEAK] = np.subtract(toll.times, start)
+        triangle[PEAK] = toll.peak or 0.0
+    return triangles

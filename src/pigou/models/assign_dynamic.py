@@ -8,7 +8,8 @@ from pigou.base.options import Positive, doc
 from pigou.dynamic import departures
 from pigou.dynamic import options as dynamic
 from pigou.dynamic.options import TimedToll
-from pigou.dynamic.problem import DepartureProblem
+from pigou.dynamic.problem import DepartureProblem, Schedule
+from pigou.dynamic.results import departure_variables
 from pigou.errors import InputError
 from pigou.models import labels as label
 from pigou.models import options
@@ -60,15 +61,20 @@ def assign_dynamic(
     Friesz and Yao (2010). Dynamic, stochastic models for congestion pricing and congestion
     securities.
     """
-    run = Run(gap, max_seconds, max_iterations)
-    if any(toll.peak is None for toll in tolls or []):
+    run = Run(gap, max_seconds=max_seconds, max_iterations=max_iterations)
+    tolls = tolls or []
+    if any(toll.peak is None for toll in tolls):
         raise InputError("tolls: one has no 'peak'. Add it, or let price_dynamic find it.")
-    problem = DepartureProblem.of(network, window, step, target, penalty, tolls or [], stranded)
+    schedule = Schedule(target=target, penalty=penalty, tolls=tolls)
+    problem = DepartureProblem.of(network, schedule, window=window, step=step, stranded=stranded)
     options.idle(
         "the method is another", projection_step=projection_step != 0.05 and method != "projection"
     )
-    fixed = projection_step if method == "projection" else None
-    outcome = departures.solve(problem.day, run, problem.first_plan(), fixed)
-    variables = problem.variables(problem.day, outcome)
-    variables |= label.input_variables(problem.asked, problem.setup)
-    return label.dataset(network, variables | label.convergence(run.history, outcome.gap, gap))
+
+    fixed_step = projection_step if method == "projection" else None
+    solution = departures.solve(problem.dynamic_network, run, problem.first_plan(), fixed_step)
+
+    variables = departure_variables(problem, problem.dynamic_network, solution)
+    variables |= label.input_variables(problem.full_setup, problem.setup)
+    variables |= label.convergence(run.history, solution.gap, gap)
+    return label.dataset(network, variables)

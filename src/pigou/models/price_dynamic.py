@@ -1,32 +1,27 @@
 """Tolls that vary in time, for one demand and for a box of demands (Friesz and Yao 2010)."""
 
-import itertools
 from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from pigou.base.arrays import Floats
+from pigou.base.arrays import Variables
 from pigou.base.options import Count, OptionalTable, Takes, doc, file_of
-from pigou.dynamic import departures, peaks
 from pigou.dynamic import options as dynamic
-from pigou.dynamic.demands import Cases, demands_of
+from pigou.dynamic.demands import NOMINAL, Cases, Demands, demands_of
+from pigou.dynamic.designs import DESIGN_NAMES, ROBUST, Designs, find_designs
 from pigou.dynamic.options import Range, TimedToll
-from pigou.dynamic.problem import DepartureProblem
-from pigou.errors import count, warn, within
+from pigou.dynamic.peaks import PeakSearch
+from pigou.dynamic.problem import DepartureProblem, Schedule
+from pigou.dynamic.results import departure_variables
+from pigou.errors import count, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.runtime.current import current
-from pigou.runtime.stopping import Run
-from pigou.search.scans import by_scans
 from pigou.tables.labels import positions
 from pigou.tables.reader import read_table
-
-_DESIGNS = ("none", "nominal", "robust")
-_DISTINCT = 0.01  # relative difference of two costs that a user should hear of
 
 
 @model
@@ -87,97 +82,68 @@ def price_dynamic(
     securities.
     """
     search = options.search(max_seconds, max_evaluations, 1000)
-    problem = DepartureProblem.of(network, window, step, target, penalty, tolls, stranded)
+    schedule = Schedule(target=target, penalty=penalty, tolls=tolls)
+    problem = DepartureProblem.of(network, schedule, window=window, step=step, stranded=stranded)
     low, high = peak_bounds or (0.0, 20 * network.minute)
     with within("demand_box"):
-        trips, corners, how = demands_of(problem, demand_box, samples, seed)
-    options.idle("there is no `demand_box`", samples=not corners and samples not in (0, 20))
-    options.idle(
-        "nothing is drawn", seed=seed != 0 and method == "scan" and not (corners and samples)
-    )
-    none = np.zeros(len(tolls))
-    untolled = departures.solve(problem.under(none, trips[0]), Run(gap), problem.first_plan())
-    cases = Cases(problem, problem.first_plan(), trips, gap)
+        demands = demands_of(problem, demand_box, samples=samples, seed=seed)
+    has_draws = demands.has_box and samples > 0
+    options.idle("there is no `demand_box`", samples=not demands.has_box and samples not in (0, 20))
+    options.idle("nothing is drawn", seed=seed != 0 and method == "scan" and not has_draws)
 
-    def best(start: Floats, cuts: list[int], until: float) -> Floats:
-        def evaluate(candidates: list[Floats]) -> Floats:
-            return cases.costs(candidates, cuts).max(axis=1)
+    cases = Cases(problem=problem, plan=problem.first_plan(), demands=demands, gap=gap)
+    finder = PeakSearch(search=search, cases=cases, low=low, high=high, method=method, seed=seed)
+    designs = find_designs(finder, guess=[toll.peak or 0.0 for toll in tolls])
 
-        search.restart(until)
-        search.reason = "no better candidate was found"
-        with search.until_spent():
-            if method == "scan":
-                by_scans(search, evaluate, start, low, high, str(cuts), gap)
-            else:
-                peaks.by_annealing(
-                    search, evaluate, start, low, high, str(cuts), seed, current().size
-                )
-        return search.best
-
-    guess = np.clip([toll.peak or 0.0 for toll in tolls], low, high)
-
-    def modest(tried: list[Floats], among: list[int]) -> Floats:
-        """Of the peaks that are best to within the noise of their equilibria, the lowest."""
-        worst = cases.costs(tried, among).max(axis=1)
-        near = worst <= worst.min() * (1 + min(10 * gap, 1e-3))
-        return min(itertools.compress(tried, near), key=np.sum)
-
-    nominal = modest([best(guess, [0], 0.5 if corners else 1.0), none + low], [0])
-    tried, cuts, every = [nominal, none + low], [1], list(range(len(trips)))
-    # The nominal demand can be the worst only if it lies in the box.
-    inside = not corners or ((trips[1:].min(axis=0) <= trips[0]) & (trips[0] <= trips[1])).all()
-    box = every[not inside :]
-    while corners:  # cutting planes: the best peaks for the worst demands so far
-        tried.append(best(tried[-1] if len(cuts) > 1 else nominal, cuts, 1.0))
-        costs = cases.costs(tried[-1:], box)[0]
-        if costs.max() <= cases.costs(tried[-1:], cuts).max() * (1 + 3 * gap) or search.spent >= 1:
-            break
-        cuts = [*cuts, box[costs.argmax()]]
-    robust = modest(tried, box)
-    designs = np.array([none, nominal, robust])
-    costs = cases.costs(list(designs), every)
-
-    run, day = Run(gap), problem.under(robust, trips[0])
-    outcome = departures.solve(day, run, cases.plan)
-    other = departures.solve(day, Run(gap, quiet=True), untolled.plan) if robust.any() else outcome
-    if other.gap <= gap and abs(other.total_cost / outcome.total_cost - 1) > _DISTINCT:
-        warn(
-            f"these tolls have several equilibria, which cost {outcome.total_cost:.6g} and "
-            f"{other.total_cost:.6g}. The result is the one that assign_dynamic finds."
-        )
-    if corners and costs[2, box].max() > costs[2, 1] * (1 + _DISTINCT):
-        warn("the highest demand is not the worst, so one that was not tried may be worse still.")
-    costs[2, 0] = outcome.total_cost
-    worst_gap = max(cases.known[design.tobytes(), case][1] for design in designs for case in every)
-    variables = problem.variables(day, outcome) | label.convergence(run.history, outcome.gap, gap)
-    variables |= label.input_variables(problem.asked, problem.setup)
-    variables |= label.search_variables(search) | {
-        "timed_toll": np.arange(len(tolls)),
-        "toll_link": (
-            "timed_toll",
-            network.links.id[positions(network.links.id, [toll.link for toll in tolls], "link")],
-        ),
-        "peak": ("timed_toll", robust),
-        "design": np.array(_DESIGNS, object),
-        "design_peak": (("design", "timed_toll"), designs),
-        "design_nominal_cost": ("design", costs[:, 0]),
-        "design_worst_cost": ("design", costs[:, box].max(axis=1)),
-        "total_cost_untolled": untolled.total_cost,
-        "nominal_cost": costs[2, 0],
-        "worst_cost": costs[2, box].max(),
-        "worst_trips": ("pair", trips[box[costs[2, box].argmax()]]),
-        "worst_search": np.array(
-            how + f"; {count(len(cuts), 'cutting plane')}" * bool(corners), object
-        ),
-        "proven": False,
-        "largest_gap": worst_gap,
-        "equilibria": len(cases.known),
-    }
-    if corners and samples:
-        drawn = costs[:, 1 + corners :]
-        variables |= {
-            "sample_cost": (("design", "sample"), drawn),
-            "design_mean_cost": ("design", drawn.mean(axis=1)),
-            "design_cost_sd": ("design", drawn.std(axis=1, ddof=min(samples - 1, 1))),
-        }
+    variables = departure_variables(problem, designs.network, designs.solution)
+    variables |= label.convergence(designs.history, designs.solution.gap, gap)
+    variables |= label.input_variables(problem.full_setup, problem.setup)
+    variables |= label.search_variables(search)
+    variables |= _toll_variables(network, tolls)
+    variables |= _design_variables(designs, demands)
+    if has_draws:
+        variables |= _draw_variables(designs, demands)
     return label.dataset(network, variables)
+
+
+def _toll_variables(network: NetworkData, tolls: list[TimedToll]) -> Variables:
+    link = positions(network.links.id, [toll.link for toll in tolls], "link")
+    return {
+        "timed_toll": np.arange(len(tolls)),
+        "toll_link": ("timed_toll", network.links.id[link]),
+    }
+
+
+def _design_variables(designs: Designs, demands: Demands) -> Variables:
+    rows_in_box = demands.rows_in_box
+    costs_in_box = designs.costs[:, rows_in_box]
+    worst_row = rows_in_box[costs_in_box[ROBUST].argmax()]
+    worst_search = demands.description
+    if demands.has_box:
+        worst_search += f"; {count(designs.cutting_planes, 'cutting plane')}"
+    return {
+        "peak": ("timed_toll", designs.peaks[ROBUST].copy()),
+        "design": np.array(DESIGN_NAMES, object),
+        "design_peak": (("design", "timed_toll"), designs.peaks),
+        "design_nominal_cost": ("design", designs.costs[:, NOMINAL]),
+        "design_worst_cost": ("design", costs_in_box.max(axis=1)),
+        "total_cost_untolled": designs.untolled_cost,
+        "nominal_cost": designs.costs[ROBUST, NOMINAL],
+        "worst_cost": costs_in_box[ROBUST].max(),
+        "worst_trips": ("pair", demands.trips[worst_row]),
+        "worst_search": np.array(worst_search, object),
+        "proven": False,
+        "largest_gap": designs.largest_gap,
+        "equilibria": designs.equilibria,
+    }
+
+
+def _draw_variables(designs: Designs, demands: Demands) -> Variables:
+    first_draw = 1 + demands.fixed_points
+    costs = designs.costs[:, first_draw:]
+    has_several_draws = costs.shape[1] > 1
+    return {
+        "sample_cost": (("design", "sample"), costs),
+        "design_mean_cost": ("design", costs.mean(axis=1)),
+        "design_cost_sd": ("design", costs.std(axis=1, ddof=1 if has_several_draws else 0)),
+    }
