@@ -21,8 +21,9 @@ from pigou.daily.uninformed import Equilibrium
 from pigou.design.tolls.program import least_tolls
 from pigou.errors import InputError
 from pigou.paths.distributions import Distribution
+from pigou.paths.gradient_projection import PathFlows, equilibrate, measured
 from pigou.paths.graph import ByOrigin, roads_of
-from pigou.paths.mean_variance import Costs, PathFlows, PathUsers, Sums, equilibrate, measured
+from pigou.paths.mean_variance import Costs, PathUsers, Sums
 from pigou.recourse.problem import NegativeLoop
 from pigou.runtime.stopping import Run
 
