@@ -1,5 +1,7 @@
 """States that last all day (Boyles, Kockelman and Waller 2010).
 
-Read `days` first, for how days are drawn. `equilibria` solves each day for drivers who know it, and
-`uninformed` the one equilibrium of those who know only the odds.
+The days are drawn in `pigou.sampling.days`. Read `networks` first, which gives the network of a
+day. `equilibria` solves each day for drivers who know it, `uninformed` the one equilibrium of those
+who know only the odds, and `mixed` both together. `diverse`, `valued` and `valued_days` serve
+drivers whose values differ. The models start at `year`, `pricing` and `valued_pricing`.
 """

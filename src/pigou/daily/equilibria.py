@@ -1,18 +1,18 @@
 """The equilibria of many days, in blocks that stay on their workers and start warm."""
 
-from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pigou.base.arrays import Floats, Integers
-from pigou.daily.networks import DailyNetworks, closing
+from pigou.base.arrays import Floats, Indices, Integers, Mask
+from pigou.daily.networks import DailyNetworks, explain_closures
 from pigou.errors import count
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
 from pigou.recourse.optimum import charging
 from pigou.recourse.problem import Problem, Solution, Start, measure
 from pigou.recourse.response import TollResponse
+from pigou.recourse.setup import Setup
 from pigou.recourse.solving import no_negative_loop
 from pigou.recourse.trip_means import trip_means
 from pigou.runtime import progress
@@ -20,6 +20,7 @@ from pigou.runtime.fan import Resident
 from pigou.sampling.days import Days
 
 _BLOCKS = 16  # at least, where there are enough days
+_SHORTEST_BLOCK = 4  # days
 _LONGEST_BLOCK = 128
 _MOST_KEPT_CELLS = 100_000_000  # of the policies of all days
 NO_PAIRS = np.zeros((0, 2), np.int64)
@@ -31,7 +32,7 @@ class ByDay(NamedTuple):
     class_flow: Floats  # by class and link
     load: Floats  # by link, as are the next two; in car equivalents
     toll: Floats  # beside the network's own
-    gradient: Floats
+    gradient: Floats  # of the cost by the toll
     pair_time: Floats  # by informed class and pair that was asked for
     total_time: Floats
     cost: Floats
@@ -39,13 +40,23 @@ class ByDay(NamedTuple):
     gap: Floats
 
     @classmethod
-    def zeros(cls, days: int, classes: int, links: int, pairs: int = 0) -> "ByDay":
-        shapes = [(classes, links), *[(links,)] * 3, (classes, pairs), *[()] * 4]
-        return cls(*(np.zeros((days, *shape)) for shape in shapes))
+    def zeros(cls, *, days: int, classes: int, links: int, pairs: int = 0) -> "ByDay":
+        return cls(
+            class_flow=np.zeros((days, classes, links)),
+            load=np.zeros((days, links)),
+            toll=np.zeros((days, links)),
+            gradient=np.zeros((days, links)),
+            pair_time=np.zeros((days, classes, pairs)),
+            total_time=np.zeros(days),
+            cost=np.zeros(days),
+            at_home=np.zeros(days),
+            gap=np.zeros(days),
+        )
 
     @classmethod
-    def joined(cls, parts: list["ByDay"]) -> "ByDay":
-        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    def concatenate(cls, parts: list["ByDay"]) -> "ByDay":
+        by_field = zip(*parts, strict=True)
+        return cls._make(np.concatenate(arrays) for arrays in by_field)
 
     @property
     def flow(self) -> Floats:
@@ -57,104 +68,195 @@ class Equilibria(Protocol):
         """`toll` is by link, and perhaps by day. `social` 1 charges each day's marginal tolls."""
 
 
-class Terms(NamedTuple):
-    social: float
+class Request(NamedTuple):
+    """How to solve each day, and what to measure."""
+
+    social: float  # the weight of the marginal tolls: 0 or 1
     gap: float
-    gradient: bool = False
+    with_gradient: bool = False
     habit: Floats | None = None  # by link: the car equivalents of drivers who do not know the day
-    audit: bool = False  # whether only to measure the last flows
-    ends: Integers = NO_PAIRS  # the origins and destinations whose times to measure
+    measure_only: bool = False  # whether to measure the last flows, and not to solve
+    pair_ends: Integers = NO_PAIRS  # the origins and destinations whose times to measure
+
+
+class _LastSolution(NamedTuple):
+    start: Start | None
+    flow: Floats  # by class and slot
+
+
+class _SolvedDay(NamedTuple):
+    setup: Setup
+    response: TollResponse
+    costs: Problem
+    solution: Solution
+    marginal_toll: Floats | None  # by open link, in units of time; None if it is not charged
 
 
 class _Block:
-    def __init__(self, networks: DailyNetworks, keep: bool, days: tuple[Integers, Floats]) -> None:
-        self.networks, self.keep = replace(networks, _plain={}), keep
+    """Some days that are solved one after another."""
+
+    def __init__(
+        self, networks: DailyNetworks, keep_solutions: bool, days: tuple[Indices, Floats]
+    ) -> None:
+        self.networks = networks.with_own_cache()
+        self.keep_solutions = keep_solutions
         self.states, self.demand = days
-        self.kept: dict[int, tuple[Start | None, Floats]] = {}  # by day, with the flows
+        self.last_solutions: dict[int, _LastSolution] = {}  # by day
 
     @property
     def nbytes(self) -> int:
-        return sum(start.policies[0].share.nbytes for start, _ in self.kept.values() if start)
+        starts = (last.start for last in self.last_solutions.values())
+        return sum(start.policies[0].share.nbytes for start in starts if start)
 
-    def solve(self, terms: Terms, toll: Floats) -> ByDay:
-        (days, links), classes = self.states.shape, self.networks.setup.classes
-        out = ByDay.zeros(days, len(classes), links, len(terms.ends))
-        asked = [one.pairs.find(*terms.ends.T) for one in classes] if len(terms.ends) else []
-        out.toll[:], self.kept, last = toll, dict(self.kept), dict[str, Start | None]()
+    def solve(self, request: Request, toll: Floats) -> ByDay:
+        days, links = self.states.shape
+        classes = self.networks.setup.classes
+        pairs = len(request.pair_ends)
+        results = ByDay.zeros(days=days, classes=len(classes), links=links, pairs=pairs)
+        results.toll[:] = toll
+        pairs_by_class = []
+        if pairs > 0:
+            origin, destination = request.pair_ends.T
+            pairs_by_class = [user_class.pairs.find(origin, destination) for user_class in classes]
+
+        # A task on a cluster may run again, so the solutions that it began with stay as they are.
+        self.last_solutions = dict(self.last_solutions)
+        day_before = None
         for day, states in enumerate(self.states):
-            setup, problem = self.networks.day(states, self.demand[day])
-            link, worth, ledger = setup.states.link, setup.worth, setup.ledger.by_value()
-            start, flow = self.kept.get(day, (last.get(setup.shape), np.zeros((1, problem.slots))))
-            habit = None if terms.habit is None else setup.padded(terms.habit[link])
-            response = TollResponse(_beside(problem, habit), ledger, terms.gap, start)
-            paid = out.toll[day, link] / worth
-            if terms.social and habit is not None:
-                harm = measure(problem.delays, flow.sum(axis=0) + habit)[1][None, : len(link)]
-                costs = charging(response.problem.plus(-ledger.standing), flow.sum(axis=0), harm)
-                marginal = ((harm - ledger.standing) / ledger.toll_weight).mean(axis=0)
-            else:
-                costs = response.costs(paid, terms.social)
-            if terms.audit:
-                solution = Solution(flow, 0.0, [], start=lambda start=start: start)  # type: ignore[misc]
-                solution.gap = gap_of(costs, solution)
-            else:
-                with no_negative_loop(setup, costs), closing(setup):
-                    solution = response.solved(costs)
-            last = {setup.shape: response.start}
-            if self.keep:
-                self.kept[day] = response.start, solution.flow
-            if terms.social:
-                marginal = response.marginal(solution) if habit is None else marginal
-                out.toll[day, link] = worth * marginal
-            if terms.gradient:
-                out.gradient[day, link] = response.gradient(solution, paid)
-            for number, (has, pair) in enumerate(asked):
-                if has.any() and response.start:
-                    time = measure(costs.delays, solution.flow.sum(axis=0))[0][None, : len(link)]
-                    routes = costs.classes[number], response.start.policies[number]
-                    out.pair_time[day, number, has] = trip_means(*routes, pair, time)[0]
-            on_roads = solution.flow[:, : len(link)]
-            totals = ledger.totals(costs.delays, solution.flow)
-            out.class_flow[day][:, link] = on_roads / ledger.pce
-            out.load[day, link] = on_roads.sum(axis=0)
-            out.total_time[day], out.cost[day] = totals.time, worth * totals.cost
-            out.at_home[day], out.gap[day] = totals.at_home, solution.gap
-        return out
+            setup, problem = self.networks.on_day(states, self.demand[day])
+            link = setup.states.link
+            toll_in_time = results.toll[day, link] / setup.worth
+            last = self.last_solutions.get(day)
+            if last is None:
+                last = _first_guess(setup, problem, day_before)
+            solved = _solve_day(setup, problem, request, toll_in_time, last)
+            if self.keep_solutions:
+                self.last_solutions[day] = _LastSolution(
+                    solved.response.start, solved.solution.flow
+                )
+            if request.with_gradient:
+                gradient = solved.response.gradient(solved.solution, toll_in_time)
+                results.gradient[day, link] = gradient
+            _record_pair_times(results.pair_time[day], solved, pairs_by_class)
+            _record_flows(results, day, solved)
+            day_before = solved
+        return results
 
 
-def _beside(problem: Problem, habit: Floats | None) -> Problem:
-    if habit is None:
+def _first_guess(setup: Setup, problem: Problem, day_before: _SolvedDay | None) -> _LastSolution:
+    """No flow, and the policies of the day before if that had the same graphs."""
+    start = None
+    if day_before is not None and day_before.setup.shape == setup.shape:
+        start = day_before.response.start
+    return _LastSolution(start, flow=np.zeros((1, problem.slots)))
+
+
+def _solve_day(
+    setup: Setup, problem: Problem, request: Request, toll: Floats, last: _LastSolution
+) -> _SolvedDay:
+    """`toll` is by open link, in units of time."""
+    link = setup.states.link
+    ledger = setup.ledger.by_value()
+    habit = None if request.habit is None else setup.padded(request.habit[link])
+    response = TollResponse(_with_background(problem, habit), ledger, request.gap, last.start)
+    is_social = request.social != 0
+
+    marginal_toll = None
+    if is_social and habit is not None:
+        # The informed also delay those who keep their habit, so the harm is that of both flows.
+        last_flow = last.flow.sum(axis=0)
+        _, external, _ = measure(problem.delays, last_flow + habit)
+        harm = external[None, : len(link)]
+        costs = charging(response.problem.plus(-ledger.standing), last_flow, harm)
+        marginal_toll = ((harm - ledger.standing) / ledger.toll_weight).mean(axis=0)
+    else:
+        costs = response.costs(toll, request.social)
+
+    if request.measure_only:
+        solution = Solution(last.flow, gap=0.0, history=[], start=lambda: last.start)
+        solution.gap = gap_of(costs, solution)
+    else:
+        with no_negative_loop(setup, costs), explain_closures(setup):
+            solution = response.solved(costs)
+    if is_social and habit is None:
+        marginal_toll = response.marginal(solution)
+    return _SolvedDay(setup, response, costs, solution, marginal_toll)
+
+
+def _with_background(problem: Problem, flow: Floats | None) -> Problem:
+    if flow is None:
         return problem
     delays = problem.delays.copy()
-    delays[:, delay.BACKGROUND] += habit
+    delays[:, delay.BACKGROUND] += flow
     return problem._replace(delays=delays)
 
 
+def _record_pair_times(
+    pair_time: Floats, solved: _SolvedDay, pairs_by_class: list[tuple[Mask, Integers]]
+) -> None:
+    """Write the mean time of a trip into `pair_time`, by class and pair."""
+    start = solved.response.start
+    if start is None:
+        return
+    for number, (has_trips, pair) in enumerate(pairs_by_class):
+        if has_trips.any():
+            time, _, _ = measure(solved.costs.delays, solved.solution.flow.sum(axis=0))
+            road_time = time[None, : len(solved.setup.states)]
+            traffic = solved.costs.classes[number]
+            means = trip_means(traffic, start.policies[number], pair, road_time)
+            pair_time[number, has_trips] = means[0]
+
+
+def _record_flows(results: ByDay, day: int, solved: _SolvedDay) -> None:
+    """Write a day's flows, totals and any marginal tolls into the results."""
+    link = solved.setup.states.link
+    worth = solved.setup.worth
+    ledger = solved.response.ledger
+    if solved.marginal_toll is not None:
+        results.toll[day, link] = worth * solved.marginal_toll
+    road_flow = solved.solution.flow[:, : len(link)]
+    results.class_flow[day][:, link] = road_flow / ledger.pce
+    results.load[day, link] = road_flow.sum(axis=0)
+    totals = ledger.totals(solved.costs.delays, solved.solution.flow)
+    results.total_time[day] = totals.time
+    results.cost[day] = worth * totals.cost
+    results.at_home[day] = totals.at_home
+    results.gap[day] = solved.solution.gap
+
+
+def can_keep_solutions(networks: DailyNetworks, days: Days) -> bool:
+    """Whether there is room for the policies of all days."""
+    cells_a_day = len(networks.always_open) * len(networks.setup.zones)
+    return cells_a_day * len(days.weight) <= _MOST_KEPT_CELLS
+
+
 class DailyEquilibria:
-    """Of drivers who know the day."""
+    """The equilibria of drivers who know the day."""
 
     def __init__(
-        self, networks: DailyNetworks, days: Days, gap: float, keep: bool | None = False
+        self, networks: DailyNetworks, days: Days, gap: float, *, keep_solutions: bool = False
     ) -> None:
-        """With `keep`, each day starts from its own last solution. None: if there is room."""
-        self.days, self.gap, size = days, gap, len(days.weight)
-        cells = len(networks.always_open) * len(networks.setup.zones)
-        keep = cells * size <= _MOST_KEPT_CELLS if keep is None else keep
-        self.rows = np.array_split(
-            np.arange(size), max(min(size // 4, _BLOCKS), size // _LONGEST_BLOCK, 1)
-        )
-        parts = [(days.states[rows], days.scale[rows]) for rows in self.rows]
-        self.blocks = Resident(_Block, parts, networks, keep, portable=True)
+        """With `keep_solutions`, a day starts from its own last solution, not its neighbour's."""
+        self.days = days
+        self.gap = gap
+        size = len(days.weight)
+        blocks = max(min(size // _SHORTEST_BLOCK, _BLOCKS), size // _LONGEST_BLOCK, 1)
+        self.rows_by_block = np.array_split(np.arange(size), blocks)
+        parts = [(days.states[rows], days.demand_factor[rows]) for rows in self.rows_by_block]
+        self.blocks = Resident(_Block, parts, networks, keep_solutions, portable=True)
 
     def solve(
-        self, toll: Floats | None = None, social: float = 0.0, ends: Integers = NO_PAIRS
+        self, toll: Floats | None = None, social: float = 0.0, pair_ends: Integers = NO_PAIRS
     ) -> ByDay:
-        return self.on(Terms(social, self.gap, ends=ends), toll)
+        return self.solve_request(Request(social=social, gap=self.gap, pair_ends=pair_ends), toll)
 
-    def on(self, terms: Terms, toll: Floats | None) -> ByDay:
-        def watch(done: int) -> None:
-            progress.report(done / len(self.blocks), count(len(self.days.weight), "day"))
+    def solve_request(self, request: Request, toll: Floats | None) -> ByDay:
+        def report(blocks_done: int) -> None:
+            progress.report(blocks_done / len(self.blocks), count(len(self.days.weight), "day"))
 
-        toll = np.zeros(1) if toll is None else toll
-        tolls = [toll[rows] if toll.ndim > 1 else toll for rows in self.rows]
-        return ByDay.joined(self.blocks.call(_Block.solve, terms, by_state=tolls, watch=watch))
+        if toll is None:
+            toll = np.zeros(1)
+        is_by_day = toll.ndim > 1
+        tolls = [toll[rows] if is_by_day else toll for rows in self.rows_by_block]
+        parts = self.blocks.call(_Block.solve, request, by_state=tolls, watch=report)
+        return ByDay.concatenate(parts)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats, Integers, Mask
-from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Terms
-from pigou.daily.networks import DailyNetworks, crowded
+from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Request
+from pigou.daily.networks import DailyNetworks, scale_by_demand
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
 from pigou.recourse.optimum import charging
@@ -26,101 +26,134 @@ from pigou.sampling.days import Days
 _ROUNDS = 500
 
 
-class _Nobody(NamedTuple):
-    """In place of the informed, where all keep their habit."""
+class _NoInformed(NamedTuple):
+    """Stands in for the equilibria of the informed, where all drivers keep their habit."""
 
-    nothing: ByDay
+    no_flow: ByDay
 
-    def on(self, terms: Terms, toll: Floats | None) -> ByDay:
-        return self.nothing
+    def solve_request(self, request: Request, toll: Floats | None) -> ByDay:
+        return self.no_flow
 
 
 class MixedEquilibria:
-    def __init__(self, networks: DailyNetworks, knows: Mask, days: Days, gap: float) -> None:
-        """`knows` is by class."""
-        self.knows, self.days, self.gap = knows, days, gap
-        self.informed = (
-            DailyEquilibria(networks.of_classes(knows), days, gap, keep=True)
-            if knows.any()
-            else _Nobody(ByDay.zeros(len(days.weight), 0, days.states.shape[1]))
-        )
-        self.setup, problem = networks.of_classes(~knows).plain(networks.always_open)
+    """The setup, the response, the links and the flow are those of the drivers with a habit."""
+
+    def __init__(self, networks: DailyNetworks, knows_day: Mask, days: Days, gap: float) -> None:
+        """`knows_day` is by class."""
+        self.knows_day = knows_day
+        self.days = days
+        self.gap = gap
+        self.informed: DailyEquilibria | _NoInformed
+        if knows_day.any():
+            informed_networks = networks.select_classes(knows_day)
+            self.informed = DailyEquilibria(informed_networks, days, gap, keep_solutions=True)
+        else:
+            day_count, links = days.states.shape
+            self.informed = _NoInformed(ByDay.zeros(days=day_count, classes=0, links=links))
+
+        habit_networks = networks.select_classes(~knows_day)
+        self.setup, problem = habit_networks.of_open_links(networks.always_open)
         self.response = TollResponse(problem, self.setup.ledger.by_value(), gap)
-        self.link, self.others = self.setup.states.link, problem.delays[len(self.setup.states) :]
-        slot = networks.setup.states.slot[self.link, days.states[:, self.link]]
-        self.delays = crowded(networks.delays[slot], days.scale[:, None])  # by day and link
+        self.link = self.setup.states.link
         self.flow = np.zeros((len(self.setup.classes), problem.slots))
+        slot = networks.setup.states.slot[self.link, days.states[:, self.link]]
+        # The delay functions of the roads are by day and link. The other slots have one each.
+        self.road_delays = scale_by_demand(networks.delays[slot], days.demand_factor[:, None])
+        self.other_delays = problem.delays[len(self.link) :]
+
+    def solve(
+        self, toll: Floats | None = None, social: float = 0.0, pair_ends: Integers = NO_PAIRS
+    ) -> ByDay:
+        toll_by_day = np.broadcast_to(0.0 if toll is None else toll, self.days.states.shape)
+        mean_toll = self.days.weight @ toll_by_day
+        run = Run(self.gap, max_iterations=_ROUNDS)
+        habit = self._habit()
+        predicted_habit = habit
+        gap = 1e-2
+        rounds_since_restart = 0
+        while True:
+            inner_gap = 0.03 * max(gap, self.gap)
+            previous_habit = habit
+            with progress.watched_by(None):
+                request = Request(social=social, gap=inner_gap, habit=predicted_habit)
+                informed_load = self.informed.solve_request(request, toll).load
+                costs = self._habit_costs(informed_load, mean_toll, social)
+                with no_negative_loop(self.setup, costs):
+                    solution = self.response.solved(costs, inner_gap)
+                self.flow = solution.flow
+                habit = self._habit()
+                # The informed answered the predicted habit. Measure their gap beside the real one.
+                request = Request(
+                    social=social, gap=0, habit=habit, measure_only=True, pair_ends=pair_ends
+                )
+                informed = self.informed.solve_request(request, toll)
+            habit_gap = solution.gap
+            if social != 0:  # the marginal tolls have moved with the habit
+                habit_gap = gap_of(self._habit_costs(informed_load, mean_toll, social), solution)
+            gap = max(informed.gap.max(), habit_gap)
+            is_last = gap <= self.gap or run.spent()
+            run.record(gap)
+            if is_last:
+                return self._add_habit(informed, habit_gap)
+
+            move = habit - previous_habit
+            overshot = (predicted_habit - habit) @ move > 0
+            rounds_since_restart = 0 if overshot else rounds_since_restart + 1
+            momentum = max(rounds_since_restart - 1, 0) / (rounds_since_restart + 2)
+            predicted_habit = np.maximum(habit + momentum * move, 0)
 
     def _habit(self) -> Floats:
+        """By link: the car equivalents of the drivers who do not know the day."""
         return np.asarray(self.setup.states.spread(self.flow.sum(axis=0))[:, 0])
 
-    def _beside(self, load: Floats) -> Floats:
-        """The delays by day and link, beside the informed."""
-        delays = self.delays.copy()
-        delays[..., delay.BACKGROUND] += load[:, self.link]
-        weight = self.days.weight * self.days.scale  # more of a habit's trips fall on busy days
+    def _delays_beside(self, informed_load: Floats) -> Floats:
+        """The delay functions by day and link, with the informed as their background."""
+        delays = self.road_delays.copy()
+        delays[..., delay.BACKGROUND] += informed_load[:, self.link]
+        # More of a habit's trips fall on busy days.
+        weight = self.days.weight * self.days.demand_factor
         delays[..., delay.WEIGHT] = weight[:, None] / weight.sum()
         return delays
 
-    def _costs(self, load: Floats, toll: Floats, social: float) -> Problem:
-        """Each link is a mixture of its days."""
-        days, links = self.delays.shape[:2]
-        mixed = np.zeros((links, delay.COLUMNS))
-        mixed[:, delay.KIND], mixed[:, delay.SCALE], mixed[:, delay.B] = delay.MIXTURE, 1.0, days
-        mixed[:, delay.A] = self.setup.slots + days * np.arange(links)
-        parts = self._beside(load).swapaxes(0, 1).reshape(-1, delay.COLUMNS)
-        problem = Problem(np.vstack([mixed, self.others, parts]), self.response.problem.classes)
-        ledger, flow = self.response.ledger, self.flow.sum(axis=0)
-        if not social:
+    def _habit_costs(self, informed_load: Floats, toll: Floats, social: float) -> Problem:
+        """The problem of the drivers with a habit, in which each link is a mixture of its days."""
+        days, links = self.road_delays.shape[:2]
+        mixtures = np.zeros((links, delay.COLUMNS))
+        mixtures[:, delay.KIND] = delay.MIXTURE
+        mixtures[:, delay.SCALE] = 1.0
+        mixtures[:, delay.A] = self.setup.slots + days * np.arange(links)
+        mixtures[:, delay.B] = days
+        by_link_and_day = self._delays_beside(informed_load).swapaxes(0, 1)
+        parts = by_link_and_day.reshape(-1, delay.COLUMNS)
+        delays = np.vstack([mixtures, self.other_delays, parts])
+        problem = Problem(delays, self.response.problem.classes)
+
+        ledger = self.response.ledger
+        if social == 0:
             return problem.plus(ledger.toll_weight * toll[self.link] / self.setup.worth)
-        joint = load[:, self.link] + flow[:links]
-        harm = measure(self.delays.reshape(-1, delay.COLUMNS), joint.ravel())[1]
-        mean = self.days.weight @ harm.reshape(days, links)
-        return charging(problem.plus(-ledger.standing), flow, mean[None])
+        flow = self.flow.sum(axis=0)
+        joint_load = informed_load[:, self.link] + flow[:links]
+        _, harm, _ = measure(self.road_delays.reshape(-1, delay.COLUMNS), joint_load.ravel())
+        mean_harm = self.days.weight @ harm.reshape(days, links)
+        return charging(problem.plus(-ledger.standing), flow, mean_harm[None])
 
-    def solve(
-        self, toll: Floats | None = None, social: float = 0.0, ends: Integers = NO_PAIRS
-    ) -> ByDay:
-        by_day = np.broadcast_to(0.0 if toll is None else toll, self.days.states.shape)
-        mean_toll, run = self.days.weight @ by_day, Run(self.gap, max_iterations=_ROUNDS)
-        habit = ahead = self._habit()
-        gap, streak = 1e-2, 0
-        while True:
-            inner = 0.03 * max(gap, self.gap)
-            with progress.watched_by(None):
-                load = self.informed.on(Terms(social, inner, habit=ahead), toll).load
-                costs = self._costs(load, mean_toll, social)
-                with no_negative_loop(self.setup, costs):
-                    solution = self.response.solved(costs, inner)
-                self.flow = solution.flow
-                habit, before = self._habit(), habit
-                audit = Terms(social, 0, habit=habit, audit=True, ends=ends)
-                informed = self.informed.on(audit, toll)
-            own = gap_of(self._costs(load, mean_toll, social), solution) if social else solution.gap
-            gap = max(informed.gap.max(), own)
-            last = gap <= self.gap or run.spent()
-            run.record(gap)
-            if last:
-                return self._joined(informed, own)
-            streak = 0 if (ahead - habit) @ (habit - before) > 0 else streak + 1
-            ahead = np.maximum(habit + max(streak - 1, 0) / (streak + 2) * (habit - before), 0)
-
-    def _joined(self, informed: ByDay, gap: float) -> ByDay:
-        ledger, (days, links) = self.response.ledger, informed.load.shape
-        time, cost, at_home = np.transpose(
-            [
-                ledger.totals(np.vstack([delays, self.others]), self.flow)
-                for delays in self._beside(informed.load)
-            ]
-        )
-        flow = np.empty((days, len(self.knows), links))
-        flow[:, self.knows] = informed.class_flow
-        flow[:, ~self.knows] = self.setup.states.spread(self.flow / ledger.pce)[..., 0]
+    def _add_habit(self, informed: ByDay, habit_gap: float) -> ByDay:
+        """The results of all drivers, from those of the informed."""
+        ledger = self.response.ledger
+        totals = [
+            ledger.totals(np.vstack([road_delays, self.other_delays]), self.flow)
+            for road_delays in self._delays_beside(informed.load)
+        ]
+        time, cost, at_home = np.transpose(totals)
+        days, links = informed.load.shape
+        class_flow = np.empty((days, len(self.knows_day), links))
+        class_flow[:, self.knows_day] = informed.class_flow
+        class_flow[:, ~self.knows_day] = self.setup.states.spread(self.flow / ledger.pce)[..., 0]
         return informed._replace(
-            class_flow=flow,
+            class_flow=class_flow,
             load=informed.load + self._habit(),
             total_time=informed.total_time + time,
             cost=informed.cost + self.setup.worth * cost,
             at_home=informed.at_home + at_home,
-            gap=np.maximum(informed.gap, gap),
+            gap=np.maximum(informed.gap, habit_gap),
         )

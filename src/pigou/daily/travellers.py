@@ -18,93 +18,142 @@ from pigou.recourse.tolls import flat, given_tolls
 from pigou.sampling.days import Days
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DailyTravellers:
     networks: DailyNetworks
-    knows: Mask  # by class
-    times: list[Distribution]  # by class
-    given: Floats  # tolls by link
-    asked: Setup
-    kept: Setup  # without stranded trips
+    knows_day: Mask  # by class
+    values_of_time: list[Distribution]  # by class
+    given_toll: Floats  # by link
+    full_setup: Setup  # with any stranded trips
+    solved_setup: Setup  # without them
 
     @classmethod
     def of(
         cls, network: NetworkData, options: TravellerOptions, value_of_time: Distribution | None
     ) -> "DailyTravellers":
         """Here `informed` says who knows the day, and values of time have a distribution."""
-        classes, tolls, informed_share = options.classes, options.tolls, options.informed_share
-        informed = options.informed == "all"
-        if informed_share is not None and not informed:
-            raise InputError("informed_share needs drivers who know the day. Remove `informed`.")
-        if any(not isinstance(one.informed or "all", str) for one in classes or ()):
-            raise InputError(
-                "classes: here a class knows the day or not. Set `informed` to 'all' or 'none'."
-            )
-        if informed_share in (0, 1) and not classes:
-            informed, informed_share = bool(informed_share), None
-        mean = value_of_time.quantiles().mean if value_of_time else None
-        if value_of_time and not value_of_time.single and given_tolls(network, tolls)[1] is False:
-            warn(
-                f"tolls: they are in time, and become money at the mean value of time, {mean:.4g}."
-            )
-        sees = "all" if informed else "none"
-        options = replace(options, informed=sees, informed_share=informed_share, value_of_time=mean)
-        setup = setup_of(network, options, unit="of values")
-        given, knows = (
-            flat(network, setup.toll),
-            np.array([c.informed.any() for c in setup.classes]),
-        )
-        own = [one.value_of_time for one in classes] if classes else [None] * len(knows)
-        usual = value_of_time or Distribution.of(1.0)
-        times = [Distribution.of(value) if value else usual for value in own]
+        options = _check_information(options)
+        mean_value = None
+        if value_of_time is not None:
+            mean_value = value_of_time.quantiles().mean
+            if value_of_time.single is None:
+                warn_of_tolls_in_time(network, options.tolls, mean_value)
+        setup = setup_of(network, replace(options, value_of_time=mean_value), unit="of values")
+        given_toll = flat(network, setup.toll)
+        knows_day = np.array([user_class.informed.any() for user_class in setup.classes])
 
-        networks = DailyNetworks(replace(setup, toll=None))
-        drivers = tuple(
-            replace(
-                one,
-                informed=one.informed | True,
-                allowed=one.allowed & (sure | networks.always_open),
-            )
-            for one, sure in zip(setup.classes, knows, strict=True)
+        usual_value = value_of_time or Distribution.of(1.0)
+        values_of_time = [usual_value] * len(knows_day)
+        for number, user_class in enumerate(options.classes or ()):
+            if user_class.value_of_time is not None:
+                values_of_time[number] = Distribution.of(user_class.value_of_time)
+
+        networks = _networks_of(setup, knows_day)
+        full_setup = networks.of_open_links(networks.ever_open).setup
+        solved_setup = without_stranded_trips(full_setup, options.stranded)
+        return cls(
+            networks=networks.with_classes(solved_setup.classes),
+            knows_day=knows_day,
+            values_of_time=values_of_time,
+            given_toll=given_toll,
+            full_setup=replace(full_setup, network=network),
+            solved_setup=solved_setup,
         )
-        networks = DailyNetworks(replace(networks.setup, classes=drivers))
-        asked = networks.plain((setup.states.slot >= 0).any(axis=1))[0]
-        kept = without_stranded_trips(asked, options.stranded)
-        networks = DailyNetworks(replace(networks.setup, classes=kept.classes))
-        return cls(networks, knows, times, given, replace(asked, network=network), kept)
 
     @property
-    def alike(self) -> bool:
+    def value_time_alike(self) -> bool:
         """Whether all have one value of time."""
-        return len(values := {time.single for time in self.times}) == 1 and None not in values
+        values = {distribution.single for distribution in self.values_of_time}
+        return len(values) == 1 and None not in values
 
     @property
     def one_toll_suits_all(self) -> bool:
         """Whether the marginal tolls are the same for every driver."""
         classes = self.networks.setup.classes
-        standing = [one.toll_factor * one.worth for one in classes]
-        same = len({one.pce for one in classes}) == 1 and np.allclose(standing, standing[0])
-        return same and (self.alike or bool(self.knows.all() or not self.knows.any()))
+        if len({user_class.pce for user_class in classes}) > 1:
+            return False
+        toll_weights = [user_class.toll_factor * user_class.worth for user_class in classes]
+        if not np.allclose(toll_weights, toll_weights[0]):
+            return False
+        know_the_same = bool(self.knows_day.all() or not self.knows_day.any())
+        return self.value_time_alike or know_the_same
 
 
-def tolls_by_day(setup: Setup, tolls: "Tolls | None", days: Days, mean: Floats) -> Floats:
-    """By day and link, if they are a result whose tolls follow the day. Otherwise their `mean`."""
-    if not isinstance(tolls, xr.Dataset) or "day_toll" not in tolls:
-        return mean
-    tolls = tolls.isel(day=tolls["day_probability"].values > 0)
-    by_day, unit = tolls["day_toll"].values, tolls["day_toll"].attrs.get("units")
-    if (by_day == by_day[0]).all():
-        return mean
-    scale = {setup.network.time_unit: setup.worth, setup.toll_unit: 1.0}.get(str(unit))
-    known, links = {}, setup.network.links
-    if scale and np.array_equal(tolls["link"].values, links.id[links.is_road]):
-        by_day = np.pad(by_day, ((0, 0), (0, links.turn_links)))
-        states = map(tuple, tolls["day_state"].values.tolist())
-        known = dict(zip(states, scale * by_day, strict=True))
-    keys = list(map(tuple, days.states[:, links.is_road].tolist()))
-    if lacking := sum(key not in known for key, p in zip(keys, days.weight, strict=True) if p):
+def _check_information(options: TravellerOptions) -> TravellerOptions:
+    """Check who knows the day. An informed share of 0 or 1 becomes one class in place of two."""
+    if options.informed_share is not None and options.informed != "all":
+        raise InputError("informed_share needs drivers who know the day. Remove `informed`.")
+    for user_class in options.classes or ():
+        if user_class.informed and not isinstance(user_class.informed, str):
+            raise InputError(
+                "classes: here a class knows the day or not. Set `informed` to 'all' or 'none'."
+            )
+    if options.informed_share in (0, 1) and not options.classes:
+        informed = "all" if options.informed_share == 1 else "none"
+        return replace(options, informed=informed, informed_share=None)
+    return options
+
+
+def _networks_of(setup: Setup, knows_day: Mask) -> DailyNetworks:
+    """The networks without the given tolls, on which the uninformed avoid links that may close.
+
+    No link of an ordinary network is uncertain, so every class counts as informed at all nodes.
+    """
+    networks = DailyNetworks(replace(setup, toll=None))
+    classes = []
+    for user_class, knows in zip(setup.classes, knows_day, strict=True):
+        allowed = user_class.allowed if knows else user_class.allowed & networks.always_open
+        everywhere = np.ones_like(user_class.informed)
+        classes.append(replace(user_class, informed=everywhere, allowed=allowed))
+    return networks.with_classes(tuple(classes))
+
+
+def warn_of_tolls_in_time(network: NetworkData, tolls: "Tolls | None", mean_value: float) -> None:
+    """For drivers whose values of time differ: warn if the tolls state that they are times."""
+    _, in_money = given_tolls(network, tolls)
+    if in_money is False:  # None if they state no unit
         warn(
-            f"tolls: they lack {count(lacking, 'day')}, which get the mean tolls. Give the same "
-            "`days` and `seed`, or set `responsive` to false."
+            "tolls: they are in time, and become money at the mean value of time, "
+            f"{mean_value:.4g}."
         )
-    return np.array([known.get(key, mean) for key in keys])
+
+
+def tolls_by_day(setup: Setup, tolls: "Tolls | None", days: Days, mean_toll: Floats) -> Floats:
+    """By day and link, if they are a result whose tolls follow the day. Otherwise `mean_toll`."""
+    if not isinstance(tolls, xr.Dataset) or "day_toll" not in tolls:
+        return mean_toll
+    result = tolls.isel(day=tolls["day_probability"].values > 0)
+    day_toll = result["day_toll"].values
+    if (day_toll == day_toll[0]).all():
+        return mean_toll
+    toll_of_states = _tolls_by_states(setup, result)
+    road_states = days.states[:, setup.network.links.is_road]
+    keys = [tuple(states) for states in road_states.tolist()]
+    is_missing = np.array([key not in toll_of_states for key in keys])
+    missing_days = int(np.count_nonzero(is_missing & (days.weight > 0)))
+    if missing_days > 0:
+        warn(
+            f"tolls: they lack {count(missing_days, 'day')}, which get the mean tolls. Give the "
+            "same `days` and `seed`, or set `responsive` to false."
+        )
+    return np.array([toll_of_states.get(key, mean_toll) for key in keys])
+
+
+def _tolls_by_states(setup: Setup, result: xr.Dataset) -> dict[tuple[int, ...], Floats]:
+    """A result's tolls in the setup's unit, by the states of the roads on each of its days.
+
+    There are none if the result has other links, or a unit that does not convert.
+    """
+    links = setup.network.links
+    unit = str(result["day_toll"].attrs.get("units"))
+    if unit == setup.toll_unit:
+        scale = 1.0
+    elif unit == setup.network.time_unit:
+        scale = setup.worth
+    else:
+        return {}
+    if not np.array_equal(result["link"].values, links.id[links.is_road]):
+        return {}
+    day_toll = np.pad(result["day_toll"].values, ((0, 0), (0, links.turn_links)))
+    keys = [tuple(states) for states in result["day_state"].values.tolist()]
+    return dict(zip(keys, scale * day_toll, strict=True))

@@ -31,39 +31,46 @@ class Equilibrium(NamedTuple):
 
 
 class Drivers(Protocol):
-    def under(self, toll: Floats) -> Equilibrium: ...
+    def equilibrium_under(self, toll: Floats) -> Equilibrium: ...
 
-    def marginal(self) -> Floats:
+    def marginal_tolls(self) -> Floats:
         """The tolls that make each driver pay what they cost the others."""
 
 
 class IdenticalDrivers:
     """Drivers who weigh variance against time alike, on links whose costs add up."""
 
-    def __init__(self, moments: TimeMoments, value_of_reliability: float, gap: float) -> None:
+    def __init__(self, moments: TimeMoments, *, value_of_reliability: float, gap: float) -> None:
         self.worth = moments.networks.setup.worth
-        self.setup, problem = moments.networks.unknown_day(value_of_reliability / self.worth)
+        self.setup, problem = moments.networks.on_unknown_day(value_of_reliability / self.worth)
         self.response = TollResponse(problem, self.setup.ledger.by_value(), gap)
 
-    def under(self, toll: Floats) -> Equilibrium:
-        response, ledger = self.response, self.response.ledger
-        with no_negative_loop(self.setup, response.costs(toll / self.worth)):
-            solution = response.under(toll / self.worth)
-        load, totals = (
-            solution.flow[:, : len(toll)],
-            ledger.totals(response.problem.delays, solution.flow),
+    def equilibrium_under(self, toll: Floats) -> Equilibrium:
+        response = self.response
+        toll_in_time = toll / self.worth
+        with no_negative_loop(self.setup, response.costs(toll_in_time)):
+            solution = response.under(toll_in_time)
+        class_load = solution.flow[:, : len(toll)]
+        totals = response.ledger.totals(response.problem.delays, solution.flow)
+        return Equilibrium(
+            class_flow=class_load / response.ledger.pce,
+            load=class_load.sum(axis=0),
+            toll=toll,
+            cost=self.worth * totals.cost,
+            gap=solution.gap,
+            at_home=totals.at_home,
         )
-        cost = self.worth * totals.cost
-        return Equilibrium(load / ledger.pce, load.sum(0), toll, cost, solution.gap, totals.at_home)
 
-    def marginal(self) -> Floats:
+    def marginal_tolls(self) -> Floats:
         optimum = self.response.under(social=1.0, gap=0.01 * self.response.gap)
         return self.worth * self.response.marginal(optimum)
 
-    def gradients(self, tolls: list[Floats]) -> Iterator[Floats]:
-        tight = replace(self.response, gap=0.01 * self.response.gap)
+    def costs_and_gradients(self, tolls: list[Floats]) -> Iterator[Floats]:
+        """For each set of tolls: the cost to society, and then its gradient by the tolls."""
+        tight_response = replace(self.response, gap=0.01 * self.response.gap)
         for toll in tolls:
-            solution = tight.under(toll / self.worth)
-            self.response.start = tight.start
-            gradient = tight.gradient(solution, toll / self.worth)
-            yield np.append(self.worth * tight.cost(solution), gradient)
+            toll_in_time = toll / self.worth
+            solution = tight_response.under(toll_in_time)
+            self.response.start = tight_response.start
+            gradient = tight_response.gradient(solution, toll_in_time)
+            yield np.append(self.worth * tight_response.cost(solution), gradient)

@@ -1,12 +1,12 @@
 """Drivers with a continuous range of values of time (Dial 1995), on links at their mean times."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pigou.base.arrays import Floats, Indices, Mask, Variables
-from pigou.daily.diverse import no_paying_loop
+from pigou.base.arrays import Floats, Indices, Mask
+from pigou.daily.diverse import explain_negative_loop
 from pigou.daily.networks import DailyNetworks
 from pigou.daily.uninformed import Equilibrium
 from pigou.kernels.jit import clock
@@ -17,131 +17,136 @@ from pigou.recourse.response import TollResponse
 from pigou.runtime import fan, progress
 from pigou.runtime.stopping import Run
 
-_BANDS = 20  # of travellers, by value of time
+
+class _StartTask(NamedTuple):
+    """What all starts share."""
+
+    users: Population
+    one_class_optimum: Loading
+    method: str
+    seed: int
+    run: Run
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class ValuedDrivers:
     """Arrays are by link that never closes. Tolls are money, beside the network's own."""
 
     networks: DailyNetworks
-    kinds: list[Quantiles]
-    kind: Indices | int  # by pair, as `ByOrigin` sorts them
+    distributions: list[Quantiles]  # of the value of time
+    distribution_of_pair: Indices | int  # as `ByOrigin` sorts the pairs, or one for all
     run: Run
     starts: int
     seed: int
     method: str = "thresholds"
 
     def __post_init__(self) -> None:
-        self.setup, problem = self.networks.unknown_day()
-        network, link = self.networks.setup.network, self.setup.states.link
+        self.setup, problem = self.networks.on_unknown_day()
+        network = self.networks.setup.network
+        link = self.setup.states.link
         demand = ByOrigin.of(network, self.setup.classes[0].pairs)
         self.users = Population(
-            roads_of(network, link),
-            demand.pairs,
-            demand.trips,
-            self.kinds,
-            np.zeros(len(demand.trips), np.int64) + self.kind,
-            problem.delays,
-            self.setup.ledger.distance[0],
-            network.links.toll[link],
-            np.zeros(len(link), bool),
+            roads=roads_of(network, link),
+            pairs=demand.pairs,
+            trips=demand.trips,
+            distributions=self.distributions,
+            distribution_of_pair=np.full(len(demand.trips), self.distribution_of_pair, np.int64),
+            delays=problem.delays,
+            own_cost=self.setup.ledger.distance[0],
+            given_toll=network.links.toll[link],
+            priced=np.zeros(len(link), bool),
         )
-        self.response = TollResponse(problem, self.setup.ledger, self.run.gap)
-        self.time = self._at(self.response.under().flow).time
+        # The drivers as one class with the mean value, whose solutions serve as starts.
+        self.one_class = TollResponse(problem, self.setup.ledger, self.run.gap)
+        self.last_time = self._loading_at_mean_value(self.one_class.under().flow).time
 
-    def _at(self, flow: Floats) -> Loading:
-        users, flow = self.users, flow[0, : len(self.users.own)]
-        mean = np.average(np.array([kind.mean for kind in self.kinds])[users.kind], 0, users.trips)
-        return replace(users, base=0 * flow, priced=~users.priced).at(flow, mean * flow)
+    def _loading_at_mean_value(self, flow_by_slot: Floats) -> Loading:
+        """The times and the marginal tolls of a flow, if all drivers had the mean value."""
+        users = self.users
+        links = len(users.own_cost)
+        flow = flow_by_slot[0, :links]
+        means = np.array([distribution.mean for distribution in self.distributions])
+        mean_value = np.average(means[users.distribution_of_pair], axis=0, weights=users.trips)
+        all_priced = replace(users, given_toll=np.zeros(links), priced=np.ones(links, bool))
+        return all_priced.loading_at(flow=flow, worth=mean_value * flow)
 
     def solve(self, toll: Floats) -> ValueSolution:
-        users = replace(self.users, base=self.users.base + toll)
-        with no_paying_loop():
-            run = replace(self.run, history=[])
-            solution = by_thresholds(users, run, self.time, users.base)
-        self.time = solution.loaded.time
+        """The equilibrium under fixed tolls, from the times of the last one."""
+        users = replace(self.users, given_toll=self.users.given_toll + toll)
+        run = replace(self.run, history=[])
+        with explain_negative_loop():
+            solution = by_thresholds(users, run, time=self.last_time, toll=users.given_toll)
+        self.last_time = solution.loading.time
         return solution
 
-    def from_starts(self, priced: Mask, toll: Floats) -> list[ValueSolution]:
-        """`priced` links charge their marginal tolls, and the others `toll`."""
-        base = np.where(priced, 0.0, self.users.base + toll)
-        near = self._at(self.response.under(social=1.0).flow)
-        task = replace(self.users, base=base, priced=priced), near, self.method, self.seed
-        with no_paying_loop():
-            solutions = [_solve((*task, replace(self.run, history=[])), 0)]
-            most = self.run.max_seconds
-            left = None if most is None else most - (clock() - self.run.started)
-            if left is None or left > 0:  # the other starts share it
-                run = replace(self.run, max_seconds=left and left / max(self.starts - 1, 1))
-                for solution in fan.each(_solve, range(1, self.starts), (*task, run)):
-                    solutions.append(solution)
-                    text = f"start {len(solutions)} of {self.starts}"
-                    progress.report(len(solutions) / self.starts, text)
+    def solve_from_starts(self, priced: Mask, toll: Floats) -> list[ValueSolution]:
+        """A solution for each start. `priced` links charge marginal tolls, the others `toll`."""
+        given_toll = np.where(priced, 0.0, self.users.given_toll + toll)
+        task = _StartTask(
+            users=replace(self.users, given_toll=given_toll, priced=priced),
+            one_class_optimum=self._loading_at_mean_value(self.one_class.under(social=1.0).flow),
+            method=self.method,
+            seed=self.seed,
+            run=replace(self.run, history=[]),
+        )
+        with explain_negative_loop():
+            solutions = [_solve_start(task, 0)]
+            seconds_a_start = None
+            if self.run.max_seconds is not None:  # the other starts share the time that is left
+                seconds_left = self.run.max_seconds - (clock() - self.run.started)
+                if seconds_left <= 0:
+                    return solutions
+                seconds_a_start = seconds_left / max(self.starts - 1, 1)
+            task = task._replace(run=replace(self.run, max_seconds=seconds_a_start))
+            for solution in fan.each(_solve_start, range(1, self.starts), task):
+                solutions.append(solution)
+                text = f"start {len(solutions)} of {self.starts}"
+                progress.report(len(solutions) / self.starts, text)
         return solutions
 
     def best_of(self, solutions: list[ValueSolution]) -> ValueSolution:
-        return min(solutions, key=lambda one: (max(one.gap, self.run.gap), one.loaded.objective))
+        """The least objective among those that reached the gap, or else the least gap."""
 
-    def equilibrium(self, solution: ValueSolution) -> Equilibrium:
-        now = solution.loaded
-        toll = now.toll - self.users.base
-        return Equilibrium(now.flow[None], now.flow, toll, now.objective, solution.gap)
+        def rank(solution: ValueSolution) -> tuple[float, float]:
+            return max(solution.gap, self.run.gap), solution.loading.objective
 
-    def under(self, toll: Floats) -> Equilibrium:
-        return self.equilibrium(self.solve(toll))
+        return min(solutions, key=rank)
 
-    def marginal(self) -> Floats:
-        best = self.best_of(self.from_starts(~self.users.priced, 0 * self.time))
-        self.time = best.loaded.time
-        return self.equilibrium(best).toll
+    def toll_of(self, solution: ValueSolution) -> Floats:
+        """What a solution charges beside the network's own tolls."""
+        return solution.loading.toll - self.users.given_toll
 
-    def gains(self, before: ValueSolution, after: ValueSolution) -> Variables:
-        """By band of each pair's values: the mean of what changes for a trip."""
-        if after.sorted is None:
-            after = self.solve(self.equilibrium(after).toll)
-        edges = np.linspace(0, 1, _BANDS + 1)
-        change = self._bands(before, edges) - self._bands(after, edges)
-        middles, weight = (edges[1:] + edges[:-1]) / 2, self.users.trips / self.users.trips.sum()
-        value = np.bincount(self.users.kind, weight, len(self.kinds)) @ [
-            kind.at(middles) for kind in self.kinds
-        ]
-        columns = {"value_of_time": value, "time_saved": change[0], "toll_paid": -change[1]}
-        columns |= {"gain": change[2], "quantile": middles.round(3)}
-        return {name: ("quantile", values) for name, values in columns.items()}
-
-    def _bands(self, solution: ValueSolution, edges: Floats) -> Floats:
-        """By band: the mean time, toll and cost of a trip. Equal values share their paths."""
-        assert solution.sorted
-        users, (paths, low, high), now = self.users, solution.sorted, solution.loaded
-        time, toll = paths.total(now.time), paths.total(now.toll)
-        weight, driven = (
-            users.trips[paths.pair] / users.trips.sum(),
-            paths.total(now.time - users.own),
+    def equilibrium_under(self, toll: Floats) -> Equilibrium:
+        solution = self.solve(toll)
+        loading = solution.loading
+        return Equilibrium(
+            class_flow=loading.flow[None],
+            load=loading.flow,
+            toll=self.toll_of(solution),
+            cost=loading.objective,
+            gap=solution.gap,
         )
-        below = []
-        for edge in edges:
-            # Within one value, every path has its part of those below the edge.
-            first, last = np.array([kind.tie(edge) for kind in self.kinds])[
-                users.kind[paths.pair]
-            ].T
-            part = (edge - first) / np.maximum(last - first, 1e-300)
-            ends = [np.clip(end, low, high) for end in (low, first, last)]
-            sums = [users.by_kind(paths.pair, Quantiles.integral, end) for end in ends]
-            share, worth = (b - a + part * (c - b) for a, b, c in (ends, sums))
-            below.append(
-                [weight @ x for x in (share * driven, share * toll, worth * time + share * toll)]
-            )
-        return np.asarray(np.diff(below, axis=0).T / np.diff(edges))
+
+    def marginal_tolls(self) -> Floats:
+        links = len(self.users.own_cost)
+        solutions = self.solve_from_starts(priced=np.ones(links, bool), toll=np.zeros(links))
+        best = self.best_of(solutions)
+        self.last_time = best.loading.time
+        return self.toll_of(best)
 
 
-def _solve(task: tuple[Any, ...], number: int) -> ValueSolution:
+def _solve_start(task: _StartTask, number: int) -> ValueSolution:
     """Start from the costs of the one-class optimum, shaken so that ties break."""
-    users, near, method, seed, run = task
-    rng, size = np.random.default_rng([seed, number]), 0.2 if number else 1e-3
-    time, toll = (
-        cost * np.exp(size * rng.standard_normal(len(cost))) for cost in (near.time, near.toll)
-    )
-    run = replace(run, history=[], started=clock()) if number else run
-    solve = by_thresholds if method == "thresholds" else by_frank_wolfe
-    return solve(users, run, time, np.where(users.priced, toll, users.base))
+    users = task.users
+    is_first = number == 0
+    rng = np.random.default_rng([task.seed, number])
+    spread = 1e-3 if is_first else 0.2
+
+    def shake(cost: Floats) -> Floats:
+        return cost * np.exp(spread * rng.standard_normal(len(cost)))
+
+    time = shake(task.one_class_optimum.time)
+    toll = np.where(users.priced, shake(task.one_class_optimum.toll), users.given_toll)
+    run = task.run if is_first else replace(task.run, history=[], started=clock())
+    solve = by_thresholds if task.method == "thresholds" else by_frank_wolfe
+    return solve(users, run, time=time, toll=toll)

@@ -67,7 +67,7 @@ class DepartureProblem:
         pairs = ByOrigin.of(network, setup.classes[0].pairs)
         roads = roads_of(network, open_links)
         free_time, slope = _link_delays(network, setup)
-        paths, _, _ = cheapest(roads, pairs.pairs, free_time)
+        paths = cheapest(roads, pairs.pairs, free_time).paths
         grid = TimeGrid.of(window, step, minute=network.minute, free_time=free_time, paths=paths)
 
         with within("target"):
@@ -121,7 +121,7 @@ class DepartureProblem:
     def first_plan(self) -> Departures:
         """Paths of free flow, with departures spread evenly."""
         network = self.dynamic_network
-        backward, _, _ = cheapest(network.roads, self.pairs.pairs, network.free_time)
+        backward = cheapest(network.roads, self.pairs.pairs, network.free_time).paths
         forward = Paths(
             pair=backward.pair[::-1], length=backward.length[::-1], link=backward.link[::-1]
         )

@@ -7,13 +7,12 @@ import xarray as xr
 from pydantic import BeforeValidator, Field
 
 from pigou.base import limits
-from pigou.base.arrays import PERCENTILES, Floats, Variables
+from pigou.base.arrays import PERCENTILES, Variables
 from pigou.base.options import Amount, Ids, Share, Takes, doc, listed
-from pigou.daily.equilibria import DailyEquilibria
-from pigou.daily.estimates import BY_DAY, Sample, deviation
-from pigou.daily.measures import RELIABLE, link_times, pair_times
-from pigou.daily.mixed import MixedEquilibria
-from pigou.daily.travellers import DailyTravellers, tolls_by_day
+from pigou.daily.estimates import BY_DAY, deviation
+from pigou.daily.measures import Reliability, link_reliability, pair_reliability, reliable_share
+from pigou.daily.travellers import DailyTravellers
+from pigou.daily.year import Year
 from pigou.errors import warn, within
 from pigou.models import labels as label
 from pigou.models import options
@@ -22,19 +21,19 @@ from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
 from pigou.recourse.classes import TravellerOptions
 from pigou.sampling.days import Correlation, DayCount, DayDistribution, Together
-from pigou.sampling.percentiles import Percentiles
 from pigou.tables.labels import labels
 
 
-def _pairs(value: Any) -> Any:
+def _as_list_of_pairs(value: Any) -> Any:
     """Two ids are one pair."""
     items = listed(value)
-    return [items] if items and all(isinstance(item, int | str) for item in items) else items
+    is_one_pair = items and all(isinstance(item, int | str) for item in items)
+    return [items] if is_one_pair else items
 
 
 Pairs = Annotated[
     list[Annotated[Ids, Field(min_length=2, max_length=2)]],
-    BeforeValidator(_pairs),
+    BeforeValidator(_as_list_of_pairs),
     Takes("Ids | Sequence[Ids]"),
 ]
 
@@ -88,81 +87,90 @@ def assign_daily(
     Federal Highway Administration (2017). National performance management measures, 23 CFR 490.
     """
     distribution = DayDistribution.of(network, together, correlation)
-    if distribution.count == 1 and not demand_variation:
+    if distribution.count == 1 and demand_variation == 0:
         warn("all days are alike. Give the links states (--incidents hcm), or `demand_variation`.")
-    drawn = distribution.days(days, seed, demand_variation)
-    limits.check(drawn.states.size, limits.DAY_CELLS, "days times links", "Use fewer days.")
-    options.idle("all days are listed", seed=seed != 0 and not drawn.draws)
-    value = Distribution.of(value_of_time) if value_of_time else None
-    share = None if informed_share == 1 else informed_share
-    travellers = TravellerOptions(
+    chosen_days = distribution.days(days, seed, variation=demand_variation)
+    limits.check(chosen_days.states.size, limits.DAY_CELLS, "days times links", "Use fewer days.")
+    options.idle("all days are listed", seed=seed != 0 and not chosen_days.is_sample)
+    traveller_options = TravellerOptions(
         classes=classes,
-        informed_share=share,
+        informed_share=None if informed_share == 1 else informed_share,
         tolls=tolls,
         elastic=elastic,
         stranded=stranded,
     )
-    who = DailyTravellers.of(network, travellers, value)
+    values_of_time = None if value_of_time is None else Distribution.of(value_of_time)
+    travellers = DailyTravellers.of(network, traveller_options, values_of_time)
     with within("pairs"):
-        ends = network.nodes.of_zones(labels(np.array(pairs or [], object))).reshape(-1, 2)
+        zones = labels(np.array(pairs or [], object))
+        pair_ends = network.nodes.of_zones(zones).reshape(-1, 2)
 
-    sample = Sample.of(who.networks, distribution, drawn)
-    every, shown = sample.probed, slice(len(drawn.weight))
-    habits = None if who.knows.all() else MixedEquilibria(who.networks, who.knows, every, gap)
-    toll = tolls_by_day(who.networks.setup, tolls, every, who.given)
-    solved = (habits or DailyEquilibria(who.networks, every, gap)).solve(toll, ends=ends)
-    total, weight = every.scale * solved.total_time, every.weight * every.scale
-    flow, times = weight @ solved.flow, link_times(who.networks, every, solved.load)[shown]
+    year = Year.solve(
+        travellers, distribution, chosen_days, tolls=tolls, pair_ends=pair_ends, gap=gap
+    )
 
-    by_link = Percentiles(times, drawn.weight, drawn.draws)
-    variables = _reliability(by_link, network.links.free_time, "link", "")
-    variables |= _reliable_share(network, flow, variables)
-    if len(ends):
-        informed = solved.pair_time[shown]
-        *trips, free = pair_times(who.networks, drawn, times, informed, ends, habits)
-        variables |= _reliability(
-            Percentiles(trips[0], trips[1], drawn.draws), free, "pair", "pair_"
-        )
-        for name, nodes in zip(("pair_origin", "pair_destination"), ends.T, strict=True):
-            variables[name] = "pair", network.nodes.zone_ids(nodes)
-    if len(who.knows) > 1:
-        variables["user_class"] = np.array([one.name for one in who.networks.setup.classes], object)
-        variables["class_flow"] = ("user_class", "link"), np.tensordot(weight, solved.class_flow, 1)
-    variables |= label.input_variables(who.asked, who.kept, float(every.weight @ solved.at_home))
-    variables |= label.revenue_variables(network, flow, weight @ (toll * solved.flow).sum(axis=1))
-    variables |= {
-        "flow": ("link", flow),
-        "percentile": PERCENTILES,
-        "total_time": every.weight @ total,
-        "total_time_margin": sample.margin(total),
-        "total_time_sd": deviation(every, total),
-        "day": np.arange(len(drawn.weight)),
-        "day_state": (BY_DAY, drawn.states),
-        "day_demand": ("day", drawn.scale),
-        "day_probability": ("day", drawn.weight),
-        "day_total_time": ("day", total[shown]),
-        "sampled_days": drawn.draws,
-        "gap": solved.gap.max(),
-        "converged": solved.gap.max() <= gap,
+    setup = travellers.networks.setup
+    variables = _link_variables(network, year)
+    if len(pair_ends) > 0:
+        variables |= _pair_variables(network, year)
+    if len(setup.classes) > 1:
+        names = [user_class.name for user_class in setup.classes]
+        variables["user_class"] = np.array(names, object)
+        variables["class_flow"] = (("user_class", "link"), year.mean_class_flow)
+    variables |= label.input_variables(
+        travellers.full_setup, travellers.solved_setup, year.mean_at_home
+    )
+    variables |= label.revenue_variables(network, year.mean_flow, year.mean_revenue)
+    variables |= _year_variables(year, gap)
+    return label.dataset(network, variables, toll_unit=setup.toll_unit)
+
+
+def _link_variables(network: NetworkData, year: Year) -> Variables:
+    reliability = link_reliability(year)
+    share, margin = reliable_share(network.links, year.mean_flow, reliability.lottr)
+    return {
+        **_reliability_variables(reliability, dim="link", prefix=""),
+        "reliable_share": share,
+        "reliable_share_margin": margin,
     }
-    return label.dataset(network, variables, toll_unit=who.networks.setup.toll_unit)
 
 
-def _reliability(times: Percentiles, free: Floats, dim: str, prefix: str) -> dict[str, Any]:
-    table = np.column_stack([times.at(percent / 100) for percent in PERCENTILES])
-    variables: dict[str, Any] = {f"{dim}_percentile_time": ((dim, "percentile"), table)}
-    ratios = {"lottr": times.ratio(0.8, 0.5), "planning_time_index": times.ratio(0.95, free)}
-    for name, (ratio, margin) in ratios.items():
-        variables |= {prefix + name: (dim, ratio), f"{prefix}{name}_margin": (dim, margin)}
-    return variables
+def _pair_variables(network: NetworkData, year: Year) -> Variables:
+    origin, destination = year.pair_ends.T
+    return {
+        **_reliability_variables(pair_reliability(year), dim="pair", prefix="pair_"),
+        "pair_origin": ("pair", network.nodes.zone_ids(origin)),
+        "pair_destination": ("pair", network.nodes.zone_ids(destination)),
+    }
 
 
-def _reliable_share(network: NetworkData, flow: Floats, variables: dict[str, Any]) -> Variables:
-    """Of distance driven, or of time where links have no length."""
-    links, lottr, margin = network.links, variables["lottr"][1], variables["lottr_margin"][1]
-    size = links.length if links.length.any() else np.nan_to_num(links.free_time, posinf=0.0)
-    driven = flow * size / (flow @ size or np.nan)
-    with np.errstate(invalid="ignore"):
-        least, most = (driven @ (lottr + side * margin < RELIABLE) for side in (1, -1))
-    share = driven @ (lottr < RELIABLE)
-    return {"reliable_share": share, "reliable_share_margin": max(share - least, most - share)}
+def _reliability_variables(reliability: Reliability, *, dim: str, prefix: str) -> Variables:
+    return {
+        f"{dim}_percentile_time": ((dim, "percentile"), reliability.percentile_time),
+        f"{prefix}lottr": (dim, reliability.lottr.value),
+        f"{prefix}lottr_margin": (dim, reliability.lottr.margin),
+        f"{prefix}planning_time_index": (dim, reliability.planning_time_index.value),
+        f"{prefix}planning_time_index_margin": (dim, reliability.planning_time_index.margin),
+    }
+
+
+def _year_variables(year: Year, wanted_gap: float) -> Variables:
+    sample = year.sample
+    days = sample.days
+    total_time = year.total_time
+    gap = year.by_day.gap.max()
+    return {
+        "flow": ("link", year.mean_flow),
+        "percentile": PERCENTILES,
+        "total_time": sample.with_probes.weight @ total_time,
+        "total_time_margin": sample.margin(total_time),
+        "total_time_sd": deviation(sample.with_probes, total_time),
+        "day": np.arange(len(days.weight)),
+        "day_state": (BY_DAY, days.states),
+        "day_demand": ("day", days.demand_factor),
+        "day_probability": ("day", days.weight),
+        "day_total_time": ("day", sample.without_probes(total_time)),
+        "sampled_days": days.draws,
+        "gap": gap,
+        "converged": gap <= wanted_gap,
+    }

@@ -1,29 +1,31 @@
 """Tolls for travellers who differ in their value of time (Dial 1995)."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
 
-from pigou.base.arrays import Floats, Variables
+from pigou.base.arrays import Floats, Integers, Mask, Variables
 from pigou.base.options import Ids, Spec, doc
 from pigou.daily.networks import DailyNetworks
+from pigou.daily.travellers import warn_of_tolls_in_time
 from pigou.daily.valued import ValuedDrivers
+from pigou.daily.valued_pricing import Gains, gains_by_value, solve_with_best_tolls
 from pigou.design.tolls import search as pricing
 from pigou.design.tolls.search import TollSearch
-from pigou.errors import InputError, warn, within
+from pigou.errors import InputError, within
 from pigou.models import labels as label
 from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
+from pigou.paths.by_value import ValueSolution
 from pigou.paths.distributions import ValueOfTime
 from pigou.paths.graph import ByOrigin
-from pigou.paths.quantiles import Quantiles
 from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import MONEY
 from pigou.recourse.solving import without_stranded_trips
-from pigou.recourse.tolls import flat, given_tolls
+from pigou.recourse.tolls import flat
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import labels
 
@@ -86,98 +88,130 @@ def price_by_value(
     ----------
     Dial (1995). Network optimized congestion pricing: a parable, model and algorithm.
     """
-    run, mean = Run(gap, max_seconds, max_iterations), value_of_time.quantiles().mean
-    if given_tolls(network, tolls)[1] is False and (value_of_time.single is None or pairs):
-        warn(f"tolls: they are in time, and become money at the mean value of time, {mean:.4g}.")
-    travellers = TravellerOptions(
-        tolls=tolls,
-        value_of_time=mean,
-        stranded=stranded,
-    )
+    run = Run(gap, max_seconds=max_seconds, max_iterations=max_iterations)
+    rules = pairs or []
+    mean_value = value_of_time.quantiles().mean
+    values_differ = value_of_time.single is None or len(rules) > 0
+    if values_differ:
+        warn_of_tolls_in_time(network, tolls, mean_value)
+    travellers = TravellerOptions(tolls=tolls, value_of_time=mean_value, stranded=stranded)
     setup = setup_of(network, travellers, unit="of values")
-    networks, given = DailyNetworks(replace(setup, toll=None)), flat(network, setup.toll)
-    asked = networks.plain(networks.always_open)[0]
-    kept = without_stranded_trips(asked, stranded)
-    demand, link = ByOrigin.of(network, kept.classes[0].pairs), kept.states.link
-    with within("tollable"):
-        priced = network.links.chosen(tollable)[link] & (tolls is None or tollable is not None)
+    given_toll = flat(network, setup.toll)
+    networks = DailyNetworks(replace(setup, toll=None))
+    full_setup = networks.of_open_links(networks.always_open).setup
+    solved_setup = without_stranded_trips(full_setup, stranded)
+    demand = ByOrigin.of(network, solved_setup.classes[0].pairs)
+    link = solved_setup.states.link  # those that never close
+
+    if tolls is not None and tollable is None:
+        priced = np.zeros(len(link), bool)
+    else:
+        with within("tollable"):
+            priced = network.links.chosen(tollable)[link]
     if method == "fw" and not priced.all():
         raise InputError(
             "T2-ETA needs all links tollable. Remove `method`, or `tolls` and `tollable`."
         )
+    distributions = [value_of_time, *(rule.value_of_time for rule in rules)]
     drivers = ValuedDrivers(
-        DailyNetworks(replace(networks.setup, classes=kept.classes)),
-        *_kinds(network, demand, value_of_time, pairs or []),
+        networks=networks.with_classes(solved_setup.classes),
+        distributions=[distribution.quantiles() for distribution in distributions],
+        distribution_of_pair=_distribution_of_pair(network, demand, rules),
         run=run,
         starts=starts or _STARTS,
         seed=seed,
         method=method,
     )
-    before, toll = drivers.solve(np.zeros(len(link))), given[link]
-    options.idle(
-        "no link is to be priced",
-        starts=not priced.any() and starts,
-        seed=not priced.any() and seed != 0,
-    )
-    solutions = drivers.from_starts(priced, toll) if priced.any() else [drivers.solve(toll)]
+    untolled = drivers.solve(np.zeros(len(link)))
+
+    if not priced.any():
+        options.idle("no link is to be priced", starts=starts is not None, seed=seed != 0)
+    usual_evaluations = int(np.clip(_WORK / len(demand.trips) / len(link), 12, 300))
+    search = options.search(max_seconds, max_evaluations, usual_evaluations)
+    search.started = run.started  # the search and the equilibria share `max_seconds`
+    minute = mean_value * network.minute
+    finder = TollSearch(search, "gradient", starts=None, seed=seed, minute=minute)
+    solutions = solve_with_best_tolls(drivers, finder, priced=priced, given_toll=given_toll[link])
     best = drivers.best_of(solutions)
-    search = options.search(
-        max_seconds, max_evaluations, int(np.clip(_WORK / len(demand.trips) / len(link), 12, 300))
+
+    variables = _flow_variables(
+        drivers, solutions, tolled=best, untolled=untolled, priced=priced, given_toll=given_toll
     )
-    search.started = run.started
-    if priced.any() and (best.loaded.harm - best.loaded.toll)[~priced].any():
-        # Marginal tolls on some links drive too many to the others.
-        finder = TollSearch(search, "gradient", None, seed, mean * network.minute)
-        added = finder.best(
-            lambda some: (drivers.under(toll + more).cost for more in some),
-            None,
-            np.where(priced, np.inf, 0.0),
-            drivers.equilibrium(best).toll - toll,
-        )
-        solutions = [best := drivers.solve(toll + added)]
-    now, own = best.loaded, drivers.users.own
-
-    def by_link(values: Floats, other: Any = 0.0) -> Floats:
-        return np.asarray(kept.states.spread(values, other)[:, 0])
-
-    toll = by_link(np.where(priced, drivers.equilibrium(best).toll, toll), given[:, None])
-    variables: Variables = {
-        "flow": ("link", by_link(now.flow)),
-        "worth": ("link", by_link(now.worth)),
-        "time": ("link", by_link(now.time - own, np.inf)),
-        "toll": ("link", toll),
-        "toll_added": ("link", toll - given),
-        "flow_untolled": ("link", by_link(before.loaded.flow)),
-        "objective": ((), now.objective, {"units": MONEY}),
-        "objective_untolled": ((), before.loaded.objective, {"units": MONEY}),
-        "total_time": now.flow @ (now.time - own),
-        "total_time_untolled": before.loaded.flow @ (before.loaded.time - own),
-        "start_objective": ("start", [solution.loaded.objective for solution in solutions]),
-        "start_gap": ("start", [solution.gap for solution in solutions]),
-        **label.revenue_variables(network, by_link(now.flow), float(now.flow @ toll[link])),
-    }
     if priced.any():
-        variables["proven"] = not (search.count or pairs) and value_of_time.single is not None
-    variables |= label.input_variables(replace(asked, network=network), kept)
-    variables |= label.convergence(best.history, best.gap, gap) | drivers.gains(before, best)
-    variables["converged"] &= before.gap <= gap
-    return label.dataset(
-        network, variables | label.search_variables(search, MONEY), toll_unit=MONEY
-    )
+        variables["proven"] = search.count == 0 and not values_differ
+    variables |= label.input_variables(replace(full_setup, network=network), solved_setup)
+    variables |= label.convergence(best.history, best.gap, gap)
+    variables["converged"] &= untolled.gap <= gap
+    variables |= _gain_variables(gains_by_value(drivers, before=untolled, after=best))
+    variables |= label.search_variables(search, MONEY)
+    return label.dataset(network, variables, toll_unit=MONEY)
 
 
-def _kinds(
-    network: NetworkData, demand: ByOrigin, usual: Any, rules: list[PairRule]
-) -> tuple[list[Quantiles], Any]:
-    kind = np.zeros(len(demand.trips), np.int64)
+def _distribution_of_pair(
+    network: NetworkData, demand: ByOrigin, rules: list[PairRule]
+) -> Integers:
+    """By pair: the number of the last rule that names it, counted from 1, or else 0."""
+    distribution = np.zeros(len(demand.trips), np.int64)
     for number, rule in enumerate(rules):
-        chosen = np.ones(len(kind), bool)
-        for zones, ends in ((rule.origins, demand.origin), (rule.destinations, demand.destination)):
-            if zones is not None:
-                with within(f"pairs[{number}]"):
-                    chosen &= np.isin(ends, network.nodes.of_zones(labels(zones)))
-        kind[chosen] = number + 1
-    return [
-        distribution.quantiles()
-        for distribution in (usual, *(rule.value_of_time for rule in rules))
-    ], kind
+        with within(f"pairs[{number}]"):
+            from_origins = _is_among(network, demand.origin, rule.origins)
+            to_destinations = _is_among(network, demand.destination, rule.destinations)
+        distribution[from_origins & to_destinations] = number + 1
+    return distribution
+
+
+def _is_among(network: NetworkData, nodes: Integers, zones: Ids | None) -> Mask:
+    """Which nodes are those of some zones. None stands for all zones."""
+    if zones is None:
+        return np.ones(len(nodes), bool)
+    return np.isin(nodes, network.nodes.of_zones(labels(zones)))
+
+
+def _flow_variables(
+    drivers: ValuedDrivers,
+    solutions: list[ValueSolution],
+    *,
+    tolled: ValueSolution,
+    untolled: ValueSolution,
+    priced: Mask,
+    given_toll: Floats,
+) -> Variables:
+    """`given_toll` is by link, and `priced` by link that never closes."""
+    states = drivers.setup.states
+
+    def on_all_links(values: Floats, elsewhere: Floats | float = 0.0) -> Floats:
+        return np.asarray(states.spread(values, elsewhere)[:, 0])
+
+    after = tolled.loading
+    before = untolled.loading
+    time_after = after.time - drivers.users.own_cost
+    time_before = before.time - drivers.users.own_cost
+    charged_toll = np.where(priced, drivers.toll_of(tolled), given_toll[states.link])
+    toll = on_all_links(charged_toll, elsewhere=given_toll[:, None])
+    flow = on_all_links(after.flow)
+    revenue = float(after.flow @ charged_toll)
+    return {
+        "flow": ("link", flow),
+        "worth": ("link", on_all_links(after.worth)),
+        "time": ("link", on_all_links(time_after, elsewhere=np.inf)),
+        "toll": ("link", toll),
+        "toll_added": ("link", toll - given_toll),
+        "flow_untolled": ("link", on_all_links(before.flow)),
+        "objective": ((), after.objective, {"units": MONEY}),
+        "objective_untolled": ((), before.objective, {"units": MONEY}),
+        "total_time": after.flow @ time_after,
+        "total_time_untolled": before.flow @ time_before,
+        "start_objective": ("start", [solution.loading.objective for solution in solutions]),
+        "start_gap": ("start", [solution.gap for solution in solutions]),
+        **label.revenue_variables(drivers.networks.setup.network, flow, revenue),
+    }
+
+
+def _gain_variables(gains: Gains) -> Variables:
+    return {
+        "value_of_time": ("quantile", gains.value_of_time),
+        "time_saved": ("quantile", gains.time_saved),
+        "toll_paid": ("quantile", gains.toll_paid),
+        "gain": ("quantile", gains.gain),
+        "quantile": ("quantile", gains.quantile.round(3)),
+    }

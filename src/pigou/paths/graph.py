@@ -14,25 +14,32 @@ from pigou.network.network import NetworkData
 def roads_of(network: NetworkData, links: Indices) -> Roads:
     """The graph of some links, which are numbered anew."""
     leaving = network.nodes.leaving
-    tail, head = leaving[network.links.tail[links]], network.links.head[links]
-    size = max(leaving.max() + 1, len(leaving))
-    if turns := network.expansion:
-        tail, head = turns.tail[links], turns.head[links]
-        size = max(size, turns.tail.max() + 1, turns.head.max() + 1)
-    out, into = np.argsort(tail, kind="stable"), np.argsort(head, kind="stable")
-    places = np.arange(size + 1)
+    nodes = max(leaving.max() + 1, len(leaving))
+    turns = network.expansion
+    if turns:
+        tail = turns.tail[links]
+        head = turns.head[links]
+        nodes = max(nodes, turns.tail.max() + 1, turns.head.max() + 1)
+    else:
+        tail = leaving[network.links.tail[links]]
+        head = network.links.head[links]
+    by_tail = np.argsort(tail, kind="stable")
+    by_head = np.argsort(head, kind="stable")
+    node_bounds = np.arange(nodes + 1)
     return Roads(
-        tail,
-        head,
-        np.searchsorted(tail[out], places),
-        out,
-        np.searchsorted(head[into], places),
-        into,
+        tail=tail,
+        head=head,
+        first_out=np.searchsorted(tail[by_tail], node_bounds),
+        out=by_tail,
+        first_in=np.searchsorted(head[by_head], node_bounds),
+        into=by_head,
     )
 
 
 class ByOrigin(NamedTuple):
-    pairs: Pairs
+    """The pairs of a demand, sorted by origin."""
+
+    pairs: Pairs  # as the kernels take them
     origin: Integers  # by pair: positions among the network's nodes
     destination: Integers
     trips: Floats
@@ -40,19 +47,25 @@ class ByOrigin(NamedTuple):
     @classmethod
     def of(cls, network: NetworkData, demand: Demand) -> "ByOrigin":
         order = np.argsort(demand.origin, kind="stable")
-        origin, destination = demand.origin[order], demand.destination[order]
-        origins, first = np.unique(origin, return_index=True)
-        pairs = Pairs(network.nodes.leaving[origins], np.append(first, len(order)), destination)
-        return cls(pairs, origin, destination, demand.trips[order])
+        origin = demand.origin[order]
+        destination = demand.destination[order]
+        distinct_origins, first_pair = np.unique(origin, return_index=True)
+        pairs = Pairs(
+            origin=network.nodes.leaving[distinct_origins],
+            first=np.append(first_pair, len(order)),
+            destination=destination,
+        )
+        return cls(pairs, origin=origin, destination=destination, trips=demand.trips[order])
 
     @classmethod
     def of_classes(cls, network: NetworkData, demands: list[Demand]) -> tuple["ByOrigin", Floats]:
         """The pairs of any class, and the trips by class and pair."""
         nodes = len(network.nodes)
-        keys = [demand.origin * nodes + demand.destination for demand in demands]
-        trips = np.zeros((len(demands), len(every := np.unique(np.concatenate(keys)))))
-        for row, own, demand in zip(trips, keys, demands, strict=True):
-            row[np.searchsorted(every, own)] = demand.trips
-        origin, destination = np.divmod(every, nodes)
-        whole = replace(demands[0], origin=origin, destination=destination, trips=trips.sum(axis=0))
-        return cls.of(network, whole), trips
+        keys_by_class = [demand.origin * nodes + demand.destination for demand in demands]
+        all_keys = np.unique(np.concatenate(keys_by_class))
+        trips = np.zeros((len(demands), len(all_keys)))
+        for class_trips, keys, demand in zip(trips, keys_by_class, demands, strict=True):
+            class_trips[np.searchsorted(all_keys, keys)] = demand.trips
+        origin, destination = np.divmod(all_keys, nodes)
+        total = replace(demands[0], origin=origin, destination=destination, trips=trips.sum(axis=0))
+        return cls.of(network, total), trips

@@ -13,40 +13,42 @@ class Quantiles(NamedTuple):
     area: Floats  # the integral of the value up to the knot
 
     @classmethod
-    def of(cls, share: Floats, value: Floats) -> "Quantiles":
-        share, value = (
-            np.maximum.accumulate(np.append(share[:-1], 1.0).clip(0, 1)),
-            np.array(value, float),
-        )
-        return cls(
-            share, value, np.append(0, np.cumsum(np.diff(share) * (value[1:] + value[:-1]) / 2))
-        )
+    def of(cls, *, share: Floats, value: Floats) -> "Quantiles":
+        """From its knots. Whatever their rounding, the shares then never fall and end at 1."""
+        share = np.append(share[:-1], 1.0).clip(0, 1)
+        share = np.maximum.accumulate(share)
+        value = np.array(value, float)
+        trapezoids = np.diff(share) * (value[1:] + value[:-1]) / 2
+        return cls(share=share, value=value, area=np.append(0, np.cumsum(trapezoids)))
 
     @property
     def mean(self) -> float:
         return float(self.area[-1])
 
-    def at(self, share: Floats | float) -> Floats:
+    def value_at(self, share: Floats | float) -> Floats:
         return np.asarray(np.interp(share, self.share, self.value))
 
-    def below(self, value: Floats) -> Floats:
+    def share_up_to(self, value: Floats) -> Floats:
         """The share with at most some value."""
-        knot = np.searchsorted(self.value, value, "right").clip(1, len(self.value) - 1)
-        low, high = self.value[knot - 1], self.value[knot]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            part = np.where(
-                value >= high, 1.0, np.where(value < low, 0.0, (value - low) / (high - low))
-            )
-        return np.asarray(self.share[knot - 1] + part * np.diff(self.share)[knot - 1])
+        upper_knot = np.searchsorted(self.value, value, "right").clip(1, len(self.value) - 1)
+        lower_knot = upper_knot - 1
+        low = self.value[lower_knot]
+        high = self.value[upper_knot]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a flat piece has no slope to follow
+            part = (value - low) / (high - low)
+        part = np.where(value < low, 0.0, part)
+        part = np.where(value >= high, 1.0, part)
+        return np.asarray(self.share[lower_knot] + part * np.diff(self.share)[lower_knot])
 
-    def tie(self, share: float) -> tuple[float, float]:
+    def tied_shares(self, share: float) -> tuple[float, float]:
         """The shares between which the value is that at `share`."""
-        same = self.share[np.isclose(self.value, self.at(share), 1e-12, 0)]
-        return float(same.min(initial=share)), float(same.max(initial=share))
+        is_tied = np.isclose(self.value, self.value_at(share), rtol=1e-12, atol=0)
+        tied = self.share[is_tied]
+        return float(tied.min(initial=share)), float(tied.max(initial=share))
 
     def integral(self, share: Floats) -> Floats:
         """The sum of the values of the lowest `share` of all."""
         knot = (np.searchsorted(self.share, share, "right") - 1).clip(0, len(self.share) - 1)
-        return np.asarray(
-            self.area[knot] + (share - self.share[knot]) * (self.value[knot] + self.at(share)) / 2
-        )
+        width = share - self.share[knot]
+        trapezoid = width * (self.value[knot] + self.value_at(share)) / 2
+        return np.asarray(self.area[knot] + trapezoid)

@@ -1,1 +1,4 @@
-"""Draws of days, and the percentiles and margins of what they give. Read `days` first."""
+"""Draws of days, and the percentiles and margins of what they give.
+
+Read `days` first. A day is one outcome of each of the `causes`, and a `copula` may correlate those.
+"""
