@@ -16,6 +16,7 @@ from pigou.report.words import number, printable
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 DASHES = ("-", "--", "-.", ":")
 INK, FAINT = "#26303a", "#e3e7eb"
+MOST_SERIES = 6  # in one picture
 
 
 class Picture(Figure):

@@ -1,7 +1,6 @@
 """The report: one HTML file that holds its own data, script, styles and pictures."""
 
 import base64
-import json
 from collections.abc import Iterable
 from dataclasses import replace
 from importlib import resources
@@ -16,10 +15,11 @@ from pigou import __version__
 from pigou.base.files import replacing
 from pigou.errors import InputError
 from pigou.report.answers.parts import options_of
-from pigou.report.charts import CHARTS, Chart, charts_of
-from pigou.report.curves import curves_of
+from pigou.report.charts.catalog import CHARTS, Chart, charts_of
+from pigou.report.charts.curves import curves_of
 from pigou.report.layers import has_map, sheet_of
 from pigou.report.map_data import MOST_VALUES, MapData
+from pigou.report.page_inputs import input_tables
 from pigou.report.plot import drawn
 from pigou.report.scenarios import one_scenario
 from pigou.report.summary import scenario_listing, summarize, sweep_of
@@ -59,7 +59,7 @@ def write_report(result: xr.Dataset, path: Path, *others: xr.Dataset) -> None:
         map_data,
         pictures=[picture for picture in pictures if not picture[0].startswith(_WORKINGS)],
         workings=[picture for picture in pictures if picture[0].startswith(_WORKINGS)],
-        inputs=_inputs(results),
+        inputs=input_tables(results),
         maps_note=" ".join(section.note for section in sections),
         status=" ".join(f"{one.attrs['model']}: " * bool(others) + _status(one) for one in results),
     )
@@ -161,48 +161,3 @@ def _status(result: xr.Dataset) -> str:
         f"{verdict}: the true relative gap of these flows is {float(result['gap']):.1e}{asked}. "
         "That is the part of their cost that drivers could still save by other routes."
     )
-
-
-def _inputs(results: tuple[xr.Dataset, ...]) -> dict[str, list[tuple[str, str]]]:
-    tables = _inputs_of(results[0])
-    for result in results[1:]:
-        for caption, rows in _inputs_of(result).items():
-            if rows not in tables.values():
-                tables[f"{caption} of {result.attrs['model']}"] = rows
-    return tables
-
-
-def _inputs_of(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
-    def listed(table: dict[str, Any]) -> list[tuple[str, str]]:
-        return [
-            (
-                key,
-                (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))[:2000],
-            )
-            for key, value in table.items()
-        ]
-
-    study, model = json.loads(result.attrs.get("study", "{}")), result.attrs["model"]
-    model_options = (
-        study.get(model, {})
-        if sweep_of(result) or not result.get("finished", True)
-        else options_of(result)
-    )
-    record = (
-        "model",
-        "network",
-        "time_unit",
-        "distance_factor",
-        "toll_factor",
-        "inputs_hash",
-        "pigou_version",
-    )
-    read = [line.partition(": ") for line in result.attrs.get("inputs", "").splitlines()]
-    return {
-        "What was read": [(topic, text) for topic, _, text in read if topic != WARNING],
-        "Options": listed(model_options),
-        "Inputs": listed(
-            {key: value for key, value in study.items() if key not in (model, "title")}
-        ),
-        "Record": listed({key: result.attrs[key] for key in record if key in result.attrs}),
-    }

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from pigou.report.charts import Chart
+from pigou.report.charts.catalog import Chart
 from pigou.report.figures import dots, legend, literal, style, titled
 from pigou.report.summary import sweep_of, totals_of
 from pigou.report.words import number, units

@@ -11,7 +11,7 @@ from pigou.report.words import units
 _SHOWN = 10
 
 
-def counts(axes: Axes, result: xr.Dataset) -> None:
+def draw_counts(axes: Axes, result: xr.Dataset) -> None:
     table = link_table(result).dropna(subset="geh")
     line = np.linspace(0, 1.05 * table[["flow", "counted_flow"]].to_numpy().max(), 200)
     reach = np.sqrt(25 * line + 25**2 / 16)  # where GEH is 5
@@ -23,7 +23,7 @@ def counts(axes: Axes, result: xr.Dataset) -> None:
     legend(axes)
 
 
-def harms(axes: Axes, result: xr.Dataset) -> None:
+def draw_harms(axes: Axes, result: xr.Dataset) -> None:
     table = link_table(result).dropna(subset="harm").nlargest(_SHOWN, "harm")[::-1]
     names = table["link"].astype(str)
     if "link_name" in table:
@@ -38,7 +38,7 @@ def harms(axes: Axes, result: xr.Dataset) -> None:
     axes.locator_params("x", nbins=3)
 
 
-def planning(axes: Axes, result: xr.Dataset) -> None:
+def draw_planning(axes: Axes, result: xr.Dataset) -> None:
     table = link_table(result).query("flow > 0").sort_values("planning_time_index")
     driven = table["flow"] * (table["length"] if table["length"].any() else table["free_time"])
     shares = 100 * driven.cumsum() / driven.sum()
@@ -50,7 +50,7 @@ def planning(axes: Axes, result: xr.Dataset) -> None:
     )
 
 
-def segments(axes: Axes, result: xr.Dataset) -> None:
+def draw_segments(axes: Axes, result: xr.Dataset) -> None:
     worst = np.sort(np.fmax.reduce(result["lottr"].values, axis=1))
     axes.plot(worst, 100 * np.arange(1, len(worst) + 1) / len(worst), ".-", color=COLOURS[0])
     axes.axvline(1.5, color=COLOURS[1], linestyle="--", label="unreliable from here")
@@ -58,7 +58,7 @@ def segments(axes: Axes, result: xr.Dataset) -> None:
     legend(axes)
 
 
-def facilities(axes: Axes, result: xr.Dataset) -> None:
+def draw_facilities(axes: Axes, result: xr.Dataset) -> None:
     tolls = result["facility_state_toll"].to_series().dropna()[: 2 * _SHOWN]
     many = result.sizes["state"] > 1
     names = [f"{name}, state {state}" if many else name for name, state in tolls.index]
