@@ -47,7 +47,7 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(words, namespace)
 
 
-def value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """A TOML value; else a list with commas between its items; else the text itself."""
     try:
         parsed = tomllib.loads(f"value = {text}")["value"]
@@ -59,11 +59,11 @@ def value(text: str) -> Any:
             f"'{text}' is not TOML. Write a table as {{ kind = \"linear\" }}, a list as [1, 2]."
         )
     if "," in text and not Path(text).exists():
-        return [value(part.strip()) for part in text.split(",") if part.strip()]
+        return [parse_value(part.strip()) for part in text.split(",") if part.strip()]
     return _TRUTHS.get(text.lower(), text)
 
 
-def setting(text: str) -> tuple[str, str]:
+def split_setting(text: str) -> tuple[str, str]:
     key, equals, rest = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"'{text}' has no key and value. Write KEY=VALUE, as in assign.gap=1e-8.")
@@ -130,11 +130,11 @@ def _text(text: str) -> Any:
 
 def _value(text: str) -> Any:
     try:
-        return value(text)
+        return parse_value(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
 
 
-def given(options: argparse.Namespace, table: str) -> dict[str, Any]:
+def given_options(options: argparse.Namespace, table: str) -> dict[str, Any]:
     prefix = f"{table}."
     return {k.removeprefix(prefix): v for k, v in vars(options).items() if k.startswith(prefix)}

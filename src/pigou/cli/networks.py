@@ -37,7 +37,9 @@ def add_network(parser: flags.Parser, model_has_links: bool = False) -> None:
 
 def network_tables(options: Namespace) -> dict[str, Any]:
     """The tables of a study that the flags stand for."""
-    tables: dict[str, Any] = {"network": {"path": options.path, **flags.given(options, "network")}}
+    tables: dict[str, Any] = {
+        "network": {"path": options.path, **flags.given_options(options, "network")}
+    }
     states = [_incidents(options.incidents)] if options.incidents is not None else []
     states += [{"file": options.states}] if options.states else []
     links = [{"file": options.links}] if options.links else []

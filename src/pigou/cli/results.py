@@ -11,7 +11,7 @@ from pigou.cli import flags
 from pigou.errors import InputError, count, suggest
 from pigou.report import export as exporting
 from pigou.report.scenarios import one_scenario
-from pigou.report.summary import summarize, sweep_of
+from pigou.report.summary import summarize, sweep_dims
 from pigou.report.words import as_text, printable
 from pigou.store import store
 from pigou.store.store import open_store
@@ -30,7 +30,7 @@ def _add_store(parser: flags.Parser, name: str = "store", flag: str = "--select"
 
 def _value(label: object) -> object:
     """A swept table or list is labelled in JSON, and a user may write it in TOML."""
-    for read in (json.loads, flags.value):
+    for read in (json.loads, flags.parse_value):
         with suppress(ValueError):
             return read(str(label))
     return label
@@ -38,10 +38,12 @@ def _value(label: object) -> object:
 
 def _selected(path: Path, choices: list[str]) -> xr.Dataset:
     result = open_store(path)
-    for key, text in map(flags.setting, choices):
+    for key, text in map(flags.split_setting, choices):
         dim = key.replace(".", "_")
-        if dim not in sweep_of(result):
-            raise InputError(f"{path}: it does not sweep '{key}'. {suggest(dim, sweep_of(result))}")
+        if dim not in sweep_dims(result):
+            raise InputError(
+                f"{path}: it does not sweep '{key}'. {suggest(dim, sweep_dims(result))}"
+            )
         labels = result[dim].values.tolist()
         same = [
             i

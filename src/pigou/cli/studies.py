@@ -56,15 +56,15 @@ def _add_running(parser: flags.Parser, out: str) -> None:
 def _changes(options: Namespace) -> dict[str, Any]:
     """A file that is named here is looked for in this folder, and then beside the study."""
     changes = {}
-    for key, text in map(flags.setting, options.set):
+    for key, text in map(flags.split_setting, options.set):
         is_file = key.rpartition(".")[2] in _FILE_KEYS and Path(text).exists()
-        changes[key] = str(Path(text).resolve()) if is_file else flags.value(text)
+        changes[key] = str(Path(text).resolve()) if is_file else flags.parse_value(text)
     return changes
 
 
 def _solve(study: Study, out: Path | None, options: Namespace) -> xr.Dataset:
     with showing_progress(options.quiet):
-        result = running.run(study, out, Machines.of(flags.given(options, "machines")))
+        result = running.run(study, out, Machines.of(flags.given_options(options, "machines")))
     print(as_text(summarize(result)))
     if out:
         print(printable(f"\nSaved in {out}."))
@@ -77,7 +77,7 @@ def model(parser: flags.Parser, name: str) -> flags.Action:
     _add_running(parser, "Save the result as a Zarr store.")
 
     def action(options: Namespace) -> bool:
-        tables = network_tables(options) | {name: flags.given(options, name)}
+        tables = network_tables(options) | {name: flags.given_options(options, name)}
         result = _solve(Study.read(tables, _changes(options)), options.out, options)
         return bool(result["converged"].all())
 

@@ -17,8 +17,8 @@ from pigou.formats.networks import gis
 from pigou.network.places import WGS84, degrees
 from pigou.report.lines import lines_of
 from pigou.report.links import link_table
-from pigou.report.scenarios import one_scenario, trimmed
-from pigou.report.summary import sweep_of
+from pigou.report.scenarios import one_scenario, without_padding
+from pigou.report.summary import sweep_dims
 from pigou.tables.labels import labels
 
 _PAIR = ("origin", "destination")
@@ -36,7 +36,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path]:
     """Write one file, by its suffix, or a folder of all that the result has."""
     result = result.drop_vars("policy", errors="ignore")
-    if not sweep_of(result):
+    if not sweep_dims(result):
         result = one_scenario(result, "the store")
     elif missing := int((~result["finished"]).sum()):
         warn(f"only the totals list the {count(missing, 'unsolved scenario')}.")
@@ -47,7 +47,7 @@ def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path
     if suffix and not out.is_dir():
         raise InputError(f"{out}: give a .csv, .geojson, .gpkg or .omx file, or a folder.")
     files = {out / f"{name}.csv": name for name in tables_of(result) if table in (None, name)}
-    if not sweep_of(result) and table is None:
+    if not sweep_dims(result) and table is None:
         files |= {out / "links.geojson": ""} if _has_places(result) else {}
         files |= {out / "matrices.omx": ""} if _matrices(result) else {}
     for path, name in (files or {out / "table.csv": table or ""}).items():
@@ -57,7 +57,7 @@ def export(result: xr.Dataset, out: Path, table: str | None = None) -> list[Path
 
 def tables_of(result: xr.Dataset) -> dict[str, list[str]]:
     """The variables of each table. Those with the same dimensions go together."""
-    sweep, tables = sweep_of(result), dict[str, list[str]]()
+    sweep, tables = sweep_dims(result), dict[str, list[str]]()
     for name, variable in result.data_vars.items():
         dims = tuple(str(dim) for dim in variable.dims if dim not in sweep)
         named = _NAMES.get(dims, f"{dims[0]}s" if len(dims) == 1 else "_".join(dims))
@@ -66,7 +66,7 @@ def tables_of(result: xr.Dataset) -> dict[str, list[str]]:
 
 
 def _scenarios(result: xr.Dataset) -> Iterator[tuple[dict[str, object], xr.Dataset]]:
-    dims = sweep_of(result)
+    dims = sweep_dims(result)
     for point in np.ndindex(*(result.sizes[dim] for dim in dims)):
         scenario = result.isel(dict(zip(dims, point, strict=True)))
         yield {dim: scenario[dim].item() for dim in dims}, scenario.drop_vars(dims)
@@ -98,7 +98,9 @@ def _csv(result: xr.Dataset, path: Path, table: str | None) -> None:
         for keys, scenario in _scenarios(result):
             if table == "totals" or scenario.get("finished", True):
                 frame = _frame(
-                    scenario if table == "totals" else trimmed(scenario), table, tables[table]
+                    scenario if table == "totals" else without_padding(scenario),
+                    table,
+                    tables[table],
                 )
                 frame = frame.assign(**keys)[[*keys, *frame]]
                 for name in frame.columns[[dtype.kind not in "iufb" for dtype in frame.dtypes]]:

@@ -47,21 +47,21 @@ def new_axes(size: tuple[float, float] = (5.0, 3.2)) -> Axes:
     return axes
 
 
-def literal(text: Any, most: int = 40) -> str:
+def safe_label(text: Any, most: int = 40) -> str:
     """Users' text, which a dollar sign must not turn into mathematics."""
     text = printable(str(text))
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def titled(name: str, unit: str) -> str:
-    return literal(name.replace("_", " ") + f" ({unit})" * bool(unit), 70)
+def axis_label(name: str, unit: str) -> str:
+    return safe_label(name.replace("_", " ") + f" ({unit})" * bool(unit), 70)
 
 
-def style(series: int) -> dict[str, Any]:
+def series_style(series: int) -> dict[str, Any]:
     return {"color": COLOURS[series % len(COLOURS)], "linestyle": DASHES[series % len(DASHES)]}
 
 
-def legend(axes: Axes, title: str | None = None) -> None:
+def add_legend(axes: Axes, title: str | None = None) -> None:
     """Above the plot, where it hides nothing."""
     columns = 2 if max(map(len, axes.get_legend_handles_labels()[1]), default=0) > 14 else 4
     axes.legend(
@@ -78,7 +78,7 @@ def legend(axes: Axes, title: str | None = None) -> None:
     )
 
 
-def dots(
+def draw_dots(
     axes: Axes,
     names: list[str],
     values: Floats | list[float],
@@ -99,7 +99,7 @@ def dots(
                 ha="center",
                 fontsize=9,
             )
-    axes.set_yticks(rows, [literal(name, 24) for name in names])
+    axes.set_yticks(rows, [safe_label(name, 24) for name in names])
     axes.set(xlabel=label, ylim=(-0.6, len(names) - 0.3))
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
     axes.margins(x=0.18)

@@ -39,7 +39,7 @@ class Sheet:
     marked: tuple[str, Any] | None = None  # what some links are, and their mask
 
 
-def top_of(values: list[Floats]) -> float:
+def scale_top(values: list[Floats]) -> float:
     """Where a scale of colours ends. A few outliers lie beyond it."""
     sizes = np.abs(np.concatenate(values))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]

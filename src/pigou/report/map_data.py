@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pigou.base.fingerprint import fingerprint
-from pigou.report.layers import DIVERGING, RISING, Layer, Sheet, top_of
+from pigou.report.layers import DIVERGING, RISING, Layer, Sheet, scale_top
 from pigou.report.layout import Layout
 
 MOST_VALUES = 1_000_000  # in all maps of a page; each takes a little over 5 bytes
@@ -82,7 +82,7 @@ class MapData:
         for name, values in self.seen.items():
             sizes = np.abs(np.concatenate(values))
             scales[name] = {
-                "top": top_of(values),
+                "top": scale_top(values),
                 "most": float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0,
             }
         return {

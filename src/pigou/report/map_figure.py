@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pigou.errors import InputError, suggest
-from pigou.report.figures import literal, new_axes, titled
-from pigou.report.layers import DIVERGING, RISING, Sheet, top_of
+from pigou.report.figures import axis_label, new_axes, safe_label
+from pigou.report.layers import DIVERGING, RISING, Sheet, scale_top
 from pigou.report.layout import Layout
 from pigou.report.words import number
 
@@ -42,7 +42,7 @@ def draw_map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None)
     lines = np.split(shifted, layout.starts[1:-1])
 
     axes = new_axes((_SIDE + 1, _SIDE * np.clip(layout.points[:, 1].max(), 0.4, 1) + 0.6))
-    top = top_of([shown.values])
+    top = scale_top([shown.values])
     scale = ScalarMappable(
         Normalize(-top * shown.signed, top),
         ListedColormap(DIVERGING if shown.signed else RISING, "").with_extremes(bad="#dde1e5"),
@@ -53,7 +53,7 @@ def draw_map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None)
             [],
             color=RISING[2],
             linewidth=widest,
-            label=titled(f"{name} {number(float(most), 3)}", size.units),
+            label=axis_label(f"{name} {number(float(most), 3)}", size.units),
         )
     ]
     if sheet.marked and sheet.marked[1].any():
@@ -91,7 +91,7 @@ def draw_map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None)
         ylim=(-0.04, layout.points[:, 1].max() + 0.04),
     )
     axes.set_title(
-        literal(view.capitalize() + ", schematic layout" * layout.schematic, 70),
+        safe_label(view.capitalize() + ", schematic layout" * layout.schematic, 70),
         loc="left",
         fontsize=10,
     )
@@ -99,6 +99,6 @@ def draw_map(layout: Layout, sheet: Sheet, colour: str | None, view: str | None)
     axes.legend(
         handles=keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=3, frameon=False, fontsize=9
     )
-    axes.figure.colorbar(scale, ax=axes, label=titled(colour, shown.units), shrink=0.6)
+    axes.figure.colorbar(scale, ax=axes, label=axis_label(colour, shown.units), shrink=0.6)
     assert isinstance(axes.figure, Figure)
     return axes.figure

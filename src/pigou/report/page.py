@@ -20,10 +20,10 @@ from pigou.report.charts.curves import curves_of
 from pigou.report.layers import has_map, sheet_of
 from pigou.report.map_data import MOST_VALUES, MapData
 from pigou.report.page_inputs import input_tables
-from pigou.report.plot import drawn
+from pigou.report.plot import draw_chart
 from pigou.report.scenarios import one_scenario
-from pigou.report.summary import scenario_listing, summarize, sweep_of
-from pigou.report.words import Summary, in_hours, number, rounded
+from pigou.report.summary import scenario_listing, summarize, sweep_dims
+from pigou.report.words import Summary, for_laypeople, in_hours, number
 from pigou.tables.account import WARNING
 
 _MOST_MAPS = 100
@@ -66,12 +66,12 @@ def write_report(result: xr.Dataset, path: Path, *others: xr.Dataset) -> None:
 
 
 def _section(result: xr.Dataset, map_data: MapData, named: bool) -> _Section:
-    with rounded():
+    with for_laypeople():
         summary, shown = summarize(result), in_hours(result)
     read = (line.partition(": ") for line in result.attrs.get("inputs", "").splitlines())
     summary.alerts += [f"Warning: {text}" for topic, _, text in read if topic == WARNING]
     pictures, note = [], ""
-    if sweep_of(result):
+    if sweep_dims(result):
         summary.listings = [scenario_listing(shown)]
         pictures, maps = _pictures(curves_of(shown).values(), shown), len(map_data.maps)
         first, note = _sweep_maps(result, map_data)
@@ -109,18 +109,18 @@ def _pictures(
     charts: Iterable[Chart], result: xr.Dataset, suffix: str = ""
 ) -> list[tuple[str, str]]:
     return [
-        (chart.title + suffix, base64.b64encode(drawn(chart, result).svg()).decode())
+        (chart.title + suffix, base64.b64encode(draw_chart(chart, result).svg()).decode())
         for chart in charts
     ]
 
 
 def _scenario_at(result: xr.Dataset, point: Iterable[int]) -> xr.Dataset:
-    return one_scenario(result.isel(dict(zip(sweep_of(result), point, strict=True))))
+    return one_scenario(result.isel(dict(zip(sweep_dims(result), point, strict=True))))
 
 
 def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | None, str]:
     """Maps of as many scenarios as fit, evenly spread. Returns the first, and what is left out."""
-    dims, points = sweep_of(result), np.argwhere(result["finished"].values)
+    dims, points = sweep_dims(result), np.argwhere(result["finished"].values)
     if not len(points) or not has_map(_scenario_at(result, points[0])):
         return None, ""
     room = int(np.clip(MOST_VALUES // (5 * result.sizes["link"]), 1, _MOST_MAPS))
@@ -128,7 +128,7 @@ def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | Non
     first, brief = None, 15 * len(chosen) * result.sizes["link"] > MOST_VALUES
     for point in chosen:
         scenario = _scenario_at(result, point)
-        with rounded():
+        with for_laypeople():
             first, scenario_summary = scenario if first is None else first, summarize(scenario)
         name = ", ".join(f"{dim} = {scenario[dim].item()}" for dim in dims)
         map_data.add(
@@ -145,7 +145,7 @@ def _sweep_maps(result: xr.Dataset, map_data: MapData) -> tuple[xr.Dataset | Non
 
 
 def _status(result: xr.Dataset) -> str:
-    if sweep_of(result):
+    if sweep_dims(result):
         return (
             f"{int(result['converged'].sum()):,} of {result['converged'].size:,} scenarios "
             "met their gap."

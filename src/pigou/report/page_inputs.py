@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from pigou.report.answers.parts import options_of
-from pigou.report.summary import sweep_of
+from pigou.report.summary import sweep_dims
 from pigou.tables.account import WARNING
 
 
@@ -32,7 +32,7 @@ def _inputs_of(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
     study, model = json.loads(result.attrs.get("study", "{}")), result.attrs["model"]
     model_options = (
         study.get(model, {})
-        if sweep_of(result) or not result.get("finished", True)
+        if sweep_dims(result) or not result.get("finished", True)
         else options_of(result)
     )
     record = (

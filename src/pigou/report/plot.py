@@ -16,7 +16,7 @@ from pigou.report.layers import has_map, sheet_of
 from pigou.report.layout import Layout
 from pigou.report.map_figure import draw_map
 from pigou.report.scenarios import one_scenario
-from pigou.report.summary import sweep_of
+from pigou.report.summary import sweep_dims
 from pigou.store.store import open_store
 
 
@@ -62,7 +62,7 @@ def plot(
     result = open_store(result) if isinstance(result, str | os.PathLike) else result
     if not isinstance(result, xr.Dataset) or "model" not in result.attrs:
         raise InputError("plot takes a result of one of pigou's models, or the path of its store.")
-    swept = bool(sweep_of(result))
+    swept = bool(sweep_dims(result))
     result = result if swept else one_scenario(result)
     charts = curves_of(result) if swept else charts_of(result)
     names = [*["map"] * (not swept and has_map(result)), *charts]
@@ -71,10 +71,10 @@ def plot(
         raise InputError(f"this result has no picture '{picture}'. {suggest(picture, names)}{hint}")
     if picture == "map":
         return draw_map(Layout.of(result), sheet_of(result), colour, view)
-    return drawn(charts[picture], result)
+    return draw_chart(charts[picture], result)
 
 
-def drawn(chart: Chart, result: xr.Dataset) -> Picture:
+def draw_chart(chart: Chart, result: xr.Dataset) -> Picture:
     chart.draw(axes := new_axes(), result)
     assert isinstance(axes.figure, Picture)
     return axes.figure

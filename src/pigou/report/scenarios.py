@@ -3,7 +3,7 @@
 import xarray as xr
 
 from pigou.errors import InputError
-from pigou.report.summary import sweep_of
+from pigou.report.summary import sweep_dims
 
 _NEVER_NAN = {
     "iteration": "history_gap",
@@ -22,15 +22,15 @@ _NEVER_NAN = {
 def one_scenario(
     result: xr.Dataset, place: object = "this result", flag: str = "--select"
 ) -> xr.Dataset:
-    if dims := sweep_of(result):
+    if dims := sweep_dims(result):
         first = f"{dims[0]}={result[dims[0]].values[0]}"
         raise InputError(f"{place} is a sweep. Pick one scenario, as in {flag} {first}.")
     if not result.get("finished", True):
         raise InputError(f"{place} lacks this scenario, which is not solved. Run the study again.")
-    return trimmed(result.drop_vars("policy", errors="ignore").load())
+    return without_padding(result.drop_vars("policy", errors="ignore").load())
 
 
-def trimmed(result: xr.Dataset) -> xr.Dataset:
+def without_padding(result: xr.Dataset) -> xr.Dataset:
     if "finished" not in result:
         return result
     kept = {}

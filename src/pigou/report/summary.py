@@ -30,14 +30,14 @@ _MOST_ROWS = 24
 
 
 def summarize(result: xr.Dataset) -> Summary:
-    summary = _of_sweep(result) if sweep_of(result) else _of_one(result)
+    summary = _of_sweep(result) if sweep_dims(result) else _of_one(result)
     summary.alerts += [f"Warning: {message}" for message in warnings_of(result)]
     names = (result.attrs.get(key) for key in ("title", "network"))
     summary.title = f"{next(filter(None, names), 'A study')}: {result.attrs['model']}"
     return summary
 
 
-def sweep_of(result: xr.Dataset) -> list[str]:
+def sweep_dims(result: xr.Dataset) -> list[str]:
     """The dimensions of a sweep that have not been selected."""
     return [dim for dim in result.attrs.get("sweep", ()) if dim in result.dims]
 
@@ -45,7 +45,7 @@ def sweep_of(result: xr.Dataset) -> list[str]:
 def warnings_of(result: xr.Dataset) -> list[str]:
     """What the model warned of. Of a sweep's warnings that differ only in numbers, the first."""
     texts = np.ravel(result.get("warnings", result.attrs.get("warnings", "")))
-    if not sweep_of(result):
+    if not sweep_dims(result):
         return [line for text in texts for line in str(text).splitlines()]
     kinds: dict[str, tuple[str, set[int]]] = {}
     for scenario, text in enumerate(texts):
@@ -88,7 +88,7 @@ def _statuses(result: xr.Dataset) -> NDArray[np.str_]:
 
 
 def _labels(result: xr.Dataset, point: Integers | tuple[int, ...]) -> list[str]:
-    places = zip(sweep_of(result), point, strict=True)
+    places = zip(sweep_dims(result), point, strict=True)
     return [str(result.variables[dim].values[index]) for dim, index in places]
 
 
@@ -101,10 +101,10 @@ def _of_sweep(result: xr.Dataset) -> Summary:
         summary.alerts.append(f"PARTIAL: {rest}. Mend any cause, and run the study again.")
     for point in np.argwhere(status == "failed")[:3]:
         keys = ", ".join(
-            map(" = ".join, zip(sweep_of(result), _labels(result, point), strict=True))
+            map(" = ".join, zip(sweep_dims(result), _labels(result, point), strict=True))
         )
         summary.alerts.append(f"{keys} failed: {result['error'][tuple(point)].item()}")
-    if (names := totals_of(result)) and np.isfinite(
+    if (names := total_names(result)) and np.isfinite(
         first := result[names[0]].where(result["finished"])
     ).any():
         ends = (quantity(float(end), result[names[0]], 6) for end in (first.min(), first.max()))
@@ -122,7 +122,7 @@ def _of_sweep(result: xr.Dataset) -> Summary:
 def scenario_listing(result: xr.Dataset, most: int = 10_000) -> Listing:
     """The totals of each scenario, or of the `most` with the largest first total."""
     status = _statuses(result)
-    totals = {name: result[name].where(result["finished"]).values for name in totals_of(result)}
+    totals = {name: result[name].where(result["finished"]).values for name in total_names(result)}
     points, caption = list(np.ndindex(status.shape)), "Scenarios"
     if totals and len(points) > most:
         name, first = next(iter(totals.items()))
@@ -136,12 +136,12 @@ def scenario_listing(result: xr.Dataset, most: int = 10_000) -> Listing:
         ]
         for point in points[:most]
     ]
-    return Listing(caption, [*sweep_of(result), *totals, "status"], rows)
+    return Listing(caption, [*sweep_dims(result), *totals, "status"], rows)
 
 
-def totals_of(result: xr.Dataset) -> list[str]:
+def total_names(result: xr.Dataset) -> list[str]:
     """The single numbers of a sweep that tell its scenarios apart."""
-    dims = tuple(sweep_of(result))
+    dims = tuple(sweep_dims(result))
     names = [name for name in TOTALS if name in result and result[name].dims == dims]
     return [name for name in names if name != "revenue" or (result[name] > 0).any()][:5]
 

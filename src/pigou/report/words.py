@@ -36,7 +36,7 @@ _for_laypeople = ContextVar("for_laypeople", default=False)
 
 
 @contextmanager
-def rounded() -> Iterator[None]:
+def for_laypeople() -> Iterator[None]:
     """For a board: three digits, and hours in place of many minutes."""
     token = _for_laypeople.set(True)
     try:

@@ -5,7 +5,13 @@ import xarray as xr
 
 from pigou.daily.measures import RELIABLE
 from pigou.errors import count
-from pigou.report.answers.parts import estimate, options_of, road, rows_of, top_links
+from pigou.report.answers.parts import (
+    amount_with_margin,
+    link_in_words,
+    options_of,
+    rows_of,
+    top_links,
+)
 from pigou.report.links import link_table
 from pigou.report.words import Listing, Summary, amount, in_hours, number, percent, quantity, units
 
@@ -28,9 +34,9 @@ def assign_daily(result: xr.Dataset) -> Summary:
     summary = Summary(
         f"{percent(share, 1)} of all travel is on reliable roads. One day in twenty, total travel "
         f"time is {percent(max(bad - mean, 0), mean)} or more above its mean. "
-        f"On its own worst day in twenty, {road(table, worst)} {longer}.",
+        f"On its own worst day in twenty, {link_in_words(table, worst)} {longer}.",
         [
-            ("Total time on a mean day", estimate(result, "total_time")),
+            ("Total time on a mean day", amount_with_margin(result, "total_time")),
             ("On a bad day (95%)", quantity(float(bad), result["total_time"], 6)),
             ("Links with a LOTTR of 1.5 or more", f"{int((table['lottr'] >= RELIABLE).sum()):,}"),
         ],
@@ -61,14 +67,14 @@ def rank_links(result: xr.Dataset) -> Summary:
     sentences, listings = [], []
     if len(cutting):
         sentences.append(
-            f"{verb} {road(cutting, 0)} would cut off {number(cutting['cut_off_trips'].iloc[0])} "
+            f"{verb} {link_in_words(cutting, 0)} would cut off {number(cutting['cut_off_trips'].iloc[0])} "
             f"trips. {count(len(cutting), 'link')} in all {'is' if len(cutting) == 1 else 'are'} "
             "the only way for some trip."
         )
     if len(others):
         harm = others["harm"].iloc[0]
         sentences.append(
-            f"{'Of the rest, ' + verb.lower() if len(cutting) else verb} {road(others, 0)} costs "
+            f"{'Of the rest, ' + verb.lower() if len(cutting) else verb} {link_in_words(others, 0)} costs "
             f"most: {quantity(harm, result['harm'])}, {percent(harm, float(result['total_time']))} "
             "of all travel time."
         )

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from pigou.errors import count, some
 from pigou.report.answers.parts import (
-    ROWS,
+    MOST_ROWS,
     search_figures,
     top_links,
 )
@@ -53,7 +53,9 @@ def place_signs(result: xr.Dataset) -> Summary:
         if total > 0
     ]
     return Summary(
-        answer, figures, [Listing("Runners-up", ["signs", "total time"], rows[:ROWS])] * bool(rows)
+        answer,
+        figures,
+        [Listing("Runners-up", ["signs", "total time"], rows[:MOST_ROWS])] * bool(rows),
     )
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pigou.errors import count
 from pigou.report.words import Listing, amount, number, percent, quantity
 
-ROWS = 5
+MOST_ROWS = 5
 
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def top_links(
 ) -> list[Listing]:
     """The links with the most of something."""
     by = np.nan_to_num(np.asarray(by, float))
-    top = [row for row in np.argsort(-by, kind="stable")[:ROWS] if by[row] > 0]
+    top = [row for row in np.argsort(-by, kind="stable")[:MOST_ROWS] if by[row] > 0]
     where = ["link_name"] if "link_name" in table else []
     columns = ["link", *where, "from_node", "to_node", *(name for name in columns if name in table)]
     rows = [list(row) for row in table[columns].iloc[top].itertuples(index=False)]
@@ -37,14 +37,14 @@ def top_links(
     return [Listing(caption, header, rows, of_links=True)] if rows else []
 
 
-def road(table: pd.DataFrame, row: int) -> str:
+def link_in_words(table: pd.DataFrame, row: int) -> str:
     """A link in a sentence: by its road's name, if it has one."""
     name = table["link_name"].iloc[row] if "link_name" in table else ""
     link = f"link {table['link'].iloc[row]}"
     return f"{name} ({link})" if name else link
 
 
-def estimate(result: xr.Dataset, name: str) -> str:
+def amount_with_margin(result: xr.Dataset, name: str) -> str:
     margin = float(result[f"{name}_margin"])
     return amount(result, name) + f" ± {quantity(margin, result[name], 2)} (95%)" * (margin > 0)
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pigou.errors import count, some
 from pigou.report.answers.parts import (
-    estimate,
+    amount_with_margin,
     options_of,
     rows_of,
     search_figures,
@@ -55,11 +55,11 @@ def price_daily(result: xr.Dataset) -> Summary:
     figures = [
         ("Case", f"drivers {drivers}; tolls {'follow the day' if vary else 'stay the same'}"),
         ("Days", f"{sampled:,} sampled" if sampled else f"all {listed}"),
-        ("Total time", estimate(result, "total_time")),
-        ("Without tolls", estimate(result, "total_time_untolled")),
-        ("Saving", estimate(result, "saving")),
+        ("Total time", amount_with_margin(result, "total_time")),
+        ("Without tolls", amount_with_margin(result, "total_time_untolled")),
+        ("Saving", amount_with_margin(result, "saving")),
         ("Spread over days", f"standard deviation {amount(result, 'total_time_sd', 4)}"),
-        ("Revenue", estimate(result, "revenue")),
+        ("Revenue", amount_with_margin(result, "revenue")),
     ]
     return Summary(
         f"On a mean day, t{toll_saving(result)[1:]}",

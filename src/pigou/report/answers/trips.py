@@ -8,7 +8,7 @@ import xarray as xr
 
 from pigou.errors import some
 from pigou.report.answers.parts import (
-    ROWS,
+    MOST_ROWS,
     options_of,
 )
 from pigou.report.words import Listing, Summary, amount, percent, units
@@ -62,7 +62,7 @@ def _directions(result: xr.Dataset) -> list[Listing]:
     places = rows[rows["chance"] > 0].fillna({"time": -1}).groupby(["node", "time"], sort=False)
     weight = places["chance"].sum()[places["link"].nunique() > 1].sort_values(ascending=False)
     listed = []
-    for node, time in weight.groupby("node", sort=False).head(1).index[:ROWS]:
+    for node, time in weight.groupby("node", sort=False).head(1).index[:MOST_ROWS]:
         ways = (
             f"on '{message}', " * bool(message)
             + f"[{link}]"

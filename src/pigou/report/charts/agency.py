@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pigou.report.figures import COLOURS, INK, dots, legend, literal, titled
+from pigou.report.figures import COLOURS, INK, add_legend, axis_label, draw_dots, safe_label
 from pigou.report.links import link_table
 from pigou.report.words import units
 
@@ -20,7 +20,7 @@ def draw_counts(axes: Axes, result: xr.Dataset) -> None:
     axes.plot(line, line, color=INK, linewidth=0.8)
     axes.scatter(table["counted_flow"], table["flow"], s=12, color=COLOURS[0], label="a link")
     axes.set(xlabel="counted (vehicles)", ylabel="modelled (vehicles)")
-    legend(axes)
+    add_legend(axes)
 
 
 def draw_harms(axes: Axes, result: xr.Dataset) -> None:
@@ -28,13 +28,13 @@ def draw_harms(axes: Axes, result: xr.Dataset) -> None:
     names = table["link"].astype(str)
     if "link_name" in table:
         names = [
-            f"{literal(road, 18)} {link}"
+            f"{safe_label(road, 18)} {link}"
             for road, link in zip(table["link_name"], names, strict=True)
         ]
     rows = np.arange(len(table))
     axes.barh(rows, table["harm"], 0.7, xerr=table["harm_error"], color=COLOURS[0])
-    axes.set_yticks(rows, [literal(name, 30) for name in names])
-    axes.set(xlabel=titled("harm", units(result["harm"])))
+    axes.set_yticks(rows, [safe_label(name, 30) for name in names])
+    axes.set(xlabel=axis_label("harm", units(result["harm"])))
     axes.locator_params("x", nbins=3)
 
 
@@ -55,11 +55,11 @@ def draw_segments(axes: Axes, result: xr.Dataset) -> None:
     axes.plot(worst, 100 * np.arange(1, len(worst) + 1) / len(worst), ".-", color=COLOURS[0])
     axes.axvline(1.5, color=COLOURS[1], linestyle="--", label="unreliable from here")
     axes.set(xlabel="largest LOTTR", ylabel="segments at or below it (%)", ylim=(0, 102))
-    legend(axes)
+    add_legend(axes)
 
 
 def draw_facilities(axes: Axes, result: xr.Dataset) -> None:
     tolls = result["facility_state_toll"].to_series().dropna()[: 2 * _SHOWN]
     many = result.sizes["state"] > 1
     names = [f"{name}, state {state}" if many else name for name, state in tolls.index]
-    dots(axes, names, tolls.to_numpy(), titled("toll", units(result["toll"])))
+    draw_dots(axes, names, tolls.to_numpy(), axis_label("toll", units(result["toll"])))

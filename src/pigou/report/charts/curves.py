@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from pigou.report.charts.catalog import Chart
-from pigou.report.figures import dots, legend, literal, style, titled
-from pigou.report.summary import sweep_of, totals_of
+from pigou.report.figures import add_legend, axis_label, draw_dots, safe_label, series_style
+from pigou.report.summary import sweep_dims, total_names
 from pigou.report.words import number, units
 
 _MOST_CURVES, _MOST_DOTS, _MOST_TICKS = 6, 14, 7
@@ -29,11 +29,11 @@ _KEY_UNITS = {
 
 
 def curves_of(result: xr.Dataset) -> dict[str, Chart]:
-    dims = sorted(sweep_of(result), key=lambda dim: -result.sizes[dim])
+    dims = sorted(sweep_dims(result), key=lambda dim: -result.sizes[dim])
     fixed = dict.fromkeys(dims[2:], 0)
     where = ", ".join(f"{dim} = {result[dim].values[0]}" for dim in fixed)
     charts = {}
-    for name in totals_of(result):
+    for name in total_names(result):
         values = result[name].where(result["finished"]).isel(fixed).transpose(*dims[:2])
         if name not in _MODELS_OWN and np.isfinite(values).any():
             title = (
@@ -48,11 +48,11 @@ def curves_of(result: xr.Dataset) -> dict[str, Chart]:
 def _key(labels: xr.DataArray) -> str:
     name = str(labels.name)
     unit = next((unit for word, unit in _KEY_UNITS.items() if word in name), "")
-    return titled(name, unit if labels.dtype.kind in "if" else "")
+    return axis_label(name, unit if labels.dtype.kind in "if" else "")
 
 
 def _draw(values: xr.DataArray, axes: Axes, result: xr.Dataset) -> None:
-    label, first = titled(str(values.name), units(values) or "share"), values[values.dims[0]]
+    label, first = axis_label(str(values.name), units(values) or "share"), values[values.dims[0]]
     numeric = first.dtype.kind in "if" and not str(first.name).endswith(
         ("links", "origin", "destination")
     )
@@ -64,7 +64,7 @@ def _draw(values: xr.DataArray, axes: Axes, result: xr.Dataset) -> None:
             if len(first) <= _MOST_DOTS
             else np.argsort(-values.values)[:_MOST_DOTS]
         )
-        dots(axes, list(first.values[order]), values.values[order], label)
+        draw_dots(axes, list(first.values[order]), values.values[order], label)
         axes.set_ylabel(_key(first) + f", largest {len(order)}" * (len(order) < len(first)))
     else:
         order = np.argsort(first.values) if numeric else np.arange(len(first))
@@ -79,16 +79,16 @@ def _draw(values: xr.DataArray, axes: Axes, result: xr.Dataset) -> None:
                 row,
                 marker="o",
                 markersize=4 if len(x) < 40 else 1,
-                label=literal(f" {name}", 24),
-                **style(place),
+                label=safe_label(f" {name}", 24),
+                **series_style(place),
             )
         if not numeric or len(x) <= _MOST_TICKS:
             every = len(x) // _MOST_TICKS + (len(x) > _MOST_TICKS) or 1
             axes.set_xticks(
-                x[::every], [literal(value, 12) for value in first.values[order][::every]]
+                x[::every], [safe_label(value, 12) for value in first.values[order][::every]]
             )
         if values.ndim == 2:
-            legend(axes, _key(values[values.dims[1]]))
+            add_legend(axes, _key(values[values.dims[1]]))
         axes.set(xlabel=_key(first), ylabel=label)
 
 
@@ -99,7 +99,7 @@ def _heat(axes: Axes, values: xr.DataArray, label: str) -> None:
     for axis, dim in zip((axes.xaxis, axes.yaxis), values.dims, strict=True):
         ticks = np.arange(0, values.sizes[dim], values.sizes[dim] // _MOST_TICKS + 1)
         axis.set_ticks(
-            ticks, [literal(number(label), 10) for label in values[dim].values[ticks].tolist()]
+            ticks, [safe_label(number(label), 10) for label in values[dim].values[ticks].tolist()]
         )
         axis.set_label_text(_key(values[dim]))
     axes.grid(False)

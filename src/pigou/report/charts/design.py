@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pigou.report.answers.parts import options_of
-from pigou.report.figures import dots, legend, style, titled
+from pigou.report.figures import add_legend, axis_label, draw_dots, series_style
 from pigou.report.words import units
 
 
@@ -14,7 +14,9 @@ def _totals(axes: Axes, result: xr.Dataset, names: dict[str, str], chosen: int) 
         label: key for label, key in names.items() if key in result and np.isfinite(result[key])
     }
     values = [float(result[key]) for key in names.values()]
-    dots(axes, list(names), values, titled("total time", units(result["total_time"])), chosen)
+    draw_dots(
+        axes, list(names), values, axis_label("total time", units(result["total_time"])), chosen
+    )
 
 
 def draw_schemes(axes: Axes, result: xr.Dataset) -> None:
@@ -44,7 +46,7 @@ def draw_gains(axes: Axes, result: xr.Dataset) -> None:
         "toll": -result["toll_paid"],
     }
     for place, (name, values) in enumerate(series.items()):
-        axes.plot(value, values, label=name, marker=".", **style(place))
+        axes.plot(value, values, label=name, marker=".", **series_style(place))
     axes.axhline(0, color="#9aa4ad", linewidth=1)
-    axes.set(xlabel=titled("value of time", units(value)), ylabel="worth to a trip (money)")
-    legend(axes)
+    axes.set(xlabel=axis_label("value of time", units(value)), ylabel="worth to a trip (money)")
+    add_legend(axes)

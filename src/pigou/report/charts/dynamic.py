@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pigou.report.figures import COLOURS, legend, literal, style, titled
+from pigou.report.figures import COLOURS, add_legend, axis_label, safe_label, series_style
 from pigou.report.words import units
 
 
@@ -16,7 +16,7 @@ def _busy(axes: Axes, result: xr.Dataset) -> None:
     busy = result["clock"].values[
         (volume > 1e-3 * volume.max()) | (result["entry_toll"] > 0).any("link").values
     ]
-    axes.set_xlabel(titled("time of day", units(result["clock"])))
+    axes.set_xlabel(axis_label("time of day", units(result["clock"])))
     if len(busy):
         axes.set_xlim(busy[0] - 3 * step, busy[-1] + 3 * step)
 
@@ -35,10 +35,16 @@ def draw_departures(axes: Axes, result: xr.Dataset) -> None:
         else {"all pairs": np.nansum(rates, axis=0)}
     )
     for place, (name, rate) in enumerate(series.items()):
-        axes.step(result["departure_time"], rate, where="pre", label=literal(name), **style(place))
+        axes.step(
+            result["departure_time"],
+            rate,
+            where="pre",
+            label=safe_label(name),
+            **series_style(place),
+        )
     axes.set_ylabel(f"departures (trips / {units(result['step']).rstrip('s')})")
     _busy(axes, result)
-    legend(axes)
+    add_legend(axes)
 
 
 def over_time(name: str, label: str) -> Callable[[Axes, xr.Dataset], None]:
@@ -49,12 +55,12 @@ def over_time(name: str, label: str) -> Callable[[Axes, xr.Dataset], None]:
                 axes.plot(
                     result["clock"],
                     values[link],
-                    label=literal(f"link {result['link'].values[link]}"),
-                    **style(place),
+                    label=safe_label(f"link {result['link'].values[link]}"),
+                    **series_style(place),
                 )
-        axes.set_ylabel(titled(label, units(result[name])))
+        axes.set_ylabel(axis_label(label, units(result[name])))
         _busy(axes, result)
-        legend(axes)
+        add_legend(axes)
 
     return draw
 
@@ -84,6 +90,6 @@ def draw_designs(axes: Axes, result: xr.Dataset) -> None:
         zorder=3,
     )
     axes.set_yticks(rows, ["no toll", "nominal toll", "robust toll"])
-    axes.set(xlabel=titled("total cost", units(result["total_cost"])), ylim=(-0.5, 2.5))
+    axes.set(xlabel=axis_label("total cost", units(result["total_cost"])), ylim=(-0.5, 2.5))
     axes.locator_params("x", nbins=4)
-    legend(axes, "demand")
+    add_legend(axes, "demand")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
 from pigou.report.answers.parts import options_of
-from pigou.report.figures import COLOURS, legend, style, titled
+from pigou.report.figures import COLOURS, add_legend, axis_label, series_style
 from pigou.report.words import units
 
 
@@ -17,22 +17,22 @@ def draw_search(axes: Axes, result: xr.Dataset) -> None:
         where="post",
         marker=".",
         markevery=[0],
-        **style(0),
+        **series_style(0),
     )
     axes.set(
         xlabel="candidates evaluated (count)",
-        ylabel=titled("best so far", units(result["search_best"])),
+        ylabel=axis_label("best so far", units(result["search_best"])),
     )
 
 
 def draw_convergence(axes: Axes, result: xr.Dataset) -> None:
     seconds, gap = result["history_seconds"].values, np.maximum(result["history_gap"].values, 1e-16)
     exact = result["history_exact"].values.astype(bool)
-    axes.plot(seconds, gap, linewidth=1.2, **style(0))
+    axes.plot(seconds, gap, linewidth=1.2, **series_style(0))
     axes.plot(seconds[exact], gap[exact], "o", markersize=4, color=COLOURS[0], label="measured")
     if wanted := options_of(result).get("gap"):
-        axes.axhline(wanted, label="asked for", linewidth=1, **style(1))
+        axes.axhline(wanted, label="asked for", linewidth=1, **series_style(1))
     axes.set(yscale="log", xlabel="time (seconds)", ylabel="relative gap (ratio)", xlim=(0, None))
     axes.yaxis.set(major_locator=LogLocator(numticks=6), minor_locator=NullLocator())
     axes.yaxis.set_major_formatter("{x:.0e}")
-    legend(axes)
+    add_legend(axes)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pigou.report.figures import MOST_SERIES, legend, literal, style, titled
+from pigou.report.figures import MOST_SERIES, add_legend, axis_label, safe_label, series_style
 from pigou.report.words import units
 
 _BINS = 36
@@ -24,9 +24,9 @@ def _spread(
     edges = np.arange(low - width - step / 2, high + 2 * width, width)
     for place, (name, (points, weight)) in enumerate(series.items()):
         shares = 100 * np.histogram(points, edges, weights=weight)[0]
-        axes.stairs(shares, edges, fill=True, alpha=0.18, color=style(place)["color"])
-        axes.stairs(shares, edges, label=literal(name), linewidth=1.5, **style(place))
-    legend(axes)
+        axes.stairs(shares, edges, fill=True, alpha=0.18, color=series_style(place)["color"])
+        axes.stairs(shares, edges, label=safe_label(name), linewidth=1.5, **series_style(place))
+    add_legend(axes)
     return float(width)
 
 
@@ -41,7 +41,9 @@ def draw_days(axes: Axes, result: xr.Dataset) -> None:
             for name, key in names.items()
         },
     )
-    axes.set(xlabel=titled("total time", units(result["total_time"])), ylabel="share of days (%)")
+    axes.set(
+        xlabel=axis_label("total time", units(result["total_time"])), ylabel="share of days (%)"
+    )
     axes.locator_params("x", nbins=4)
 
 
@@ -69,13 +71,13 @@ def draw_arrival(axes: Axes, result: xr.Dataset) -> None:
         {name: (time.values, curve) for name, curve in _arrivals(result).items()},
         float(result["step"]),
     )
-    axes.set(xlabel=titled("time of the trip", unit), ylabel=f"trips (% in {width:g} {unit})")
+    axes.set(xlabel=axis_label("time of the trip", unit), ylabel=f"trips (% in {width:g} {unit})")
 
 
 def draw_on_time(axes: Axes, result: xr.Dataset) -> None:
     time, ends = result["arrival_time"].values, []
     for place, (name, curve) in enumerate(_arrivals(result).items()):
-        axes.step(time, 100 * curve.cumsum(), where="post", label=name, **style(place))
+        axes.step(time, 100 * curve.cumsum(), where="post", label=name, **series_style(place))
         ends += [*time[np.minimum(np.searchsorted(curve.cumsum(), [1e-4, 0.998]), len(time) - 1)]]
     axes.axvline(
         deadline := float(result["deadline"]), color="#555555", linewidth=1, label="deadline"
@@ -83,8 +85,8 @@ def draw_on_time(axes: Axes, result: xr.Dataset) -> None:
     low, high = min(*ends, deadline), max(*ends, deadline)
     margin = 0.06 * (high - low) or 0.1 * high or 1.0
     axes.set(
-        xlabel=titled("time of the trip", units(result["deadline"])),
+        xlabel=axis_label("time of the trip", units(result["deadline"])),
         ylabel="trips that have ended (%)",
         xlim=(low - margin, high + margin),
     )
-    legend(axes)
+    add_legend(axes)

@@ -4,7 +4,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pigou.report.figures import MOST_SERIES, dots, legend, literal, style, titled
+from pigou.report.figures import (
+    MOST_SERIES,
+    add_legend,
+    axis_label,
+    draw_dots,
+    safe_label,
+    series_style,
+)
 from pigou.report.words import units
 
 
@@ -17,7 +24,7 @@ def draw_fits(axes: Axes, result: xr.Dataset) -> None:
             centre,
             100 * of_state["histogram"],
             centre[1] - centre[0],
-            color=style(state)["color"],
+            color=series_style(state)["color"],
             alpha=0.25,
         )
         name = (
@@ -25,19 +32,22 @@ def draw_fits(axes: Axes, result: xr.Dataset) -> None:
             f"{str(of_state['best_family'].item()).replace('_', ' ') or 'no fit'}"
         )
         axes.plot(
-            centre, 100 * of_state["histogram_fitted"], label=literal(name, 30), **style(state)
+            centre,
+            100 * of_state["histogram_fitted"],
+            label=safe_label(name, 30),
+            **series_style(state),
         )
     axes.set(
-        xlabel=titled(
+        xlabel=axis_label(
             f"reading on link {detector['detector'].item()}", units(detector["bin_centre"])
         ),
         ylabel="readings of the state (%)",
     )
-    legend(axes)
+    add_legend(axes)
 
 
 def draw_ranks(axes: Axes, result: xr.Dataset) -> None:
     ranks = result["rank"].mean(("detector", "state")).values
     order = np.argsort(ranks)[:10]
     names = [str(name).replace("_", " ") for name in result["family"].values[order]]
-    dots(axes, names, ranks[order], "mean rank (1 is best)", 0)
+    draw_dots(axes, names, ranks[order], "mean rank (1 is best)", 0)
