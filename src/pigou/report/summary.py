@@ -14,8 +14,13 @@ from pigou.report.answers.parts import options_of
 from pigou.report.words import Listing, Summary, number, quantity
 
 # What a sweep lists for each scenario: the first few of these that its model has.
-TOTALS = ["total_time", "total_cost", "worst_cost", "expected_disutility", "mean", "variance"]
-TOTALS += [
+TOTALS = [
+    "total_time",
+    "total_cost",
+    "worst_cost",
+    "expected_disutility",
+    "mean",
+    "variance",
     "reliable_share",
     "percent_rmse",
     "r_squared",
@@ -25,15 +30,18 @@ TOTALS += [
     "revenue",
     "gap",
 ]
+# The labels of the figures that say how sure an answer is.
 _EVIDENCE = ("Search", "Starts", "Step", "Lower bound", "Worst case", "Largest gap")
-_MOST_ROWS = 24
+_MOST_SCENARIOS = 24  # in the listing of a summary
+_MOST_TOTALS = 5
+_MOST_FAILURES = 3  # whose errors are quoted
 
 
 def summarize(result: xr.Dataset) -> Summary:
-    summary = _of_sweep(result) if sweep_dims(result) else _of_one(result)
+    summary = _summarize_sweep(result) if sweep_dims(result) else _summarize_scenario(result)
     summary.alerts += [f"Warning: {message}" for message in warnings_of(result)]
-    names = (result.attrs.get(key) for key in ("title", "network"))
-    summary.title = f"{next(filter(None, names), 'A study')}: {result.attrs['model']}"
+    subject = result.attrs.get("title") or result.attrs.get("network") or "A study"
+    summary.title = f"{subject}: {result.attrs['model']}"
     return summary
 
 
@@ -43,33 +51,40 @@ def sweep_dims(result: xr.Dataset) -> list[str]:
 
 
 def warnings_of(result: xr.Dataset) -> list[str]:
-    """What the model warned of. Of a sweep's warnings that differ only in numbers, the first."""
+    """What the model warned of.
+
+    In a sweep, warnings that differ only in their numbers are one kind. The first of each kind is
+    given, with the number of scenarios that had it.
+    """
     texts = np.ravel(result.get("warnings", result.attrs.get("warnings", "")))
     if not sweep_dims(result):
         return [line for text in texts for line in str(text).splitlines()]
-    kinds: dict[str, tuple[str, set[int]]] = {}
+    first_of_kind: dict[str, str] = {}
+    scenarios_of_kind: dict[str, set[int]] = {}
     for scenario, text in enumerate(texts):
         for line in str(text).splitlines():
-            kinds.setdefault(re.sub(r"[-+\d.,e]*\d", "", line), (line, set()))[1].add(scenario)
-    return [f"in {count(len(met), 'scenario')}, {first}" for first, met in kinds.values()]
+            kind = re.sub(r"[-+\d.,e]*\d", "", line)
+            first_of_kind.setdefault(kind, line)
+            scenarios_of_kind.setdefault(kind, set()).add(scenario)
+    return [
+        f"in {count(len(scenarios_of_kind[kind]), 'scenario')}, {line}"
+        for kind, line in first_of_kind.items()
+    ]
 
 
-def _of_one(result: xr.Dataset) -> Summary:
+def _summarize_scenario(result: xr.Dataset) -> Summary:
     if not result.get("finished", True):
         return Summary("", alerts=[f"This scenario is not solved. {result['error'].item()}"])
     summary = answer(result)
-    summary.evidence += [figure for figure in summary.figures if figure[0] in _EVIDENCE]
-    summary.figures = [figure for figure in summary.figures if figure[0] not in _EVIDENCE]
-    optimizes = options_of(result).get("objective") != "user" and "facility" not in result.dims
+    summary.evidence += [(label, text) for label, text in summary.figures if label in _EVIDENCE]
+    summary.figures = [(label, text) for label, text in summary.figures if label not in _EVIDENCE]
     if "keep" in result.attrs:
         summary.answer = f"It keeps only {some([str(name) for name in result], most=8)}."
-    if "proven" in result and "keep" not in result.attrs and optimizes:
-        summary.answer += f" This is {'' if result['proven'] else 'not '}proven best."
-    steps = f" in {count(int(result['iterations']), 'iteration')}" if "iterations" in result else ""
-    gap = f"gap {float(result['gap']):.1e}{steps}, " if "gap" in result else ""
-    state = ("Converged" if gap else "Solved in") if result["converged"] else "Stopped"
+    elif "proven" in result and _seeks_optimum(result):
+        verdict = "proven" if result["proven"] else "not proven"
+        summary.answer += f" This is {verdict} best."
     if "solve_seconds" in result:
-        summary.evidence.append((state, gap + duration(float(result["solve_seconds"]))))
+        summary.evidence.append(_convergence_figure(result))
     if not result["converged"]:
         summary.alerts.append(
             "NOT CONVERGED: the run stopped short of its gap. "
@@ -81,70 +96,107 @@ def _of_one(result: xr.Dataset) -> Summary:
     return summary
 
 
+def _seeks_optimum(result: xr.Dataset) -> bool:
+    return options_of(result).get("objective") != "user" and "facility" not in result.dims
+
+
+def _convergence_figure(result: xr.Dataset) -> tuple[str, str]:
+    """How the solve ended, with its gap and iterations if it has them, and how long it took."""
+    elapsed = duration(float(result["solve_seconds"]))
+    if "gap" not in result:
+        label = "Solved in" if result["converged"] else "Stopped"
+        return label, elapsed
+    label = "Converged" if result["converged"] else "Stopped"
+    gap = f"gap {float(result['gap']):.1e}"
+    if "iterations" in result:
+        gap += f" in {count(int(result['iterations']), 'iteration')}"
+    return label, f"{gap}, {elapsed}"
+
+
 def _statuses(result: xr.Dataset) -> NDArray[np.str_]:
-    finished, converged, error = (result[k].values for k in ("finished", "converged", "error"))
-    status = np.where(converged, "solved", "stopped short")
-    return np.where(finished, status, np.where(error == "", "not run", "failed"))
+    """The status of each scenario of a sweep, in a word or two."""
+    if_finished = np.where(result["converged"].values, "solved", "stopped short")
+    if_unfinished = np.where(result["error"].values == "", "not run", "failed")
+    return np.where(result["finished"].values, if_finished, if_unfinished)
 
 
-def _labels(result: xr.Dataset, point: Integers | tuple[int, ...]) -> list[str]:
-    places = zip(sweep_dims(result), point, strict=True)
-    return [str(result.variables[dim].values[index]) for dim, index in places]
+def _labels_at(result: xr.Dataset, point: Integers | tuple[int, ...]) -> list[str]:
+    """The value of each swept key at a point of the sweep, as text."""
+    return [
+        str(result.variables[dim].values[index])
+        for dim, index in zip(sweep_dims(result), point, strict=True)
+    ]
 
 
-def _of_sweep(result: xr.Dataset) -> Summary:
-    status = _statuses(result)
-    counts = {word: int((status == word).sum()) for word in ("failed", "stopped short", "not run")}
-    solved = status.size - sum(counts.values())
-    summary = Summary(f"{solved:,} of {count(status.size, 'scenario')} solved.")
-    if rest := ", ".join(f"{size:,} {word}" for word, size in counts.items() if size):
-        summary.alerts.append(f"PARTIAL: {rest}. Mend any cause, and run the study again.")
-    for point in np.argwhere(status == "failed")[:3]:
-        keys = ", ".join(
-            map(" = ".join, zip(sweep_dims(result), _labels(result, point), strict=True))
-        )
-        summary.alerts.append(f"{keys} failed: {result['error'][tuple(point)].item()}")
-    if (names := total_names(result)) and np.isfinite(
-        first := result[names[0]].where(result["finished"])
-    ).any():
-        ends = (quantity(float(end), result[names[0]], 6) for end in (first.min(), first.max()))
-        name = names[0].replace("_", " ").capitalize()
-        summary.answer += f" {name} runs from {' to '.join(ends)}."
+def _summarize_sweep(result: xr.Dataset) -> Summary:
+    statuses = _statuses(result)
+    solved = int((statuses == "solved").sum())
+    summary = Summary(f"{solved:,} of {count(statuses.size, 'scenario')} solved.")
+    summary.alerts += _unsolved_alerts(result, statuses)
+    names = total_names(result)
+    if names:
+        summary.answer += _range_sentence(result, names[0])
     if "dropped_trips" in result and result["dropped_trips"].max() > result["dropped_trips"].min():
         summary.alerts.append(
             "The scenarios drop different trips, so their totals do not compare. To judge "
             "closures, use rank_links."
         )
-    summary.listings.append(scenario_listing(result, _MOST_ROWS))
+    summary.listings.append(scenario_listing(result, _MOST_SCENARIOS))
     return summary
+
+
+def _unsolved_alerts(result: xr.Dataset, statuses: NDArray[np.str_]) -> list[str]:
+    """Count the scenarios that are not solved, and quote the errors of the first few."""
+    counts = []
+    for status in ("failed", "stopped short", "not run"):
+        scenarios = int((statuses == status).sum())
+        if scenarios:
+            counts.append(f"{scenarios:,} {status}")
+    if not counts:
+        return []
+    alerts = [f"PARTIAL: {', '.join(counts)}. Mend any cause, and run the study again."]
+    for point in np.argwhere(statuses == "failed")[:_MOST_FAILURES]:
+        settings = zip(sweep_dims(result), _labels_at(result, point), strict=True)
+        scenario = ", ".join(f"{dim} = {label}" for dim, label in settings)
+        alerts.append(f"{scenario} failed: {result['error'][tuple(point)].item()}")
+    return alerts
+
+
+def _range_sentence(result: xr.Dataset, name: str) -> str:
+    """A sentence to append, on the least and the greatest value of a total, if it has any."""
+    totals = result[name].where(result["finished"])
+    if not np.isfinite(totals).any():
+        return ""
+    least = quantity(float(totals.min()), result[name], 6)
+    greatest = quantity(float(totals.max()), result[name], 6)
+    return f" {name.replace('_', ' ').capitalize()} runs from {least} to {greatest}."
 
 
 def scenario_listing(result: xr.Dataset, most: int = 10_000) -> Listing:
     """The totals of each scenario, or of the `most` with the largest first total."""
-    status = _statuses(result)
+    statuses = _statuses(result)
     totals = {name: result[name].where(result["finished"]).values for name in total_names(result)}
-    points, caption = list(np.ndindex(status.shape)), "Scenarios"
+    points = list(np.ndindex(statuses.shape))
+    caption = "Scenarios"
     if totals and len(points) > most:
-        name, first = next(iter(totals.items()))
-        points.sort(key=lambda point: -np.nan_to_num(first[point], nan=-np.inf))
+        name, first_total = next(iter(totals.items()))
+        points.sort(key=lambda point: -np.nan_to_num(first_total[point], nan=-np.inf))
         caption = f"The {most:,} scenarios with the largest {name}"
-    rows = [
-        [
-            *_labels(result, point),
-            *(_cell(values[point]) for values in totals.values()),
-            str(status[point]),
-        ]
-        for point in points[:most]
-    ]
+    rows = []
+    for point in points[:most]:
+        cells = [_total_as_text(values[point]) for values in totals.values()]
+        rows.append([*_labels_at(result, point), *cells, str(statuses[point])])
     return Listing(caption, [*sweep_dims(result), *totals, "status"], rows)
 
 
 def total_names(result: xr.Dataset) -> list[str]:
-    """The single numbers of a sweep that tell its scenarios apart."""
+    """The names of the single numbers by which the scenarios of a sweep are compared."""
     dims = tuple(sweep_dims(result))
     names = [name for name in TOTALS if name in result and result[name].dims == dims]
-    return [name for name in names if name != "revenue" or (result[name] > 0).any()][:5]
+    if "revenue" in names and not (result["revenue"] > 0).any():
+        names.remove("revenue")
+    return names[:_MOST_TOTALS]
 
 
-def _cell(value: Any) -> str:
+def _total_as_text(value: Any) -> str:
     return "" if np.isnan(value) else number(float(value), 6)

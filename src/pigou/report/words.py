@@ -17,7 +17,7 @@ class Listing:
     caption: str
     header: list[str]
     rows: list[list[Any]]
-    of_links: bool = False  # a report has its own table of links
+    of_links: bool = False  # if so, a report leaves it out, as it has its own table of links
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Summary:
     listings: list[Listing] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     title: str = ""
-    evidence: list[tuple[str, str]] = field(default_factory=list)  # of how sure it is
+    evidence: list[tuple[str, str]] = field(default_factory=list)  # on how sure the answer is
 
 
 _for_laypeople = ContextVar("for_laypeople", default=False)
@@ -37,7 +37,7 @@ _for_laypeople = ContextVar("for_laypeople", default=False)
 
 @contextmanager
 def for_laypeople() -> Iterator[None]:
-    """For a board: three digits, and hours in place of many minutes."""
+    """Within this block, numbers have three digits and large totals have larger units."""
     token = _for_laypeople.set(True)
     try:
         yield
@@ -46,40 +46,61 @@ def for_laypeople() -> Iterator[None]:
 
 
 def number(value: Any, digits: int = 4) -> str:
-    """At least `digits` significant digits, and an exponent only for the tiny and the vast."""
+    """Write a float with at least `digits` significant digits, less any zeros after the point.
+
+    Only tiny and vast numbers get an exponent. A truth value is "yes" or "no", and any other
+    value is written as it is.
+    """
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float) or not math.isfinite(value):
-        return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+        return str(value)
     if value == 0:
         return "0"
     if not 1e-3 <= abs(value) < 1e15:
         return f"{value:.1e}"
     if _for_laypeople.get():
-        value, digits = float(f"{value:.3g}"), min(digits, 3)
+        value = float(f"{value:.3g}")
+        digits = min(digits, 3)
         if abs(value) >= 1e6:
             return f"{number(value / 1e6)} million"
-    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    exponent = math.floor(math.log10(abs(value)))
+    decimals = max(digits - 1 - exponent, 0)
+    text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-_LARGER = {
+# By unit: how many of it make a larger unit, and that unit.
+_LARGER_UNITS = {
     "vehicle minutes": (60, "vehicle hours"),
     "vehicle feet": (5280, "vehicle miles"),
     "vehicle metres": (1000, "vehicle kilometres"),
 }
-_PLURALS = {"1": "", "money": "money units", "money / minutes": "money / minute"}
-for _one, _many in (PLURALS | {"network length unit": "length units"}).items():
-    _PLURALS |= {_one: _many, f"vehicle {_one}": f"vehicle {_many}"}
+_LENGTH_PLURALS = PLURALS | {"network length unit": "length units"}
+_UNIT_WORDS = {
+    "1": "",
+    "money": "money units",
+    "money / minutes": "money / minute",
+    **_LENGTH_PLURALS,
+    **{f"vehicle {unit}": f"vehicle {plural}" for unit, plural in _LENGTH_PLURALS.items()},
+}
 
 
 def units(variable: xr.DataArray) -> str:
+    """The unit of a variable as it reads after a number. A pure number has none."""
     unit = str(variable.attrs.get("units", "1"))
-    return _PLURALS.get(unit, unit)
+    return _UNIT_WORDS.get(unit, unit)
 
 
 def in_hours(result: xr.Dataset) -> xr.Dataset:
-    """For pictures and maps: totals of many vehicle minutes, as hours."""
+    """Turn all vehicle minutes into vehicle hours, if any value reaches ten hours.
+
+    Outside of `for_laypeople`, the result is returned as it is.
+    """
+    if not _for_laypeople.get():
+        return result
     names = [name for name in result if units(result[name]) == "vehicle minutes"]
-    if not _for_laypeople.get() or not any((result[name] >= 600).any() for name in names):
+    if not any((result[name] >= 600).any() for name in names):
         return result
     hours = {name: (result[name] / 60).assign_attrs(units="vehicle hours") for name in names}
     return result.assign(hours)
@@ -91,11 +112,13 @@ def amount(result: xr.Dataset, name: str, digits: int = 6) -> str:
 
 
 def quantity(value: float, like: xr.DataArray, digits: int = 4) -> str:
-    """A number with the unit of a variable."""
+    """A number with the unit of the variable `like`."""
     unit = units(like)
-    size, larger = _LARGER.get(unit, (1, unit))
-    if _for_laypeople.get() and abs(value) >= size:
-        value, unit = value / size, larger
+    if _for_laypeople.get() and unit in _LARGER_UNITS:
+        factor, larger_unit = _LARGER_UNITS[unit]
+        if abs(value) >= factor:
+            value = value / factor
+            unit = larger_unit
     return f"{number(value, digits)} {unit}".strip()
 
 
@@ -104,19 +127,36 @@ def percent(part: float, whole: float) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' text without the control characters that would steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    """Escape the control characters in a user's text, which could steer a terminal."""
+    return "".join(
+        character if character.isprintable() or character == "\n" else _escape(character)
+        for character in text
+    )
+
+
+def _escape(character: str) -> str:
+    return ascii(character)[1:-1]  # without the quotes
 
 
 def as_text(summary: Summary) -> str:
-    lines = [summary.title, *(f"! {alert}" for alert in summary.alerts), summary.answer]
+    """A summary as the terminal shows it."""
+    lines = [summary.title]
+    lines += [f"! {alert}" for alert in summary.alerts]
+    lines.append(summary.answer)
     figures = summary.figures + summary.evidence
-    width = max((len(label) for label, _ in figures), default=0)
-    lines += [""] * bool(figures) + [f"  {label:<{width}}  {value}" for label, value in figures]
+    if figures:
+        width = max(len(label) for label, _ in figures)
+        lines.append("")
+        lines += [f"  {label:<{width}}  {value}" for label, value in figures]
     for listing in summary.listings:
-        rows = [listing.header, *([number(cell) for cell in row] for row in listing.rows)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["", listing.caption]
-        for row in rows:
-            lines.append("  " + "  ".join(map(str.rjust, row, widths)))
+        lines += ["", listing.caption, *_table_lines(listing)]
     return printable("\n".join(lines).strip("\n"))
+
+
+def _table_lines(listing: Listing) -> list[str]:
+    """The header and the rows of a listing, in columns that are aligned on the right."""
+    rows = [listing.header]
+    for row in listing.rows:
+        rows.append([number(cell) for cell in row])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
