@@ -1,12 +1,14 @@
 """The answers of `assign_daily` and `rank_links`."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pigou.daily.measures import RELIABLE
 from pigou.errors import count
 from pigou.report.answers.parts import (
     amount_with_margin,
+    days_in_words,
     link_in_words,
     options_of,
     rows_of,
@@ -15,85 +17,135 @@ from pigou.report.answers.parts import (
 from pigou.report.links import link_table
 from pigou.report.words import Listing, Summary, amount, in_hours, number, percent, quantity, units
 
-_RANKS = 10
+_MOST_RANKS = 10  # in a listing
 
 
 def assign_daily(result: xr.Dataset) -> Summary:
-    table, sampled = link_table(result), int(result["sampled_days"])
-    totals, chance = (
-        result[f"day_{name}"].dropna("day").values for name in ("total_time", "probability")
+    table = link_table(result)
+    planning_index = table["planning_time_index"].where(table["flow"] > 0)
+    mean_time = float(result["total_time"])
+    bad_day_time = _bad_day_time(result)
+    excess = percent(max(bad_day_time - mean_time, 0), mean_time)
+    answer = (
+        f"{percent(float(result['reliable_share']), 1)} of all travel is on reliable roads. "
+        f"One day in twenty, total travel time is {excess} or more above its mean. "
+        f"{_least_reliable_link(table, planning_index)}"
     )
-    bad = np.quantile(totals, 0.95, weights=chance[: len(totals)], method="inverted_cdf")
-    mean, index = float(result["total_time"]), table["planning_time_index"].where(table["flow"] > 0)
-    worst = int(np.argmax(index.fillna(0)))
-    longer = f"takes {number(index[worst], 3)} times its free-flow time, the most of any link"
-    longer = "is closed" if np.isinf(index[worst]) else longer
-    share, margin = float(result["reliable_share"]), float(result["reliable_share_margin"])
-    days = f"{sampled:,} sampled" if sampled else f"all {count(int((chance > 0).sum()), 'day')}"
-    columns = ["flow", "free_time", "lottr", "planning_time_index"]
-    summary = Summary(
-        f"{percent(share, 1)} of all travel is on reliable roads. One day in twenty, total travel "
-        f"time is {percent(max(bad - mean, 0), mean)} or more above its mean. "
-        f"On its own worst day in twenty, {link_in_words(table, worst)} {longer}.",
-        [
-            ("Total time on a mean day", amount_with_margin(result, "total_time")),
-            ("On a bad day (95%)", quantity(float(bad), result["total_time"], 6)),
-            ("Links with a LOTTR of 1.5 or more", f"{int((table['lottr'] >= RELIABLE).sum()):,}"),
-        ],
-        top_links(table, "The least reliable links", index.clip(upper=1e300), columns),
-        evidence=[
-            ("Days", days),
-            *[("Reliable share", f"± {100 * margin:.2g} points (95%)")] * bool(sampled),
-        ],
+
+    unreliable_links = int((table["lottr"] >= RELIABLE).sum())
+    figures = [
+        ("Total time on a mean day", amount_with_margin(result, "total_time")),
+        ("On a bad day (95%)", quantity(bad_day_time, result["total_time"], 6)),
+        ("Links with a LOTTR of 1.5 or more", f"{unreliable_links:,}"),
+    ]
+    listings = top_links(
+        table,
+        "The least reliable links",
+        by=planning_index.clip(upper=1e300),
+        columns=["flow", "free_time", "lottr", "planning_time_index"],
     )
     if "pair" in result.dims:
-        ends = rows_of(result, ["pair_origin", "pair_destination"])
-        times = result["pair_percentile_time"].sel(percentile=[50, 95]).values.tolist()
-        ratios = rows_of(result, ["pair_lottr", "pair_planning_time_index"])
-        unit = units(result["pair_percentile_time"])
-        header = ["from", "to", f"median ({unit})", f"95% ({unit})", "LOTTR", "planning time index"]
-        rows = [[*a, *b, *c] for a, b, c in zip(ends, times, ratios, strict=True)]
-        rows = [row for row in rows if not np.isnan(row[2])]  # a sweep pads to its most pairs
-        summary.listings.insert(0, Listing("Trips", header, rows))
-    return summary
+        listings.insert(0, _trip_listing(result))
+    evidence = [("Days", days_in_words(result))]
+    if result["sampled_days"] > 0:
+        margin = float(result["reliable_share_margin"])
+        evidence.append(("Reliable share", f"± {100 * margin:.2g} points (95%)"))
+    return Summary(answer, figures, listings, evidence=evidence)
+
+
+def _bad_day_time(result: xr.Dataset) -> float:
+    """The 95th percentile of total time over the days."""
+    totals = result["day_total_time"].dropna("day").values
+    probability = result["day_probability"].dropna("day").values[: len(totals)]
+    return np.float64(np.quantile(totals, 0.95, weights=probability, method="inverted_cdf"))
+
+
+def _least_reliable_link(table: pd.DataFrame, planning_index: pd.Series) -> str:
+    worst = int(np.argmax(planning_index.fillna(0)))
+    if np.isinf(planning_index[worst]):
+        outcome = "is closed"
+    else:
+        factor = number(planning_index[worst], 3)
+        outcome = f"takes {factor} times its free-flow time, the most of any link"
+    return f"On its own worst day in twenty, {link_in_words(table, worst)} {outcome}."
+
+
+def _trip_listing(result: xr.Dataset) -> Listing:
+    pairs = rows_of(result, ["pair_origin", "pair_destination"])
+    times = result["pair_percentile_time"].sel(percentile=[50, 95]).values.tolist()
+    ratios = rows_of(result, ["pair_lottr", "pair_planning_time_index"])
+    rows = []
+    for pair, (median, high_time), pair_ratios in zip(pairs, times, ratios, strict=True):
+        if not np.isnan(median):  # a sweep pads each scenario to its largest number of pairs
+            rows.append([*pair, median, high_time, *pair_ratios])
+    unit = units(result["pair_percentile_time"])
+    header = ["from", "to", f"median ({unit})", f"95% ({unit})", "LOTTR", "planning time index"]
+    return Listing("Trips", header, rows)
 
 
 def rank_links(result: xr.Dataset) -> Summary:
     result = in_hours(result)
     table = link_table(result)
-    table = table[table["link_rank"] > 0].sort_values("link_rank")
-    cutting, others = table[table["cut_off_trips"] > 0], table[table["cut_off_trips"] == 0]
+    ranked = table[table["link_rank"] > 0].sort_values("link_rank")
+    cutting_off = ranked[ranked["cut_off_trips"] > 0]
+    delaying = ranked[ranked["cut_off_trips"] == 0]
     verb = "Narrowing" if options_of(result)["capacity"] else "Closing"
-    sentences, listings = [], []
-    if len(cutting):
-        sentences.append(
-            f"{verb} {link_in_words(cutting, 0)} would cut off {number(cutting['cut_off_trips'].iloc[0])} "
-            f"trips. {count(len(cutting), 'link')} in all {'is' if len(cutting) == 1 else 'are'} "
-            "the only way for some trip."
-        )
-    if len(others):
-        harm = others["harm"].iloc[0]
-        sentences.append(
-            f"{'Of the rest, ' + verb.lower() if len(cutting) else verb} {link_in_words(others, 0)} costs "
-            f"most: {quantity(harm, result['harm'])}, {percent(harm, float(result['total_time']))} "
-            "of all travel time."
-        )
-    unit, named = units(result["harm"]), ["link_name"] * ("link_name" in table)
-    columns = ["link_rank", "link", *named, "flow", "cut_off_trips", "harm", "harm_error"]
-    header = [
-        "rank",
-        "link",
-        *["road"] * len(named),
-        "flow",
-        "trips cut off",
-        f"harm ({unit})",
-        "±",
-    ]
-    for caption, part in (("Links that cut off trips", cutting), ("Links of most harm", others)):
-        rows = [list(row) for row in part[columns].head(_RANKS).itertuples(index=False)]
-        listings += [Listing(caption, header, rows)] * bool(rows)
-    sure, top = int(result["sure_ranks"]), min(options_of(result)["top"], len(table))
-    order = f"the first {count(sure, 'rank')} cannot change" + "; a tie follows" * (sure < top)
-    order = order if sure else "the first links tie, within their errors"
-    figures = [("Links ranked", f"{len(table):,}"), ("Total time", amount(result, "total_time"))]
-    return Summary(" ".join(sentences), figures, listings, evidence=[("Order", order)])
+    unit = units(result["harm"])
+
+    sentences = []
+    listings = []
+    if len(cutting_off):
+        sentences.append(_cut_off_answer(cutting_off, verb))
+        listings.append(_rank_listing(cutting_off, caption="Links that cut off trips", unit=unit))
+    if len(delaying):
+        opening = f"Of the rest, {verb.lower()}" if len(cutting_off) else verb
+        sentences.append(_harm_answer(result, delaying, opening))
+        listings.append(_rank_listing(delaying, caption="Links of most harm", unit=unit))
+    figures = [("Links ranked", f"{len(ranked):,}"), ("Total time", amount(result, "total_time"))]
+    evidence = [("Order", _certainty_of_order(result, len(ranked)))]
+    return Summary(" ".join(sentences), figures, listings, evidence=evidence)
+
+
+def _cut_off_answer(links: pd.DataFrame, verb: str) -> str:
+    trips = number(links["cut_off_trips"].iloc[0])
+    is_or_are = "is" if len(links) == 1 else "are"
+    return (
+        f"{verb} {link_in_words(links, 0)} would cut off {trips} trips. "
+        f"{count(len(links), 'link')} in all {is_or_are} the only way for some trip."
+    )
+
+
+def _harm_answer(result: xr.Dataset, links: pd.DataFrame, opening: str) -> str:
+    harm = links["harm"].iloc[0]
+    share = percent(harm, float(result["total_time"]))
+    return (
+        f"{opening} {link_in_words(links, 0)} costs most: {quantity(harm, result['harm'])}, "
+        f"{share} of all travel time."
+    )
+
+
+def _rank_listing(links: pd.DataFrame, *, caption: str, unit: str) -> Listing:
+    headings = {
+        "link_rank": "rank",
+        "link": "link",
+        "link_name": "road",
+        "flow": "flow",
+        "cut_off_trips": "trips cut off",
+        "harm": f"harm ({unit})",
+        "harm_error": "±",
+    }
+    if "link_name" not in links:
+        del headings["link_name"]
+    top = links[list(headings)].head(_MOST_RANKS)
+    rows = [list(row) for row in top.itertuples(index=False)]
+    return Listing(caption, list(headings.values()), rows)
+
+
+def _certainty_of_order(result: xr.Dataset, ranked_links: int) -> str:
+    sure_ranks = int(result["sure_ranks"])
+    if sure_ranks == 0:
+        return "the first links tie, within their errors"
+    text = f"the first {count(sure_ranks, 'rank')} cannot change"
+    if sure_ranks < min(options_of(result)["top"], ranked_links):
+        text += "; a tie follows"
+    return text

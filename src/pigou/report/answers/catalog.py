@@ -9,11 +9,20 @@ from pigou.report.words import Summary, amount
 
 
 def answer(result: xr.Dataset) -> Summary:
-    """A model without an answer of its own, or a part of a result, lists its single numbers."""
-    if result.attrs["model"] in _ANSWERS and "keep" not in result.attrs:
-        return _ANSWERS[result.attrs["model"]](result)
-    numbers = (name for name, values in result.items() if not values.ndim and values.dtype == float)
-    return Summary("", [(str(name), amount(result, str(name))) for name in numbers])
+    """Summarize one scenario in its model's words.
+
+    If the model has no answer of its own, or `[output] keep` left only a part of the result, the
+    summary lists the result's single numbers.
+    """
+    model = result.attrs["model"]
+    if model in _ANSWERS and "keep" not in result.attrs:
+        return _ANSWERS[model](result)
+    figures = [
+        (str(name), amount(result, str(name)))
+        for name, variable in result.items()
+        if variable.ndim == 0 and variable.dtype == float
+    ]
+    return Summary("", figures)
 
 
 _ANSWERS: dict[str, Callable[[xr.Dataset], Summary]] = {

@@ -5,72 +5,76 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pigou.errors import count, some
-from pigou.report.answers.parts import (
-    MOST_ROWS,
-    search_figures,
-    top_links,
-)
+from pigou.report.answers.parts import MOST_ROWS, search_figures, top_links
 from pigou.report.links import link_table
 from pigou.report.words import Listing, Summary, amount, number, percent, quantity
 
+_LEAST_HARM = 1e-4  # worth a mention, as a share of total time
 
-def _before_and_after(result: xr.Dataset) -> tuple[str, list[tuple[str, str]]]:
-    before, after = float(result["total_time_before"]), float(result["total_time"])
-    saving = (
-        f"{quantity(before - after, result['total_time'])}, "
-        f"{percent(before - after, before)} of all travel time"
-    )
+
+def _saving(result: xr.Dataset) -> str:
+    before = float(result["total_time_before"])
+    saving = before - float(result["total_time"])
+    return f"{quantity(saving, result['total_time'])}, {percent(saving, before)} of all travel time"
+
+
+def _budget_figures(result: xr.Dataset) -> list[tuple[str, str]]:
     figures = [
         ("Total time", amount(result, "total_time", 7)),
         ("Before", amount(result, "total_time_before", 7)),
     ]
+    if "total_time_informed" in result:
+        figures.append(("Signs everywhere", amount(result, "total_time_informed", 7)))
     if np.isfinite(result["lower_bound"]):
         figures.append(("Lower bound", amount(result, "lower_bound", 7)))
-    return saving, [*figures, ("Spent", amount(result, "spent")), *search_figures(result)]
+    figures.append(("Spent", amount(result, "spent")))
+    return figures + search_figures(result)
 
 
 def place_signs(result: xr.Dataset) -> Summary:
-    def nodes(mask: ArrayLike) -> str:
-        return some(result["node"].values[np.asarray(mask)].tolist(), most=12) or "none"
+    if result["sign"].any():
+        answer = f"Signs at {_nodes_in_words(result, result['sign'])} save {_saving(result)}."
+        if result["total_time_informed"] < result["total_time_before"]:
+            benefit = percent(float(result["benefit"]), 1)
+            answer += f" That is {benefit} of what signs everywhere would save."
+    else:
+        answer = "No sign that was tried saves time."
+    figures = _budget_figures(result)
+    is_harmful = result["saving_alone"] < -_LEAST_HARM * result["total_time_before"]
+    if is_harmful.any():
+        nodes = _nodes_in_words(result, is_harmful)
+        figures.append(("Harm", f"a sign by itself adds time at {nodes}"))
+    return Summary(answer, figures, _runners_up(result))
 
-    saving, figures = _before_and_after(result)
-    answer = (
-        f"Signs at {nodes(result['sign'])} save {saving}."
-        if result["sign"].any()
-        else "No sign that was tried saves time."
-    )
-    if result["sign"].any() and result["total_time_informed"] < result["total_time_before"]:
-        answer += (
-            f" That is {percent(float(result['benefit']), 1)} of what signs everywhere would save."
-        )
-    figures.insert(2, ("Signs everywhere", amount(result, "total_time_informed", 7)))
-    if (harm := result["saving_alone"] < -1e-4 * result["total_time_before"]).any():
-        figures.append(("Harm", f"a sign by itself adds time at {nodes(harm)}"))
+
+def _nodes_in_words(result: xr.Dataset, mask: ArrayLike) -> str:
+    nodes = result["node"].values[np.asarray(mask)].tolist()
+    return some(nodes, most=12) or "none"
+
+
+def _runners_up(result: xr.Dataset) -> list[Listing]:
     totals = result["runner_up_total_time"].values
     rows = [
-        [nodes(sign), number(float(total), 7)]
-        for sign, total in zip(result["runner_up_sign"], totals, strict=True)
+        [_nodes_in_words(result, signs), number(float(total), 7)]
+        for signs, total in zip(result["runner_up_sign"], totals, strict=True)
         if total > 0
     ]
-    return Summary(
-        answer,
-        figures,
-        [Listing("Runners-up", ["signs", "total time"], rows[:MOST_ROWS])] * bool(rows),
-    )
+    if not rows:
+        return []
+    return [Listing("Runners-up", ["signs", "total time"], rows[:MOST_ROWS])]
 
 
 def add_capacity(result: xr.Dataset) -> Summary:
-    (saving, figures), table = _before_and_after(result), link_table(result)
-    widened = int((table["added"] > 0).sum())
-    answer = (
-        f"More capacity on {count(widened, 'link')} saves {saving}."
-        if widened
-        else "No design that was tried saves time."
+    table = link_table(result)
+    widened_links = int((table["added"] > 0).sum())
+    if widened_links:
+        answer = f"More capacity on {count(widened_links, 'link')} saves {_saving(result)}."
+    else:
+        answer = "No design that was tried saves time."
+    listings = top_links(
+        table,
+        "Links with the most added",
+        by=table["added"],
+        columns=["added", "flow", "load", "time"],
     )
-    return Summary(
-        answer,
-        figures,
-        top_links(
-            table, "Links with the most added", table["added"], ["added", "flow", "load", "time"]
-        ),
-    )
+    return Summary(answer, _budget_figures(result), listings)

@@ -4,65 +4,76 @@ import numpy as np
 import xarray as xr
 
 from pigou.report.answers.parts import (
+    most_delayed_links,
     options_of,
     search_figures,
     toll_saving,
-    top_links,
     traffic_figures,
 )
 from pigou.report.links import link_table
 from pigou.report.words import Listing, Summary, amount, number, percent, units
 
+_COSTS = ("nominal_cost", "worst_cost", "mean_cost", "cost_sd")  # of each design of tolls
+
 
 def assign_dynamic(result: xr.Dataset) -> Summary:
-    left = result["departures"].sum("pair").cumsum().values / float(result["total_trips"])
-    first, last = result["departure_time"].values[np.searchsorted(left, [0.05, 0.95])].tolist()
-    mean = float(result["total_cost"] / result["total_trips"])
+    departed_share = result["departures"].sum("pair").cumsum().values / float(result["total_trips"])
+    steps = np.searchsorted(departed_share, [0.05, 0.95])
+    early, late = result["departure_time"].values[steps].tolist()
+    mean_cost = float(result["total_cost"] / result["total_trips"])
     answer = (
-        f"A trip costs {number(mean)} {units(result['step'])} on average, with its penalty and "
-        f"without tolls. Nine in ten leave between {number(first)} and {number(last)}."
+        f"A trip costs {number(mean_cost)} {units(result['step'])} on average, with its penalty "
+        f"and without tolls. Nine in ten leave between {number(early)} and {number(late)}."
     )
-    table, figures = link_table(result), [("Total cost", amount(result, "total_cost"))]
-    delay = table["flow"] * (table["time"] - table["free_time"])
-    columns = ["flow", "free_time", "time", *["toll"] * bool(table["toll"].any())]
-    listings = top_links(table, "Links with the most delay", delay, columns)
-    summary = Summary(
-        answer, [*figures, *traffic_figures(result), ("Step", amount(result, "step"))], listings
-    )
+    figures = [
+        ("Total cost", amount(result, "total_cost")),
+        *traffic_figures(result),
+        ("Step", amount(result, "step")),
+    ]
+    listings = most_delayed_links(link_table(result), ["flow", "free_time", "time"])
+    summary = Summary(answer, figures, listings)
     if result["stalled"]:
         summary.alerts.append("STALLED: the gap had stopped falling. A longer step may help.")
     return summary
 
 
 def price_dynamic(result: xr.Dataset) -> Summary:
-    summary, worst = assign_dynamic(result), result["design_worst_cost"].values.tolist()
-    boxed = "demand_box" in options_of(result)
-    peaks = ", ".join(map(number, result["peak"].values.tolist()))
-    summary.answer = (
-        f"Peaks of {peaks} {units(result['peak'])}. {toll_saving(result, 'total_cost', 'cost')}"
-    )
-    if not result["peak"].any():
-        summary.answer = "No toll that was tried does better than none."
-    elif boxed:
-        summary.answer += (
-            f" At the worst demand, they save {percent(worst[0] - worst[2], worst[0])}."
-        )
-    summary.figures += [("Worst case", str(result["worst_search"].item())), *search_figures(result)]
+    demand_varies = "demand_box" in options_of(result)
+    summary = assign_dynamic(result)
+    summary.answer = _toll_answer(result, demand_varies=demand_varies)
     summary.figures += [
-        ("Largest gap", f"{float(result['largest_gap']):.1e}, among the table's costs")
+        ("Worst case", str(result["worst_search"].item())),
+        *search_figures(result),
+        ("Largest gap", f"{float(result['largest_gap']):.1e}, among the table's costs"),
     ]
-    names = [
-        name
-        for name in ("nominal_cost", "worst_cost", "mean_cost", "cost_sd")
-        if np.isfinite(result.get(f"design_{name}", np.nan)).any()
-    ]
-    rows = [
-        [design, ", ".join(map(number, chosen["design_peak"].values.tolist()))]
-        + [number(float(chosen[f"design_{name}"]), 6) for name in names]
-        for design in result["design"].values[: 3 if boxed else 2]
-        for chosen in [result.sel(design=design)]
-    ]
-    summary.listings.insert(
-        0, Listing(f"Costs in {units(result['total_cost'])}", ["tolls", "peaks", *names], rows)
-    )
+    summary.listings.insert(0, _cost_listing(result, demand_varies=demand_varies))
     return summary
+
+
+def _peaks_in_words(peaks: xr.DataArray) -> str:
+    return ", ".join(number(peak) for peak in peaks.values.tolist())
+
+
+def _toll_answer(result: xr.Dataset, *, demand_varies: bool) -> str:
+    if not result["peak"].any():
+        return "No toll that was tried does better than none."
+    saving = toll_saving(result, name="total_cost", noun="cost")
+    answer = f"Peaks of {_peaks_in_words(result['peak'])} {units(result['peak'])}. {saving}"
+    if demand_varies:
+        untolled, _, robust = result["design_worst_cost"].values.tolist()
+        answer += f" At the worst demand, they save {percent(untolled - robust, untolled)}."
+    return answer
+
+
+def _cost_listing(result: xr.Dataset, *, demand_varies: bool) -> Listing:
+    """The costs under no toll, the nominal tolls and, if demand varies, the robust tolls."""
+    names = [name for name in _COSTS if np.isfinite(result.get(f"design_{name}", np.nan)).any()]
+    designs = result["design"].values
+    if not demand_varies:
+        designs = designs[:2]
+    rows = []
+    for design in designs:
+        of_design = result.sel(design=design)
+        costs = [number(float(of_design[f"design_{name}"]), 6) for name in names]
+        rows.append([design, _peaks_in_words(of_design["design_peak"]), *costs])
+    return Listing(f"Costs in {units(result['total_cost'])}", ["tolls", "peaks", *names], rows)
