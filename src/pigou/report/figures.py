@@ -15,7 +15,9 @@ from pigou.report.words import number, printable
 # Okabe and Ito (2008), for readers who are colour-blind.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 DASHES = ("-", "--", "-.", ":")
-INK, FAINT = "#26303a", "#e3e7eb"
+INK = "#26303a"
+GREY = "#9aa4ad"
+FAINT = "#e3e7eb"
 MOST_SERIES = 6  # in one picture
 
 
@@ -23,38 +25,52 @@ class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(file := io.BytesIO(), format="png", dpi=120)
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=120)
         return file.getvalue()
 
     def svg(self) -> bytes:
+        """The figure as SVG. With fixed ids and no date, the same figure gives the same bytes."""
+        file = io.BytesIO()
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "pigou"}):
-            self.savefig(
-                file := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None}
-            )
+            self.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
         return file.getvalue()
+
+
+def _tick_label(value: float, _position: int) -> str:
+    # Rounding keeps a tick that misses zero by a rounding error from reading as 1e-17.
+    return number(round(float(value), 10), 7)
 
 
 def new_axes(size: tuple[float, float] = (5.0, 3.2)) -> Axes:
     axes = Picture(size, layout="constrained").add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[:].set_color("#9aa4ad")
-    axes.tick_params(colors=INK, color="#9aa4ad", labelsize=9)
+    axes.spines[:].set_color(GREY)
+    axes.tick_params(colors=INK, color=GREY, labelsize=9)
     axes.grid(color=FAINT, linewidth=0.8)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(float(value), 10), 7)))
+        axis.set_major_formatter(FuncFormatter(_tick_label))
     return axes
 
 
 def safe_label(text: Any, most: int = 40) -> str:
-    """Users' text, which a dollar sign must not turn into mathematics."""
-    text = printable(str(text))
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    """A user's text as a label of at most `most` characters.
+
+    Dollar signs are escaped, or matplotlib would read the text between them as mathematics.
+    """
+    label = printable(str(text))
+    if len(label) > most:
+        label = label[: most - 1] + "…"
+    return label.replace("$", r"\$")
 
 
 def axis_label(name: str, unit: str) -> str:
-    return safe_label(name.replace("_", " ") + f" ({unit})" * bool(unit), 70)
+    label = name.replace("_", " ")
+    if unit:
+        label += f" ({unit})"
+    return safe_label(label, 70)
 
 
 def series_style(series: int) -> dict[str, Any]:
@@ -62,13 +78,14 @@ def series_style(series: int) -> dict[str, Any]:
 
 
 def add_legend(axes: Axes, title: str | None = None) -> None:
-    """Above the plot, where it hides nothing."""
-    columns = 2 if max(map(len, axes.get_legend_handles_labels()[1]), default=0) > 14 else 4
+    """Put the legend above the plot, where it hides nothing."""
+    _, labels = axes.get_legend_handles_labels()
+    has_long_label = any(len(label) > 14 for label in labels)
     axes.legend(
         title=title,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
+        ncols=2 if has_long_label else 4,
         frameon=False,
         fontsize=9,
         title_fontsize=9,
@@ -83,18 +100,22 @@ def draw_dots(
     names: list[str],
     values: Floats | list[float],
     label: str,
-    chosen: int | None = None,
+    *,
+    highlight: int | None = None,
 ) -> None:
-    """Totals that differ by little. Bars would have to start from zero, and would hide that."""
+    """Draw a row with a dot for each value. The dot at the index `highlight` has its own colour.
+
+    Dots suit totals that differ by little. Bars must start from zero, and would look alike.
+    """
     rows = np.arange(len(names))[::-1]
-    colours = [COLOURS[1] if place == chosen else COLOURS[0] for place in range(len(names))]
+    colours = [COLOURS[1] if index == highlight else COLOURS[0] for index in range(len(names))]
     axes.scatter(values, rows, s=55, c=colours, zorder=3)
     for value, row in zip(values, rows, strict=True):
         if len(names) <= 8 and np.isfinite(value):
             axes.annotate(
                 number(float(value), 5),
-                (value, row),
-                (0, 8),
+                xy=(value, row),
+                xytext=(0, 8),
                 textcoords="offset points",
                 ha="center",
                 fontsize=9,

@@ -5,48 +5,52 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pigou.report.answers.parts import options_of
-from pigou.report.figures import add_legend, axis_label, draw_dots, series_style
+from pigou.report.figures import GREY, add_legend, axis_label, draw_dots, series_style
 from pigou.report.words import units
 
 
-def _totals(axes: Axes, result: xr.Dataset, names: dict[str, str], chosen: int) -> None:
-    names = {
-        label: key for label, key in names.items() if key in result and np.isfinite(result[key])
+def _draw_total_times(axes: Axes, result: xr.Dataset, variables: dict[str, str]) -> None:
+    """Draw a dot for each label whose variable is known. The second, the answer, stands out."""
+    totals = {
+        label: float(result[name])
+        for label, name in variables.items()
+        if name in result and np.isfinite(result[name])
     }
-    values = [float(result[key]) for key in names.values()]
-    draw_dots(
-        axes, list(names), values, axis_label("total time", units(result["total_time"])), chosen
-    )
+    label = axis_label("total time", units(result["total_time"]))
+    draw_dots(axes, list(totals), list(totals.values()), label, highlight=1)
 
 
 def draw_schemes(axes: Axes, result: xr.Dataset) -> None:
     scheme = options_of(result)["scheme"].replace("_", " ")
-    names = {
+    variables = {
         "no toll": "total_time_untolled",
         scheme: "total_time",
         "optimum": "total_time_optimum",
     }
-    _totals(axes, result, names, 1)
+    _draw_total_times(axes, result, variables)
 
 
 def draw_benefit(axes: Axes, result: xr.Dataset) -> None:
-    names = {
+    variables = {
         "before": "total_time_before",
         "with the budget": "total_time",
         "lower bound": "lower_bound",
+        "signs everywhere": "total_time_informed",
     }
-    _totals(axes, result, names | {"signs everywhere": "total_time_informed"}, 1)
+    _draw_total_times(axes, result, variables)
 
 
 def draw_gains(axes: Axes, result: xr.Dataset) -> None:
-    value = result["value_of_time"]
+    value_of_time = result["value_of_time"]
     series = {
         "net gain": result["gain"],
-        "time saved": value * result["time_saved"],
+        "time saved": value_of_time * result["time_saved"],
         "toll": -result["toll_paid"],
     }
-    for place, (name, values) in enumerate(series.items()):
-        axes.plot(value, values, label=name, marker=".", **series_style(place))
-    axes.axhline(0, color="#9aa4ad", linewidth=1)
-    axes.set(xlabel=axis_label("value of time", units(value)), ylabel="worth to a trip (money)")
+    for index, (name, money) in enumerate(series.items()):
+        axes.plot(value_of_time, money, label=name, marker=".", **series_style(index))
+    axes.axhline(0, color=GREY, linewidth=1)
+    axes.set(
+        xlabel=axis_label("value of time", units(value_of_time)), ylabel="worth to a trip (money)"
+    )
     add_legend(axes)

@@ -26,12 +26,14 @@ def draw_search(axes: Axes, result: xr.Dataset) -> None:
 
 
 def draw_convergence(axes: Axes, result: xr.Dataset) -> None:
-    seconds, gap = result["history_seconds"].values, np.maximum(result["history_gap"].values, 1e-16)
+    seconds = result["history_seconds"].values
+    gap = np.maximum(result["history_gap"].values, 1e-16)  # a logarithmic axis cannot show zero
     exact = result["history_exact"].values.astype(bool)
     axes.plot(seconds, gap, linewidth=1.2, **series_style(0))
     axes.plot(seconds[exact], gap[exact], "o", markersize=4, color=COLOURS[0], label="measured")
-    if wanted := options_of(result).get("gap"):
-        axes.axhline(wanted, label="asked for", linewidth=1, **series_style(1))
+    target_gap = options_of(result).get("gap")
+    if target_gap:
+        axes.axhline(target_gap, label="asked for", linewidth=1, **series_style(1))
     axes.set(yscale="log", xlabel="time (seconds)", ylabel="relative gap (ratio)", xlim=(0, None))
     axes.yaxis.set(major_locator=LogLocator(numticks=6), minor_locator=NullLocator())
     axes.yaxis.set_major_formatter("{x:.0e}")

@@ -14,33 +14,30 @@ from pigou.report.figures import (
 )
 from pigou.report.words import units
 
+_MOST_FAMILIES = 10
+
 
 def draw_fits(axes: Axes, result: xr.Dataset) -> None:
-    detector = result.isel(detector=int(np.argmax(result["readings"].sum("state").values)))
-    centre = detector["bin_centre"].values
+    """Draw each state's histogram and fitted curve, at the detector with the most readings."""
+    readings = result["readings"].sum("state").values
+    detector = result.isel(detector=int(np.argmax(readings)))
+    centres = detector["bin_centre"].values
     for state in np.flatnonzero(detector["readings"].values > 0)[:MOST_SERIES]:
         of_state = detector.isel(state=state)
+        style = series_style(state)
         axes.bar(
-            centre,
+            centres,
             100 * of_state["histogram"],
-            centre[1] - centre[0],
-            color=series_style(state)["color"],
+            width=centres[1] - centres[0],
+            color=style["color"],
             alpha=0.25,
         )
-        name = (
-            f"{of_state['state_name'].item()}: "
-            f"{str(of_state['best_family'].item()).replace('_', ' ') or 'no fit'}"
-        )
-        axes.plot(
-            centre,
-            100 * of_state["histogram_fitted"],
-            label=safe_label(name, 30),
-            **series_style(state),
-        )
+        family = str(of_state["best_family"].item()).replace("_", " ") or "no fit"
+        label = safe_label(f"{of_state['state_name'].item()}: {family}", 30)
+        axes.plot(centres, 100 * of_state["histogram_fitted"], label=label, **style)
+    link = detector["detector"].item()
     axes.set(
-        xlabel=axis_label(
-            f"reading on link {detector['detector'].item()}", units(detector["bin_centre"])
-        ),
+        xlabel=axis_label(f"reading on link {link}", units(detector["bin_centre"])),
         ylabel="readings of the state (%)",
     )
     add_legend(axes)
@@ -48,6 +45,6 @@ def draw_fits(axes: Axes, result: xr.Dataset) -> None:
 
 def draw_ranks(axes: Axes, result: xr.Dataset) -> None:
     ranks = result["rank"].mean(("detector", "state")).values
-    order = np.argsort(ranks)[:10]
-    names = [str(name).replace("_", " ") for name in result["family"].values[order]]
-    draw_dots(axes, names, ranks[order], "mean rank (1 is best)", 0)
+    best = np.argsort(ranks)[:_MOST_FAMILIES]
+    names = [str(family).replace("_", " ") for family in result["family"].values[best]]
+    draw_dots(axes, names, ranks[best], "mean rank (1 is best)", highlight=0)
