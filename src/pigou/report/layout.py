@@ -7,14 +7,14 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pigou.base.arrays import Floats, Indices
+from pigou.base.arrays import Floats, Indices, Mask
 from pigou.network.places import degrees
 from pigou.network.units import KILOMETRES, SPEED_WITH
 from pigou.report.lines import lines_of
 from pigou.report.schematic import schematic_points
 from pigou.tables.labels import Labels, labels, locate
 
-_A_DEGREE = 111.2  # kilometres, of latitude
+_KILOMETRES_A_DEGREE = 111.2  # of latitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,75 +32,127 @@ class Layout:
     @classmethod
     def of(cls, result: xr.Dataset) -> "Layout":
         nodes = labels(result["node"].values)
-        tail, head = (locate(nodes, result[end].values) for end in ("from_node", "to_node"))
+        tail = locate(nodes, result["from_node"].values)
+        head = locate(nodes, result["to_node"].values)
+        adjacency = _adjacency(len(nodes), tail=tail, head=head)
         points = np.column_stack([result["x"].values, result["y"].values]).astype(float)
-        linked = np.isin(np.arange(len(nodes)), [tail, head])
-        known = np.isfinite(points).all(axis=1) & linked
-        joined = sparse.csr_array((np.ones(len(tail)), (tail, head)), (len(nodes),) * 2)
-        joined = ((joined + joined.T) > 0).astype(float)
-        in_degrees = degrees(points[known], None) is not None
-        if schematic := known.sum() < 0.5 * linked.sum() or not np.ptp(points[known], axis=0).any():
-            points, stretch = schematic_points(joined, linked), None
+        has_links = np.isin(np.arange(len(nodes)), [tail, head])
+        is_located = np.isfinite(points).all(axis=1) & has_links
+        known_points = points[is_located]
+
+        too_few_known = len(known_points) < 0.5 * has_links.sum()
+        schematic = bool(too_few_known or not np.ptp(known_points, axis=0).any())
+        if schematic:
+            points = schematic_points(adjacency, has_links)
+            east_factor = 1.0
         else:
-            stretch = _stretch(points, known)
-            points = _completed(joined, points, known)
-        course, starts = _courses(result, points, tail, head, stretch is not None)
-        points, course = (part * (stretch or 1.0, 1.0) for part in (points, course))
-        low, size = course.min(axis=0), np.ptp(course, axis=0).max() or 1.0
-        points, course = (
-            np.where(linked[:, None], (points - low) / size, 0.0),
-            (course - low) / size,
+            points = _fill_in_points(adjacency, points, is_located)
+            east_factor = _east_factor(known_points)
+        if schematic or "link_shape" not in result.coords:
+            course, starts = _straight_courses(points, tail=tail, head=head)
+        else:
+            course, starts = _shaped_courses(result, points, tail)
+        points = points * (east_factor, 1.0)
+        course = course * (east_factor, 1.0)
+
+        corner = course.min(axis=0)
+        side = np.ptp(course, axis=0).max() or 1.0
+        points = np.where(has_links[:, None], (points - corner) / side, 0.0)
+        course = (course - corner) / side
+        scale = None
+        if not schematic:
+            in_degrees = degrees(known_points, None) is not None
+            scale = _map_scale(result, course, starts, side, in_degrees=in_degrees)
+        return cls(
+            nodes=nodes,
+            points=points,
+            links=labels(result["link"].values),
+            tail=tail,
+            head=head,
+            schematic=schematic,
+            course=course,
+            starts=starts,
+            scale=scale,
         )
-        scale = None if schematic else _scale(result, course, starts, size, in_degrees)
-        links = labels(result["link"].values)
-        return cls(nodes, points, links, tail, head, bool(schematic), course, starts, scale)
 
 
-def _stretch(points: Floats, known: Indices) -> float:
-    """Of the east axis, so that degrees become distances. Near 0 that changes nothing."""
-    middle, size = np.median(points[known], axis=0), np.ptp(points[known], axis=0).max()
-    are_degrees = (np.abs(points[known]) <= (180, 90)).all() and size < 8
-    return float(np.cos(np.radians(middle[1]))) if are_degrees else 1.0
+def _adjacency(nodes: int, *, tail: Indices, head: Indices) -> sparse.csr_array:
+    """A matrix that is 1 where a link joins two nodes, in either direction."""
+    directed = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
+    return ((directed + directed.T) > 0).astype(float)
 
 
-def _courses(
-    result: xr.Dataset, points: Floats, tail: Indices, head: Indices, shaped: bool
-) -> tuple[Floats, Indices]:
-    if not shaped or "link_shape" not in result.coords:
-        return np.stack([points[tail], points[head]], 1).reshape(-1, 2), 2 * np.arange(
-            len(tail) + 1
-        )
+def _east_factor(points: Floats) -> float:
+    """The factor on longitudes that makes them as long as latitudes, or 1 for other coordinates.
+
+    A small sketch near the origin passes for degrees too, but there the factor is close to 1.
+    """
+    extent = np.ptp(points, axis=0).max()
+    are_degrees = (np.abs(points) <= (180, 90)).all() and extent < 8
+    if not are_degrees:
+        return 1.0
+    latitude = np.median(points[:, 1])
+    return float(np.cos(np.radians(latitude)))
+
+
+def _straight_courses(points: Floats, *, tail: Indices, head: Indices) -> tuple[Floats, Indices]:
+    """`course` and `starts` of a `Layout` whose links run straight between their nodes."""
+    course = np.stack([points[tail], points[head]], axis=1).reshape(-1, 2)
+    starts = 2 * np.arange(len(tail) + 1)
+    return course, starts
+
+
+def _shaped_courses(result: xr.Dataset, points: Floats, tail: Indices) -> tuple[Floats, Indices]:
+    """`course` and `starts` of a `Layout` from the links' shapes, without their finest detail."""
     import shapely
 
-    finest = 2e-5 * np.ptp(points[tail], axis=0).max()
-    lines = shapely.simplify(lines_of(result, points), finest)
-    return shapely.get_coordinates(lines), np.append(0, shapely.get_num_coordinates(lines).cumsum())
+    tolerance = 2e-5 * np.ptp(points[tail], axis=0).max()
+    lines = shapely.simplify(lines_of(result, points), tolerance)
+    starts = np.append(0, shapely.get_num_coordinates(lines).cumsum())
+    return shapely.get_coordinates(lines), starts
 
 
-def _scale(
-    result: xr.Dataset, course: Floats, starts: Indices, size: float, in_degrees: bool
+def _map_scale(
+    result: xr.Dataset, course: Floats, starts: Indices, side: float, *, in_degrees: bool
 ) -> tuple[float, str] | None:
-    """By the links' own lengths, where those agree with the drawing; else by the globe."""
+    """The length of the map's longer side and its unit, if that can be known.
+
+    The links' own lengths give it, if they agree with the drawing. Otherwise it follows from
+    `side`, the extent of the coordinates, if those are degrees.
+    """
     unit = result["length"].attrs.get("units") if "length" in result else None
-    large = "mile" if SPEED_WITH.get(unit or "") == "mph" else "kilometre"
-    along = np.append(0, np.hypot(*np.diff(course, axis=0).T).cumsum())
-    drawn = along[starts[1:] - 1] - along[starts[:-1]]
-    length = result["length"].values if unit else 0 * drawn
-    if unit in KILOMETRES and (both := (drawn > 0) & (length > 0)).any():
-        low, middle, high = np.percentile(length[both] / drawn[both], [25, 50, 75])
-        if high < 1.5 * low:
-            return float(middle * KILOMETRES[unit] / KILOMETRES[large]), large
-    return (size * _A_DEGREE / KILOMETRES[large], large) if in_degrees and size < 3 else None
+    map_unit = "mile" if SPEED_WITH.get(unit or "") == "mph" else "kilometre"
+    if unit in KILOMETRES:
+        length = result["length"].values
+        drawn_length = _drawn_lengths(course, starts)
+        has_both = (drawn_length > 0) & (length > 0)
+        if has_both.any():
+            ratios = length[has_both] / drawn_length[has_both]
+            lower_quartile, median, upper_quartile = np.percentile(ratios, [25, 50, 75])
+            if upper_quartile < 1.5 * lower_quartile:
+                return float(median * KILOMETRES[unit] / KILOMETRES[map_unit]), map_unit
+    if in_degrees and side < 3:
+        return side * _KILOMETRES_A_DEGREE / KILOMETRES[map_unit], map_unit
+    return None
 
 
-def _completed(joined: sparse.csr_array, points: Floats, known: Indices) -> Floats:
-    """A node without a place lies amid its neighbours."""
-    if known.all():
+def _drawn_lengths(course: Floats, starts: Indices) -> Floats:
+    """The length of each link on the map."""
+    east, north = np.diff(course, axis=0).T
+    distance_along = np.append(0, np.hypot(east, north).cumsum())
+    return distance_along[starts[1:] - 1] - distance_along[starts[:-1]]
+
+
+def _fill_in_points(adjacency: sparse.csr_array, points: Floats, is_located: Mask) -> Floats:
+    """Put each node without coordinates at the mean of its neighbours."""
+    if is_located.all():
         return points
-    middle = np.median(points[known], axis=0)
-    points = points - middle
-    system = (sparse.diags_array(joined.sum(axis=1) + 1e-9) - joined)[~known][:, ~known]
-    points[~known] = spsolve(system.tocsc(), joined[~known][:, known] @ points[known]).reshape(
-        -1, 2
-    )
-    return np.asarray(points + middle)
+    missing = ~is_located
+    centre = np.median(points[is_located], axis=0)
+    points = points - centre
+    # The small extra term puts a group of nodes with no located neighbour at the centre.
+    laplacian = sparse.diags_array(adjacency.sum(axis=1) + 1e-9) - adjacency
+    system = laplacian[missing][:, missing].tocsc()
+    neighbour_sums = adjacency[missing][:, is_located] @ points[is_located]
+    points[missing] = spsolve(system, neighbour_sums).reshape(-1, 2)
+    return np.asarray(points + centre)
