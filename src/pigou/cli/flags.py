@@ -7,23 +7,39 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from pigou.base.options import Spec, nested_spec
 from pigou.errors import InputError, suggest
 
 Action = Callable[[argparse.Namespace], bool]  # runs a command, and says whether all went well
 _TRUTHS = {"true": True, "false": False}
+_FLAG_AND_NEGATIVE_NUMBER = r"--[^=]+ -\.?\d.*"
+_PLACEHOLDERS = {
+    bool: "true|false",
+    int: "N",
+    float: "X",
+    str: "TEXT",
+    Path: "PATH",
+    Any: "PATH",
+    list: "LIST",
+}
 
 
 class Parser(argparse.ArgumentParser):
+    """A parser that accepts several spellings of a flag, and raises `InputError`."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.switches: set[str] = set()
+        self.switches: set[str] = set()  # the flags that have a form with `--no-`
 
     def error(self, message: str) -> NoReturn:
         hint = f"See `{self.prog} --help`."
-        if unknown := re.match(r"unrecognized arguments: (--[^\s=]+)", message):
-            near = suggest(unknown[1], self._option_string_actions)
-            hint = near if near.startswith("Did") else hint
+        unknown_flag = re.match(r"unrecognized arguments: (--[^\s=]+)", message)
+        if unknown_flag:
+            suggestion = suggest(unknown_flag[1], self._option_string_actions)
+            if suggestion.startswith("Did"):
+                hint = suggestion
         raise InputError(f"{message}. {hint}")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
@@ -31,27 +47,39 @@ class Parser(argparse.ArgumentParser):
         words: list[str] = []
         for word in args:
             if word.startswith("--"):
-                flag, equals, rest = word.partition("=")
-                words.append(flag.replace("_", "-"))
-                if words[-1] not in self.switches:
-                    words[-1] += equals + rest
-                if not (equals and words[-1] in self.switches):
-                    continue
-                word = rest
-            if words and words[-1] in self.switches and word.lower() in _TRUTHS:
-                words[-1] = words[-1] if _TRUTHS[word.lower()] else f"--no-{words[-1][2:]}"
-            elif words and re.fullmatch(r"--[^=]+ -\.?\d.*", f"{words[-1]} {word}"):
-                words[-1] += f"={word}"  # or a point such as -111.9,33.4 would pass for a flag
+                self._append_flag(words, word)
             else:
-                words.append(word)
+                self._append_value(words, word)
         return super().parse_known_args(words, namespace)
+
+    def _append_flag(self, words: list[str], word: str) -> None:
+        flag, equals, value = word.partition("=")
+        flag = flag.replace("_", "-")
+        if equals and flag in self.switches:
+            words.append(flag)
+            self._append_value(words, value)
+        else:
+            words.append(flag + equals + value)
+
+    def _append_value(self, words: list[str], value: str) -> None:
+        """Append a word, or merge it into the flag before it where argparse would misread it."""
+        previous = words[-1] if words else ""
+        if previous in self.switches and value.lower() in _TRUTHS:
+            if value.lower() == "false":
+                words[-1] = f"--no-{previous.removeprefix('--')}"
+        elif re.fullmatch(_FLAG_AND_NEGATIVE_NUMBER, f"{previous} {value}"):
+            # On its own, a point such as -111.9,33.4 would pass for a flag.
+            words[-1] = f"{previous}={value}"
+        else:
+            words.append(value)
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value; else a list with commas between its items; else the text itself."""
+    """Read text as a TOML value, or else as a list with commas, or else leave it as it is."""
     try:
-        parsed = tomllib.loads(f"value = {text}")["value"]
-        return text if hasattr(parsed, "isoformat") else parsed
+        value = tomllib.loads(f"value = {text}")["value"]
+        is_date_or_time = hasattr(value, "isoformat")
+        return text if is_date_or_time else value
     except (ValueError, RecursionError):
         pass
     if text.lstrip().startswith(("{", "[")):
@@ -64,71 +92,81 @@ def parse_value(text: str) -> Any:
 
 
 def split_setting(text: str) -> tuple[str, str]:
-    key, equals, rest = text.partition("=")
+    """Split KEY=VALUE into its two parts."""
+    key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"'{text}' has no key and value. Write KEY=VALUE, as in assign.gap=1e-8.")
-    return key.strip(), rest.strip()
+    return key.strip(), value.strip()
 
 
-def _leaves(annotation: Any) -> Iterator[Any]:
-    """The types that an annotation allows, and its literals."""
+def _allowed_types(annotation: Any) -> Iterator[Any]:
+    """The types that an annotation allows. A literal, list or dict counts as one type."""
     if get_origin(annotation) in (Literal, list, dict) or not get_args(annotation):
         yield annotation
     else:
         for argument in annotation.__args__:
-            yield from _leaves(argument)
+            yield from _allowed_types(argument)
 
 
 def placeholder(annotation: Any) -> str:
+    """What the help shows for the value of an option, such as `N` or `user|system`."""
     names = []
-    for leaf in _leaves(annotation):
-        if get_origin(leaf) is Literal:
-            names += [str(word) for word in get_args(leaf)]
-        elif nested_spec(leaf) or get_origin(leaf) is dict:
+    for allowed in _allowed_types(annotation):
+        origin = get_origin(allowed)
+        if origin is Literal:
+            names += [str(word) for word in get_args(allowed)]
+        elif nested_spec(allowed) or origin is dict:
             names.append("TOML")
-        elif leaf is not type(None):
-            kinds = {
-                bool: "true|false",
-                int: "N",
-                float: "X",
-                str: "TEXT",
-                Path: "PATH",
-                Any: "PATH",
-                list: "LIST",
-            }
-            names.append(kinds.get(get_origin(leaf) or leaf, "VALUE"))
+        elif allowed is not type(None):
+            names.append(_PLACEHOLDERS.get(origin or allowed, "VALUE"))
     return "|".join(dict.fromkeys(names))
 
 
 def add_flags(
-    parser: Parser, title: str, table: str, spec: type[Spec], skip: Collection[str] = ()
+    parser: Parser, *, title: str, table: str, spec: type[Spec], skip: Collection[str] = ()
 ) -> Any:
-    """A flag for each option. Those that are given land in the namespace as `table.option`."""
+    """Add a flag for each option, and return their group.
+
+    The flags that a user gives land in the namespace as `table.option`. The others are absent.
+    """
     group = parser.add_argument_group(title)
     for name, field in spec.model_fields.items():
         if name in skip:
             continue
-        flag, leaves = f"--{name.replace('_', '-')}", set(map(str, _leaves(field.annotation)))
-        shown = not field.is_required() and isinstance(field.default, str | int | float)
-        text = (field.description or "") + f" Default: {str(field.default).lower()}." * shown
-        common: dict[str, Any] = {"dest": f"{table}.{name}", "default": argparse.SUPPRESS}
-        common["help"] = text.replace("%", "%%")
-        leaves.discard(str(type(None)))
-        if leaves == {str(bool)}:
+        flag = f"--{name.replace('_', '-')}"
+        settings: dict[str, Any] = {
+            "dest": f"{table}.{name}",
+            "default": argparse.SUPPRESS,
+            "help": _help_text(field),
+        }
+        type_names = {str(allowed) for allowed in _allowed_types(field.annotation)}
+        type_names.discard(str(type(None)))
+        if type_names == {str(bool)}:
             parser.switches.add(flag)
-            group.add_argument(flag, action=argparse.BooleanOptionalAction, **common)
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, **settings)
         else:
-            is_text = leaves <= {str(str), str(Path), str(Any)}
-            read = _text if is_text else _value
-            group.add_argument(flag, type=read, metavar=placeholder(field.annotation), **common)
+            is_text = type_names <= {str(str), str(Path), str(Any)}
+            read = _read_text if is_text else _read_value
+            group.add_argument(flag, type=read, metavar=placeholder(field.annotation), **settings)
     return group
 
 
-def _text(text: str) -> Any:
-    return _value(text) if text.startswith(("{", "[")) and not Path(text).exists() else text
+def _help_text(field: FieldInfo) -> str:
+    text = field.description or ""
+    if not field.is_required() and isinstance(field.default, str | int | float):
+        text += f" Default: {str(field.default).lower()}."
+    return text.replace("%", "%%")  # argparse reads a single % as the start of a format
 
 
-def _value(text: str) -> Any:
+def _read_text(text: str) -> Any:
+    """Read a flag that takes text or a path. Only a table or a list is parsed."""
+    if text.startswith(("{", "[")) and not Path(text).exists():
+        return _read_value(text)
+    return text
+
+
+def _read_value(text: str) -> Any:
+    """Read any other flag, and raise the error that argparse reports with the flag's name."""
     try:
         return parse_value(text)
     except InputError as error:
@@ -136,5 +174,10 @@ def _value(text: str) -> Any:
 
 
 def given_options(options: argparse.Namespace, table: str) -> dict[str, Any]:
+    """The options of one table that the user gave as flags."""
     prefix = f"{table}."
-    return {k.removeprefix(prefix): v for k, v in vars(options).items() if k.startswith(prefix)}
+    return {
+        key.removeprefix(prefix): value
+        for key, value in vars(options).items()
+        if key.startswith(prefix)
+    }

@@ -18,6 +18,7 @@ from pigou.study import run as running
 from pigou.study.demo import prepare
 from pigou.study.study import Study
 
+# The keys of a study whose value may name a file.
 _FILE_KEYS = (
     "path",
     "demand",
@@ -40,9 +41,9 @@ _FILE_KEYS = (
 )
 
 
-def _add_running(parser: flags.Parser, out: str) -> None:
-    group = flags.add_flags(parser, "running", "machines", Machines)
-    group.add_argument("--out", type=Path, metavar="STORE", help=out)
+def _add_running_flags(parser: flags.Parser, out_help: str) -> None:
+    group = flags.add_flags(parser, title="running", table="machines", spec=Machines)
+    group.add_argument("--out", type=Path, metavar="STORE", help=out_help)
     group.add_argument(
         "--set",
         action="append",
@@ -54,32 +55,59 @@ def _add_running(parser: flags.Parser, out: str) -> None:
 
 
 def _changes(options: Namespace) -> dict[str, Any]:
-    """A file that is named here is looked for in this folder, and then beside the study."""
+    """The keys that `--set` changes, with their values.
+
+    A file that is named there is looked for in this folder, and then beside the study.
+    """
     changes = {}
-    for key, text in map(flags.split_setting, options.set):
-        is_file = key.rpartition(".")[2] in _FILE_KEYS and Path(text).exists()
-        changes[key] = str(Path(text).resolve()) if is_file else flags.parse_value(text)
+    for setting in options.set:
+        key, text = flags.split_setting(setting)
+        option = key.rpartition(".")[2]
+        if option in _FILE_KEYS and Path(text).exists():
+            changes[key] = str(Path(text).resolve())
+        else:
+            changes[key] = flags.parse_value(text)
     return changes
 
 
 def _solve(study: Study, out: Path | None, options: Namespace) -> xr.Dataset:
-    with showing_progress(options.quiet):
-        result = running.run(study, out, Machines.of(flags.given_options(options, "machines")))
+    """Run a study, and print its summary."""
+    with showing_progress(quiet=options.quiet):
+        machines = Machines.of(flags.given_options(options, "machines"))
+        result = running.run(study, out, machines)
     print(as_text(summarize(result)))
     if out:
         print(printable(f"\nSaved in {out}."))
     return result
 
 
+def _all_converged(result: xr.Dataset) -> bool:
+    return bool(result["converged"].all())
+
+
+def _describe_dry_run(study: Study, out: Path) -> str:
+    """Check every scenario, and say how many there are and how many the store holds."""
+    total, stored = running.dry_run(study, out)
+    text = f"{count(total, 'scenario')} of {study.model}"
+    grid = " x ".join(f"{len(axis.labels)} {axis.name}" for axis in study.axes)
+    if grid:
+        text += f" ({grid})"
+    text += ", all checked."
+    if stored:
+        text += f" {out} holds {stored:,} of them."
+    return text
+
+
 def model(parser: flags.Parser, name: str) -> flags.Action:
-    flags.add_flags(parser, "model", name, spec := catalog.load(name).spec)
-    add_network(parser, "links" in spec.model_fields)
-    _add_running(parser, "Save the result as a Zarr store.")
+    spec = catalog.load(name).spec
+    flags.add_flags(parser, title="model", table=name, spec=spec)
+    add_network(parser, model_has_links="links" in spec.model_fields)
+    _add_running_flags(parser, "Save the result as a Zarr store.")
 
     def action(options: Namespace) -> bool:
         tables = network_tables(options) | {name: flags.given_options(options, name)}
-        result = _solve(Study.read(tables, _changes(options)), options.out, options)
-        return bool(result["converged"].all())
+        study = Study.read(tables, _changes(options))
+        return _all_converged(_solve(study, options.out, options))
 
     return action
 
@@ -87,20 +115,15 @@ def model(parser: flags.Parser, name: str) -> flags.Action:
 def run(parser: flags.Parser) -> flags.Action:
     parser.add_argument("study", type=Path, metavar="STUDY", help="A study file, in TOML.")
     parser.add_argument("--dry-run", action="store_true", help="Check and count the scenarios.")
-    _add_running(parser, "The Zarr store; by default the study's name, in this folder.")
+    _add_running_flags(parser, "The Zarr store; by default the study's name, in this folder.")
 
     def action(options: Namespace) -> bool:
         study = Study.read(options.study, _changes(options))
         out = options.out or Path(f"{options.study.stem}.zarr")
-        if not options.dry_run:
-            return bool(_solve(study, out, options)["converged"].all())
-        total, stored = running.dry_run(study, out)
-        grid = " x ".join(f"{len(axis.labels)} {axis.name}" for axis in study.axes)
-        lines = [
-            f"{count(total, 'scenario')} of {study.model}{f' ({grid})' * bool(grid)}, all checked."
-        ]
-        print(printable(" ".join(lines + [f"{out} holds {stored:,} of them."] * bool(stored))))
-        return True
+        if options.dry_run:
+            print(printable(_describe_dry_run(study, out)))
+            return True
+        return _all_converged(_solve(study, out, options))
 
     return action
 
@@ -114,9 +137,10 @@ def demo(parser: flags.Parser) -> flags.Action:
         path = prepare(Path())
         out = path.with_suffix(".zarr")
         result = _solve(Study.read(path), out, options)
-        write_report(result, page := path.with_name("report.html"))
+        page = path.with_name("report.html")
+        write_report(result, page)
         print(f"Open {page} to see the map.")
         print(f"Next, edit {path} and run: pigou run {path} --out {out}")
-        return bool(result["converged"].all())
+        return _all_converged(result)
 
     return action

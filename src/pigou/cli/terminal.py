@@ -15,14 +15,16 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 
 def say(text: str) -> None:
-    from pigou.report.words import printable
+    """Print a line to standard error."""
+    from pigou.report.words import printable  # it loads xarray, which the help does not need
 
     print(printable(text), file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
 
 
 @contextmanager
@@ -30,7 +32,7 @@ def messages() -> Iterator[None]:
     """Print notices and warnings as plain lines, each warning once."""
     seen = set()
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
             say(f"warning: {message}")
@@ -38,46 +40,54 @@ def messages() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("pigou"), _Notices()
-    level = log.level
+    log = logging.getLogger("pigou")
+    handler = _Notices()
+    earlier_level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", category=UserWarning)
-            warnings.showwarning = show
+            warnings.showwarning = show_warning
             yield
     finally:
         log.removeHandler(handler)
-        log.setLevel(level)
+        log.setLevel(earlier_level)
 
 
 @contextmanager
-def showing_progress(quiet: bool = False) -> Iterator[None]:
-    """A bar on a terminal, and a line now and then in a log."""
+def showing_progress(*, quiet: bool = False) -> Iterator[None]:
+    """Show progress as a bar on a terminal, and as a line now and then in a log."""
     if quiet or not sys.stderr.isatty():
-        with progress.watched_by(None if quiet else _Lines()):
+        with progress.watched_by(None if quiet else _ProgressLines()):
             yield
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    text = TextColumn("{task.description}", markup=False)
-    columns, left = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), text), TimeLeft()
+    description = TextColumn("{task.description}", markup=False)
+    columns = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), description)
+    with_time_left = TimeLeft()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        # The total is out of reach, since rich stops the clock of a task that is complete.
         task = bar.add_task("reading", total=1.0001)
-        with progress.watched_by(
-            lambda done, text: bar.update(task, completed=done, description=left(done, text))
-        ):
+
+        def update_bar(fraction: float, text: str) -> None:
+            bar.update(task, completed=fraction, description=with_time_left(fraction, text))
+
+        with progress.watched_by(update_bar):
             yield
 
 
-class _Lines:
+class _ProgressLines:
+    """A watcher of progress that prints a line every few seconds."""
+
     def __init__(self) -> None:
-        self.due, self.left = 0.0, TimeLeft()
+        self.next_line_at = 0.0
+        self.with_time_left = TimeLeft()
 
     def __call__(self, fraction: float, text: str) -> None:
-        text = self.left(fraction, text)
-        if time.monotonic() >= self.due:
-            self.due = time.monotonic() + _SECONDS_BETWEEN_LINES
+        text = self.with_time_left(fraction, text)
+        if time.monotonic() >= self.next_line_at:
+            self.next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
             say(f"{fraction:4.0%}  {text}")
