@@ -1,5 +1,7 @@
 """The differences between two results."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,141 +15,206 @@ from pigou.report.summary import TOTALS
 from pigou.report.words import Listing, Summary, number, percent, units
 from pigou.tables.labels import as_text, labels
 
-_ENDS = ["link", "from_node", "to_node"]
+_LINK_KEYS = ["link", "from_node", "to_node"]  # links match if all of these do
+
+
+class _Total(NamedTuple):
+    name: str
+    in_a: float
+    in_b: float
 
 
 def compare(
     a: xr.Dataset, b: xr.Dataset, names: tuple[str, str]
 ) -> tuple[Summary, xr.Dataset, Sheet]:
-    """B less A: in words, and as a map with the places of both. Links match by id and ends."""
+    """Describe B less A. Links match by their ids and their ends.
+
+    Returns a summary, the nodes and links of both results, and a map of the changes on them.
+    """
     for result, name in zip((a, b), names, strict=True):
         if "flow" not in result:
             raise InputError(f"{name}: it has no flows. Compare results of the other models.")
-    tables = [link_table(result) for result in (a, b)]
-    for table in tables:
-        table[_ENDS] = np.column_stack([as_text(labels(table[key].to_numpy())) for key in _ENDS])
-    both = pd.merge(*tables, "outer", _ENDS, suffixes=("_a", "_b"), indicator=True, sort=False)
-    if not (both["_merge"] == "both").any():
+    links = _merge_links(a, b)
+    if not (links["_merge"] == "both").any():
         raise InputError(
             f"{names[0]} and {names[1]} share no link. Compare results of one network."
         )
-    both["change"] = both["flow_b"].fillna(0) - both["flow_a"].fillna(0)
-    if "link_name_a" in both:
-        both["link_name"] = both["link_name_b"].fillna(both["link_name_a"])
-    unit = units(b["flow"]) or "uses a trip"
-    layers = {
-        "size of change": Layer(both["change"].abs().to_numpy(), unit),
-        "change in flow": Layer(both["change"].to_numpy(), unit, True),
-    }
-    layers |= {
-        f"flow in {side.upper()}": Layer(both[f"flow_{side}"].to_numpy(), unit) for side in "ab"
+    return _summary(a, b, names, links), _places(a, b, links), _sheet(a, b, links)
+
+
+def _text_ids(ids: Any) -> np.ndarray:
+    """Ids as text, since one result may hold as numbers what the other holds as text."""
+    return as_text(labels(ids))
+
+
+def _merge_links(a: xr.Dataset, b: xr.Dataset) -> pd.DataFrame:
+    """A row for each link of either result, with its change in flow.
+
+    The columns that both results have end in `_a` and `_b`. `_merge` says which has the link.
+    """
+    table_a = link_table(a)
+    table_b = link_table(b)
+    for table in (table_a, table_b):
+        ids = [_text_ids(table[key].to_numpy()) for key in _LINK_KEYS]
+        table[_LINK_KEYS] = np.column_stack(ids)
+    links = pd.merge(
+        table_a,
+        table_b,
+        how="outer",
+        on=_LINK_KEYS,
+        suffixes=("_a", "_b"),
+        indicator=True,
+        sort=False,
+    )
+    links["change"] = links["flow_b"].fillna(0) - links["flow_a"].fillna(0)
+    if "link_name_a" in links:
+        links["link_name"] = links["link_name_b"].fillna(links["link_name_a"])
+    return links
+
+
+def _sheet(a: xr.Dataset, b: xr.Dataset, links: pd.DataFrame) -> Sheet:
+    flow_unit = units(b["flow"]) or "uses a trip"
+    view = {
+        "size of change": Layer(links["change"].abs().to_numpy(), flow_unit),
+        "change in flow": Layer(links["change"].to_numpy(), flow_unit, signed=True),
+        "flow in A": Layer(links["flow_a"].to_numpy(), flow_unit),
+        "flow in B": Layer(links["flow_b"].to_numpy(), flow_unit),
     }
     for name in ("time", "toll"):
         if name in a and name in b and units(a[name]) == units(b[name]):
-            layers[f"change in {name}"] = Layer(
-                (both[f"{name}_b"] - both[f"{name}_a"]).to_numpy(), units(b[name]), True
-            )
+            change = links[f"{name}_b"] - links[f"{name}_a"]
+            view[f"change in {name}"] = Layer(change.to_numpy(), units(b[name]), signed=True)
+    return Sheet({"B less A": view}, colour="change in flow")
 
-    nodes = pd.concat(
-        [
-            pd.DataFrame(
-                {"x": result["x"], "y": result["y"]}, as_text(labels(result["node"].values))
-            )
-            for result in (b, a)
-        ]
-    )
+
+def _places(a: xr.Dataset, b: xr.Dataset, links: pd.DataFrame) -> xr.Dataset:
+    """The nodes and links of both results. Where they differ, B's coordinates and names hold."""
+    coords = {key: ("link", links[key].to_numpy(object)) for key in _LINK_KEYS}
+    for name in ("link_name", "link_shape"):
+        if name in a.coords and name in b.coords:
+            texts = _texts_by_link(b, name).combine_first(_texts_by_link(a, name))
+            coords[name] = ("link", texts.reindex(links["link"]).to_numpy(object))
+    nodes = pd.concat([_node_table(b), _node_table(a)])
     nodes = nodes.groupby(level=0, sort=False).first()
-    places = {key: ("link", both[key].to_numpy(object)) for key in _ENDS}
-    for key in ("link_name", "link_shape"):
-        if key in a.coords and key in b.coords:
-            texts = [
-                pd.Series(r[key].values.astype(object), t["link"])
-                for r, t in zip((a, b), tables, strict=True)
-            ]
-            known = texts[1].combine_first(texts[0])
-            places[key] = "link", known.reindex(both["link"]).to_numpy(object)
-    places |= {
-        "node": ("node", nodes.index.to_numpy(object)),
-        **{key: ("node", nodes[key].to_numpy()) for key in "xy"},
-    }
-    return (
-        _summary(a, b, names, both),
-        xr.Dataset(coords=places),
-        Sheet({"B less A": layers}, "change in flow"),
-    )
+    coords["node"] = ("node", nodes.index.to_numpy(object))
+    coords["x"] = ("node", nodes["x"].to_numpy())
+    coords["y"] = ("node", nodes["y"].to_numpy())
+    return xr.Dataset(coords=coords)
 
 
-def _time_error(result: xr.Dataset) -> float:
-    """Without marginal tolls, delay is taken to rise with the fourth power of flow."""
-    if "gap" not in result or "total_time" not in result:
-        return np.nan
-    total = float(result["total_time"])
-    delay = (
-        float((result["flow"] * result["marginal_toll"]).sum())
-        if "marginal_toll" in result
-        else 4 * total
-    )
-    return time_error(float(result["gap"]), max(total, float(result.get("objective", 0))), delay)
+def _texts_by_link(result: xr.Dataset, name: str) -> pd.Series:
+    return pd.Series(result[name].values.astype(object), index=_text_ids(result["link"].values))
+
+
+def _node_table(result: xr.Dataset) -> pd.DataFrame:
+    ids = _text_ids(result["node"].values)
+    return pd.DataFrame({"x": result["x"], "y": result["y"]}, index=ids)
 
 
 def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.DataFrame) -> Summary:
-    shared = [
-        name
-        for name in (*TOTALS, "total_distance", "total_trips")
-        if name in a and name in b and name != "gap"
-    ]
-    shared = [
-        name
-        for name in shared
-        if a[name].ndim == b[name].ndim == 0 and units(a[name]) == units(b[name])
-    ]
-    totals = {
-        name: (float(a[name]), float(b[name])) for name in shared if a[name] != 0 or b[name] != 0
-    }
+    name_a, name_b = names
+    totals = _shared_totals(a, b)
     error = _time_error(a) + _time_error(b)
-    errors = {"total_time": number(error, 2)} if np.isfinite(error) else {}
-    rows = [
-        [
-            name.replace("_", " "),
-            units(b[name]),
-            number(before, 6),
-            number(after, 6),
-            after - before,
-            errors.get(name, ""),
-            percent(after - before, before) if before else "",
-        ]
-        for name, (before, after) in totals.items()
-    ]
-    moved = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
-    answer = f"Link flows differ by {moved} in all."
-    if totals:
-        name, (before, after) = next(iter(totals.items()))
-        way = "lower" if after < before else "higher"
-        size = f"{percent(abs(after - before), abs(before))} {way}"
-        answer = (
-            f"In B, {name.replace('_', ' ')} is {size if after != before else 'the same'}. {answer}"
-        )
-        if name in errors and 0 < abs(after - before) <= error:
-            answer += " That change in total time is within what the gaps allow. Use a smaller gap."
     figures = [
-        (side, f"{name} ({result.attrs['model']})")
-        for side, name, result in zip("AB", names, (a, b), strict=True)
+        ("A", f"{name_a} ({a.attrs['model']})"),
+        ("B", f"{name_b} ({b.attrs['model']})"),
+        *_differing_options(a, b),
     ]
-    first, second = options_of(a), options_of(b)
-    figures += [
-        (key, f"{first[key]} in A, {second[key]} in B"[:120])
-        for key in first
-        if key in second and first[key] != second[key] and key != "method"
-    ]
-    listings = [
-        Listing("Totals", ["", "unit", "A", "B", "B less A", "± by the gaps", "change"], rows)
-    ] * bool(rows)
+    listings = []
+    if totals:
+        listings.append(_total_listing(b, totals, error))
     listings += top_links(
         links,
         "Links whose flow changes most",
-        links["change"].abs(),
-        ["flow_a", "flow_b", "change"],
+        by=links["change"].abs(),
+        columns=["flow_a", "flow_b", "change"],
     )
+    return Summary(
+        answer=_answer(links, totals, error),
+        figures=figures,
+        listings=listings,
+        alerts=_alerts(a, b, names, links),
+        title=f"{name_b} against {name_a}",
+    )
+
+
+def _shared_totals(a: xr.Dataset, b: xr.Dataset) -> list[_Total]:
+    """The totals that both results have in the same unit, except those that are zero in both."""
+    totals = []
+    for name in (*TOTALS, "total_distance", "total_trips"):
+        if name == "gap" or name not in a or name not in b:
+            continue
+        is_comparable = a[name].ndim == b[name].ndim == 0 and units(a[name]) == units(b[name])
+        if is_comparable and (a[name] != 0 or b[name] != 0):
+            totals.append(_Total(name, in_a=float(a[name]), in_b=float(b[name])))
+    return totals
+
+
+def _time_error(result: xr.Dataset) -> float:
+    """How far the result's gap lets its total time be from the exact one, or NaN if unknown."""
+    if "gap" not in result or "total_time" not in result:
+        return np.nan
+    total_time = float(result["total_time"])
+    if "marginal_toll" in result:
+        delay = float((result["flow"] * result["marginal_toll"]).sum())
+    else:
+        delay = 4 * total_time  # as if delay rose with the fourth power of flow
+    cost = max(total_time, float(result.get("objective", 0)))
+    return time_error(float(result["gap"]), cost, delay)
+
+
+def _has_error(total: _Total, error: float) -> bool:
+    """Whether `error`, which is that of total time and may be unknown, applies to a total."""
+    return total.name == "total_time" and bool(np.isfinite(error))
+
+
+def _answer(links: pd.DataFrame, totals: list[_Total], error: float) -> str:
+    moved_flow = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
+    flow_sentence = f"Link flows differ by {moved_flow} in all."
+    if not totals:
+        return flow_sentence
+    total = totals[0]
+    change = abs(total.in_b - total.in_a)
+    if total.in_b == total.in_a:
+        comparison = "the same"
+    else:
+        direction = "lower" if total.in_b < total.in_a else "higher"
+        comparison = f"{percent(change, abs(total.in_a))} {direction}"
+    answer = f"In B, {total.name.replace('_', ' ')} is {comparison}. {flow_sentence}"
+    if _has_error(total, error) and 0 < change <= error:
+        answer += " That change in total time is within what the gaps allow. Use a smaller gap."
+    return answer
+
+
+def _total_listing(b: xr.Dataset, totals: list[_Total], error: float) -> Listing:
+    rows = []
+    for total in totals:
+        change = total.in_b - total.in_a
+        rows.append(
+            [
+                total.name.replace("_", " "),
+                units(b[total.name]),
+                number(total.in_a, 6),
+                number(total.in_b, 6),
+                change,
+                number(error, 2) if _has_error(total, error) else "",
+                percent(change, total.in_a) if total.in_a else "",
+            ]
+        )
+    return Listing("Totals", ["", "unit", "A", "B", "B less A", "± by the gaps", "change"], rows)
+
+
+def _differing_options(a: xr.Dataset, b: xr.Dataset) -> list[tuple[str, str]]:
+    options_a = options_of(a)
+    options_b = options_of(b)
+    return [
+        (key, f"{options_a[key]} in A, {options_b[key]} in B"[:120])
+        for key in options_a
+        if key in options_b and options_a[key] != options_b[key] and key != "method"
+    ]
+
+
+def _alerts(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.DataFrame) -> list[str]:
     alerts = [
         f"NOT CONVERGED: {name} stopped short of its gap."
         for name, result in zip(names, (a, b), strict=True)
@@ -155,8 +222,9 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
     ]
     if a.get("dropped_trips", 0) != b.get("dropped_trips", 0):
         alerts.append("A and B drop different trips, so their totals do not compare.")
-    if alone := int((links["_merge"] != "both").sum()):
+    unmatched = int((links["_merge"] != "both").sum())
+    if unmatched:
         alerts.append(
-            f"{count(alone, 'link')} of one result, by id and ends, the other does not have."
+            f"{count(unmatched, 'link')} of one result, by id and ends, the other does not have."
         )
-    return Summary(answer, figures, listings, alerts, f"{names[1]} against {names[0]}")
+    return alerts

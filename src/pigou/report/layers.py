@@ -1,22 +1,28 @@
 """What a map can show of a result: a width and some colours, for each state, class or time."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pigou.base.arrays import Floats
+from pigou.base.arrays import Floats, Mask
 from pigou.report.links import link_table, ratio
 from pigou.report.words import number, units
 
-_MOST_STATES, _MOST_TIMES = 12, 16
-_ANSWERS = {  # what some models are run for
+_MOST_STATES = 12
+_MOST_TIMES = 16
+
+# The measures that some models are run for, by their column, with the names of their layers.
+_MEASURES = {
     "misfit": "flow above the count",
     "harm": "harm of its loss",
     "planning_time_index": "95th percentile over free flow",
     "lottr": "80th percentile over the median",
 }
+# A map opens with the first of these layers that it has.
+_PREFERRED_COLOURS = (*_MEASURES.values(), "toll", "change in flow", "congestion", "time", "flow")
 
 # Both run evenly in lightness, and neither sets red against green.
 RISING = ("#b4c5d3", "#7fb3c9", "#4f94bf", "#4a6fb3", "#5e479c", "#6b1f72", "#450a3a")
@@ -26,192 +32,229 @@ DIVERGING = ("#15508f", "#4a8ec4", "#9cc3df", "#c9ccd1", "#f0b97a", "#d97c22", "
 class Layer(NamedTuple):
     values: Floats  # by link
     units: str
-    signed: bool = False
+    signed: bool = False  # whether its scale of colours runs to both sides of zero
+
+
+View = dict[str, Layer]  # the layers by name; the first sets the widths of the links
+
+
+class MarkedLinks(NamedTuple):
+    label: str
+    mask: Mask  # by link
 
 
 @dataclass
 class Sheet:
-    """The first layer of each view is its width."""
+    """All that one map can show."""
 
-    views: dict[str, dict[str, Layer]]
+    views: dict[str, View]
     colour: str  # the layer to show first
-    signs: dict[str, Any] = field(default_factory=dict)  # by kind: a mask of nodes
-    marked: tuple[str, Any] | None = None  # what some links are, and their mask
+    signs: dict[str, Mask] = field(default_factory=dict)  # by kind: a mask of nodes
+    marked: MarkedLinks | None = None
 
 
 def scale_top(values: list[Floats]) -> float:
-    """Where a scale of colours ends. A few outliers lie beyond it."""
+    """Where a scale of colours ends. Among many values, the largest 1% lie beyond it."""
     sizes = np.abs(np.concatenate(values))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    return (
-        float(f"{np.quantile(sizes, 0.99 if len(sizes) > 200 else 1):.2g}") if len(sizes) else 1.0
-    )
+    if not len(sizes):
+        return 1.0
+    top = np.quantile(sizes, 0.99 if len(sizes) > 200 else 1)
+    return float(f"{top:.2g}")
 
 
 def has_map(result: xr.Dataset) -> bool:
     """False if `[output] keep` left nothing to show by link."""
-    return "keep" not in result.attrs or ("link" in result.dims and bool(_kept(result)))
+    if "keep" not in result.attrs:
+        return True
+    return "link" in result.dims and bool(_view_of_kept_variables(result))
 
 
-def _kept(result: xr.Dataset) -> dict[str, Layer]:
-    table = link_table(result)
-    names = sorted(set(result.attrs["keep"]) & set(table), key=lambda name: (name != "flow", name))
-    return {
-        name: Layer(table[name].to_numpy(), units(result[name]), (table[name] < 0).any())
-        for name in names
-        if table[name].dtype.kind == "f"
-    }
-
-
-def sheet_of(result: xr.Dataset, brief: bool = False) -> Sheet:
-    """With `brief`, only the view of the whole."""
+def sheet_of(result: xr.Dataset, *, brief: bool = False) -> Sheet:
+    """The map of one scenario. With `brief`, it has no views by state, class or time."""
     if "keep" in result.attrs:
-        layers = _kept(result)
-        return Sheet({"all traffic": layers}, list(layers)[-1])
+        view = _view_of_kept_variables(result)
+        return Sheet({"all traffic": view}, colour=list(view)[-1])
     if "flow" not in result:
-        return _of_states(result)
-    whole = _whole(result)
-    views = {"all traffic": whole}
+        return _sheet_of_fitted_states(result)
+    all_traffic = _view_of_all_traffic(result)
+    views = {"all traffic": all_traffic}
     if not brief:
-        views |= _by_state(result, whole) | _by_class(result, whole) | _by_time(result)
-    first: str = next(
-        name for name in ("change in flow", "congestion", "time", "flow") if name in whole
-    )
-    first = next((name for name in (*_ANSWERS.values(), "toll") if name in whole), first)
-    sheet = Sheet(views, first)
+        views |= _views_by_state(result, all_traffic)
+        views |= _views_by_class(result, all_traffic)
+        views |= _views_by_time(result)
+    colour = next(name for name in _PREFERRED_COLOURS if name in all_traffic)
+    sheet = Sheet(views, colour)
+    _add_marks(sheet, result)
+    return sheet
+
+
+def _add_marks(sheet: Sheet, result: xr.Dataset) -> None:
+    """Mark the links and nodes that the model's answer is about."""
     if "cut_off_trips" in result:
-        sheet.marked = "cuts off trips", result["cut_off_trips"].values > 0
+        sheet.marked = MarkedLinks("cuts off trips", result["cut_off_trips"].values > 0)
     if "sign" in result:
         sheet.signs = {
             "new sign": result["sign"].values,
             "standing sign": result["standing"].values,
         }
     if "added" in result:
-        sheet.marked = "added capacity", result["added"].values > 0
+        sheet.marked = MarkedLinks("added capacity", result["added"].values > 0)
     if "fixed_route" in result:
-        sheet.marked = (
-            "best fixed route",
-            np.isin(result["link"].values, result["fixed_route"].values),
-        )
+        on_route = np.isin(result["link"].values, result["fixed_route"].values)
+        sheet.marked = MarkedLinks("best fixed route", on_route)
         sheet.colour = "flow"
-        ends = result["direction_node"].values[:1]
-        sheet.signs = {"origin": np.isin(result["node"].values, ends)}
-    return sheet
+        origin = result["direction_node"].values[:1]
+        sheet.signs = {"origin": np.isin(result["node"].values, origin)}
 
 
-def _whole(result: xr.Dataset) -> dict[str, Layer]:
-    table, flow = link_table(result), units(result["flow"]) or "uses a trip"
-    layers = {"flow": Layer(table["flow"].to_numpy(), flow)}
-    if (
-        "load" in table
-        and not {"fixed_route", "volume"} & set(result)
-        and (table["load"] > 0).any()
-    ):
-        layers["congestion"] = Layer(table["load"].to_numpy(), "flow / capacity")
+def _view_of_kept_variables(result: xr.Dataset) -> View:
+    """A layer for each number by link that `[output] keep` names, with the flow first."""
+    table = link_table(result)
+    names = sorted(set(result.attrs["keep"]) & set(table))
+    if "flow" in names:
+        names.remove("flow")
+        names.insert(0, "flow")
+    return {
+        name: Layer(table[name].to_numpy(), units(result[name]), signed=(table[name] < 0).any())
+        for name in names
+        if table[name].dtype.kind == "f"
+    }
+
+
+def _view_of_all_traffic(result: xr.Dataset) -> View:
+    table = link_table(result)
+    flow_unit = units(result["flow"]) or "uses a trip"
+    view = {"flow": Layer(table["flow"].to_numpy(), flow_unit)}
+    is_single_trip = "fixed_route" in result
+    is_dynamic = "volume" in result
+    if "load" in table and not is_single_trip and not is_dynamic and (table["load"] > 0).any():
+        view["congestion"] = Layer(table["load"].to_numpy(), "flow / capacity")
     if "time" in table:
-        layers["time"] = Layer(table["time"].to_numpy(), units(result["time"]))
+        view["time"] = Layer(table["time"].to_numpy(), units(result["time"]))
     if "toll" in table and table["toll"].any():
-        layers["toll"] = Layer(
-            table["toll"].to_numpy(), units(result["toll"]), (table["toll"] < 0).any()
-        )
+        has_subsidy = (table["toll"] < 0).any()
+        view["toll"] = Layer(table["toll"].to_numpy(), units(result["toll"]), signed=has_subsidy)
     if "geh" in table:
         table["misfit"] = table["geh"] * np.sign(table["flow"] - table["counted_flow"])
-        layers["count"] = Layer(table["counted_flow"].to_numpy(), flow)
-    for name, words in _ANSWERS.items():
-        if name in table:
-            values, unit = (
-                table[name].to_numpy(),
-                "GEH" if name == "misfit" else units(result[name]),
-            )
-            is_ratio = not unit  # which starts at 1, and a scale of colours at 0
-            layers[words] = Layer(
-                100 * (values - 1) if is_ratio else values, unit or "percent", not is_ratio
-            )
+        view["count"] = Layer(table["counted_flow"].to_numpy(), flow_unit)
+    for column, name in _MEASURES.items():
+        if column in table:
+            view[name] = _measure_layer(result, table, column)
     if "added" in table:
-        layers["added capacity"] = Layer(table["added"].to_numpy(), units(result["added"]))
-    if (before := _before(result)) is not None:
-        before = before.sum("state") if "state" in before.dims else before
-        layers["change in flow"] = Layer(layers["flow"].values - before.values, flow, True)
-    return layers
+        view["added capacity"] = Layer(table["added"].to_numpy(), units(result["added"]))
+    flow_before = _flow_before(result)
+    if flow_before is not None:
+        if "state" in flow_before.dims:
+            flow_before = flow_before.sum("state")
+        change = view["flow"].values - flow_before.values
+        view["change in flow"] = Layer(change, flow_unit, signed=True)
+    return view
 
 
-def _before(result: xr.Dataset) -> xr.DataArray | None:
+def _measure_layer(result: xr.Dataset, table: pd.DataFrame, column: str) -> Layer:
+    values = table[column].to_numpy()
+    unit = "GEH" if column == "misfit" else units(result[column])
+    if unit:
+        return Layer(values, unit, signed=True)
+    # A ratio of times starts at 1 and a scale of colours at 0, so the layer shows the excess.
+    return Layer(100 * (values - 1), "percent")
+
+
+def _flow_before(result: xr.Dataset) -> xr.DataArray | None:
+    """The flow without the model's tolls or design, if the result has it."""
     return result.get("flow_untolled", result.get("flow_before"))
 
 
-def _by_state(result: xr.Dataset, whole: dict[str, Layer]) -> dict[str, dict[str, Layer]]:
-    """A state's flow is its rate while the state lasts."""
+def _views_by_state(result: xr.Dataset, all_traffic: View) -> dict[str, View]:
+    """A view for each state. A layer that does not depend on the state is that of all traffic."""
     if "state" not in result["flow"].dims or result.sizes["state"] < 2:
         return {}
-    views, before = {}, _before(result)
+    views = {}
+    flow_before = _flow_before(result)
     for state in range(min(result.sizes["state"], _MOST_STATES)):
         of_state = result.isel(state=state)
-        chance = np.nan_to_num(of_state["probability"].values)
-        values = {"flow": ratio(of_state["flow"].values, chance)}
-        values["congestion"] = ratio(
-            of_state.get("pce_flow", of_state["flow"]).values, chance * of_state["capacity"].values
-        )
-        values |= {
-            name: np.where(chance > 0, of_state[name].values, np.nan)
-            for name in ("time", "toll")
-            if name in of_state
+        probability = np.nan_to_num(of_state["probability"].values)
+        if not probability.any():
+            continue
+        # Flow over the state's probability is the rate of flow while the state lasts.
+        rate = ratio(of_state["flow"].values, probability)
+        cars = of_state.get("pce_flow", of_state["flow"]).values
+        values = {
+            "flow": rate,
+            "congestion": ratio(cars, probability * of_state["capacity"].values),
         }
-        if before is not None and "state" in before.dims:
-            values["change in flow"] = values["flow"] - ratio(before.values[:, state], chance)
-        if chance.any():
-            views[f"while in state {state}"] = {
-                name: layer._replace(values=values.get(name, layer.values))
-                for name, layer in whole.items()
-            }
+        for name in ("time", "toll"):
+            if name in of_state:
+                values[name] = np.where(probability > 0, of_state[name].values, np.nan)
+        if flow_before is not None and "state" in flow_before.dims:
+            values["change in flow"] = rate - ratio(flow_before.values[:, state], probability)
+        views[f"while in state {state}"] = {
+            name: layer._replace(values=values.get(name, layer.values))
+            for name, layer in all_traffic.items()
+        }
     return views
 
 
-def _by_class(result: xr.Dataset, whole: dict[str, Layer]) -> dict[str, dict[str, Layer]]:
+def _views_by_class(result: xr.Dataset, all_traffic: View) -> dict[str, View]:
+    if result.sizes.get("user_class", 0) < 2:
+        return {}
     views = {}
-    for place in range(result.sizes["user_class"] if result.sizes.get("user_class", 0) > 1 else 0):
-        flow = np.nansum(result["class_flow"].values[place].reshape(result.sizes["link"], -1), 1)
-        views[f"class {result['user_class'].values[place]}"] = whole | {
-            "flow": whole["flow"]._replace(values=flow),
-            "share of flow": Layer(100 * ratio(flow, whole["flow"].values), "percent"),
+    total_flow = all_traffic["flow"]
+    for index, name in enumerate(result["user_class"].values):
+        flow_by_state = result["class_flow"].values[index].reshape(result.sizes["link"], -1)
+        flow = np.nansum(flow_by_state, axis=1)
+        views[f"class {name}"] = all_traffic | {
+            "flow": total_flow._replace(values=flow),
+            "share of flow": Layer(100 * ratio(flow, total_flow.values), "percent"),
         }
     return views
 
 
-def _by_time(result: xr.Dataset) -> dict[str, dict[str, Layer]]:
+def _views_by_time(result: xr.Dataset) -> dict[str, View]:
+    """Views of a dynamic model, at evenly spaced steps among those with traffic."""
     if "volume" not in result:
         return {}
-    volume, views = result["volume"].values, {}
-    busy = np.flatnonzero(np.nansum(volume, axis=0) > 0.02 * np.nansum(volume, axis=0).max())
-    for place in busy[:: len(busy) // _MOST_TIMES + 1]:
-        names = {"on the link": "volume", "time": "entry_time"}
-        names |= {"toll": "entry_toll"} if (result["toll"] > 0).any() else {}
-        views[f"at time {number(float(result['clock'][place]))}"] = {
-            name: Layer(result[key].values[:, place], units(result[key]))
-            for name, key in names.items()
+    variables = {"on the link": "volume", "time": "entry_time"}
+    if (result["toll"] > 0).any():
+        variables["toll"] = "entry_toll"
+    total_volume = np.nansum(result["volume"].values, axis=0)
+    busy_steps = np.flatnonzero(total_volume > 0.02 * total_volume.max())
+    stride = len(busy_steps) // _MOST_TIMES + 1
+    views = {}
+    for step in busy_steps[::stride]:
+        views[f"at time {number(float(result['clock'][step]))}"] = {
+            name: Layer(result[variable].values[:, step], units(result[variable]))
+            for name, variable in variables.items()
         }
     return views
 
 
-def _of_states(result: xr.Dataset) -> Sheet:
-    """For `fit_states`, which has no flows."""
-    views, size = {}, result.sizes["state"]
-    names = {
+def _sheet_of_fitted_states(result: xr.Dataset) -> Sheet:
+    """The map of `fit_states`, which has no flows."""
+    variables = {
         "capacity": "capacity_factor",
         "free time": "time_factor",
         "mean reading": "state_mean",
     }
-    names |= {"signal delay": "added_time"} if (result["added_time"] > 0).any() else {}
-    for state in np.roll(np.arange(size), -1)[:_MOST_STATES]:
+    if (result["added_time"] > 0).any():
+        variables["signal delay"] = "added_time"
+    # State 0 comes last, so that the map opens on a state in which something is amiss.
+    states = [*range(1, result.sizes["state"]), 0]
+    views = {}
+    for state in states[:_MOST_STATES]:
         of_state = result.isel(state=state)
-        layers = {"probability": Layer(100 * of_state["probability"].values, "percent")}
-        layers |= {
-            name: Layer(of_state[key].values, units(of_state[key]) or "factor")
-            for name, key in names.items()
-            if key in of_state
-        }
-        views[f"state {state}: {of_state['state_name'].item()}"] = layers
-    detectors = np.isin(
-        result["link"].values, result["detector"].values if "detector" in result else []
-    )
-    first = "capacity" if detectors.any() else "free time" if "lottr" in result else "signal delay"
-    return Sheet(views, first, marked=("detector", detectors))
+        view = {"probability": Layer(100 * of_state["probability"].values, "percent")}
+        for name, variable in variables.items():
+            if variable in of_state:
+                view[name] = Layer(of_state[variable].values, units(of_state[variable]) or "factor")
+        views[f"state {state}: {of_state['state_name'].item()}"] = view
+
+    has_detector = np.isin(result["link"].values, result.get("detector", []))
+    if has_detector.any():
+        colour = "capacity"
+    elif "lottr" in result:
+        colour = "free time"
+    else:
+        colour = "signal delay"
+    return Sheet(views, colour, marked=MarkedLinks("detector", has_detector))

@@ -59,22 +59,32 @@ def plot(
     ----------
     The manual's page on reports.
     """
-    result = open_store(result) if isinstance(result, str | os.PathLike) else result
+    if isinstance(result, str | os.PathLike):
+        result = open_store(result)
     if not isinstance(result, xr.Dataset) or "model" not in result.attrs:
         raise InputError("plot takes a result of one of pigou's models, or the path of its store.")
-    swept = bool(sweep_dims(result))
-    result = result if swept else one_scenario(result)
-    charts = curves_of(result) if swept else charts_of(result)
-    names = [*["map"] * (not swept and has_map(result)), *charts]
-    if (picture := picture or next(iter(names), "map")) not in names:
-        hint = " For the others, select a scenario with `.sel`." * swept
-        raise InputError(f"this result has no picture '{picture}'. {suggest(picture, names)}{hint}")
+    is_sweep = bool(sweep_dims(result))
+    if is_sweep:
+        charts = curves_of(result)
+        names = list(charts)
+    else:
+        result = one_scenario(result)
+        charts = charts_of(result)
+        names = ["map", *charts] if has_map(result) else list(charts)
+    if not picture:
+        picture = names[0] if names else "map"
+    if picture not in names:
+        message = f"this result has no picture '{picture}'. {suggest(picture, names)}"
+        if is_sweep:
+            message += " For the others, select a scenario with `.sel`."
+        raise InputError(message)
     if picture == "map":
-        return draw_map(Layout.of(result), sheet_of(result), colour, view)
+        return draw_map(Layout.of(result), sheet_of(result), colour=colour, view=view)
     return draw_chart(charts[picture], result)
 
 
 def draw_chart(chart: Chart, result: xr.Dataset) -> Picture:
-    chart.draw(axes := new_axes(), result)
+    axes = new_axes()
+    chart.draw(axes, result)
     assert isinstance(axes.figure, Picture)
     return axes.figure
