@@ -114,7 +114,7 @@ def duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if 0.001 <= seconds < 10 else f"{seconds:.0f} s"
 
 
-def extra(module: str, name: str, purpose: object) -> ModuleType:
+def import_extra(module: str, name: str, purpose: object) -> ModuleType:
     """Import a library of the optional extra `name`, or tell the user how to install it."""
     try:
         return importlib.import_module(module)

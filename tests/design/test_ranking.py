@@ -65,10 +65,10 @@ def test_it_resumes(sioux_falls, tmp_path, monkeypatch):
     from pigou.runtime.workers import ALONE
 
     monkeypatch.setattr(checkpoint, "SECONDS", 0)
-    with using(ALONE), checkpoint.kept_in(tmp_path, "a"):
+    with using(ALONE), checkpoint.saving_to(tmp_path, "a"):
         first = pigou.rank_links(sioux_falls, top=0)
     monkeypatch.setattr(Failures, "_harm", None)
-    with using(ALONE), checkpoint.kept_in(tmp_path, "a"):
+    with using(ALONE), checkpoint.saving_to(tmp_path, "a"):
         assert pigou.rank_links(sioux_falls, top=0).harm.equals(first.harm)
 
 

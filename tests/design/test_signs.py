@@ -176,11 +176,11 @@ def test_a_limit_leaves_a_bound_and_a_killed_search_resumes(networks, tmp_path, 
     monkeypatch.setattr(subsets, "_evaluate_batch", dying)
     with (
         dask.config.set(num_workers=1),
-        checkpoint.kept_in(tmp_path),
+        checkpoint.saving_to(tmp_path),
         pytest.raises(KeyboardInterrupt),
     ):
         pigou.place_signs(network, count=3)
-    with checkpoint.kept_in(tmp_path):
+    with checkpoint.saving_to(tmp_path):
         resumed = pigou.place_signs(network, count=3)
     assert (signs(resumed), resumed.proven) == ({269, 398, 406}, True)
     assert resumed.evaluations < pigou.place_signs(network, count=3).evaluations

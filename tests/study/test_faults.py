@@ -142,12 +142,12 @@ def test_sigterm_saves_what_is_finished(command, whole, monkeypatch):
 @pytest.mark.parametrize("harm", [lambda data: data[:-9], lambda data: b"x" + data[1:]])
 def test_a_damaged_checkpoint_is_discarded_with_a_message(tmp_path, monkeypatch, caplog, harm):
     monkeypatch.setattr(checkpoint, "SECONDS", 0)
-    with checkpoint.kept_in(tmp_path, "a"):
+    with checkpoint.saving_to(tmp_path, "a"):
         checkpoint.offer("b", lambda: b"how far the work has come")
-    with checkpoint.kept_in(tmp_path, "a"):
+    with checkpoint.saving_to(tmp_path, "a"):
         assert checkpoint.recall("b") == b"how far the work has come"
     (tmp_path / "a-b").write_bytes(harm((tmp_path / "a-b").read_bytes()))
-    with checkpoint.kept_in(tmp_path, "a"):
+    with checkpoint.saving_to(tmp_path, "a"):
         assert checkpoint.recall("b") is None
     assert "checkpoint is damaged" in caplog.text
 

@@ -32,7 +32,7 @@ def _python_scalar(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     """Accept arrays, ranges and single ids where a list is expected."""
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
@@ -48,9 +48,9 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_ref
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_refuse_bool)]
-Amounts = Annotated[list[Amount], BeforeValidator(listed)]
+Amounts = Annotated[list[Amount], BeforeValidator(as_list)]
 Id = Annotated[int | str, BeforeValidator(_python_scalar), Takes("Id")]
-Ids = Annotated[list[Id], BeforeValidator(listed), Takes("Ids")]
+Ids = Annotated[list[Id], BeforeValidator(as_list), Takes("Ids")]
 LinkChoice = Annotated[dict[str, Any] | Ids, Takes("Links")]
 OptionalTable = Annotated[Any, Takes("TableLike | None")]
 OptionalResult = Annotated[Any, Takes("Result | None")]

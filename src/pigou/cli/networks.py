@@ -98,7 +98,7 @@ def check(parser: flags.Parser) -> flags.Action:
 def _read_and_check(study: Study) -> tuple[NetworkData, list[str]]:
     """The network of a study's first scenario, and what looks wrong with it."""
     point = study.point(0)
-    with warnings.catch_warnings(record=True) as caught, study.at(point):
+    with warnings.catch_warnings(record=True) as caught, study.naming_errors(point):
         network = study.scenario(point).network
         routing_network = for_routing(network, has_classes=False)
     messages = [str(warning.message) for warning in caught if warning.category is InputWarning]

@@ -15,7 +15,7 @@ from pigou.report.summary import summarize
 from pigou.report.words import as_text, printable
 from pigou.runtime.machines import Machines
 from pigou.study import run as running
-from pigou.study.demo import prepare
+from pigou.study.demo import write_demo
 from pigou.study.study import Study
 
 # The keys of a study whose value may name a file.
@@ -134,7 +134,7 @@ def demo(parser: flags.Parser) -> flags.Action:
     def action(options: Namespace) -> bool:
         from pigou.report.page import write_report  # matplotlib is slow to load
 
-        path = prepare(Path())
+        path = write_demo(Path())
         out = path.with_suffix(".zarr")
         result = _solve(Study.read(path), out, options)
         page = path.with_name("report.html")

@@ -9,8 +9,8 @@ from pigou.daily.networks import DailyNetworks, explain_closures
 from pigou.errors import count
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
-from pigou.recourse.optimum import charging
-from pigou.recourse.problem import Problem, Solution, Start, measure
+from pigou.recourse.optimum import with_charges
+from pigou.recourse.problem import Problem, Solution, Start, slot_measures
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import no_negative_loop
@@ -146,7 +146,7 @@ class _Block:
 def _first_guess(setup: Setup, problem: Problem, day_before: _SolvedDay | None) -> _LastSolution:
     """No flow, and the policies of the day before if that had the same graphs."""
     start = None
-    if day_before is not None and day_before.setup.shape == setup.shape:
+    if day_before is not None and day_before.setup.graph_hash == setup.graph_hash:
         start = day_before.response.start
     return _LastSolution(start, flow=np.zeros((1, problem.slots)))
 
@@ -157,7 +157,7 @@ def _solve_day(
     """`toll` is by open link, in units of time."""
     link = setup.states.link
     ledger = setup.ledger.by_value()
-    habit = None if request.habit is None else setup.padded(request.habit[link])
+    habit = None if request.habit is None else setup.pad_to_slots(request.habit[link])
     response = TollResponse(_with_background(problem, habit), ledger, request.gap, last.start)
     is_social = request.social != 0
 
@@ -165,21 +165,21 @@ def _solve_day(
     if is_social and habit is not None:
         # The informed also delay those who keep their habit, so the harm is that of both flows.
         last_flow = last.flow.sum(axis=0)
-        _, external, _ = measure(problem.delays, last_flow + habit)
+        _, external, _ = slot_measures(problem.delays, last_flow + habit)
         harm = external[None, : len(link)]
-        costs = charging(response.problem.plus(-ledger.standing), last_flow, harm)
+        costs = with_charges(response.problem.with_added_costs(-ledger.standing), last_flow, harm)
         marginal_toll = ((harm - ledger.standing) / ledger.toll_weight).mean(axis=0)
     else:
-        costs = response.costs(toll, request.social)
+        costs = response.problem_under(toll, request.social)
 
     if request.measure_only:
         solution = Solution(last.flow, gap=0.0, history=[], start=lambda: last.start)
         solution.gap = gap_of(costs, solution)
     else:
         with no_negative_loop(setup, costs), explain_closures(setup):
-            solution = response.solved(costs)
+            solution = response.solve(costs)
     if is_social and habit is None:
-        marginal_toll = response.marginal(solution)
+        marginal_toll = response.marginal_tolls(solution)
     return _SolvedDay(setup, response, costs, solution, marginal_toll)
 
 
@@ -200,7 +200,7 @@ def _record_pair_times(
         return
     for number, (has_trips, pair) in enumerate(pairs_by_class):
         if has_trips.any():
-            time, _, _ = measure(solved.costs.delays, solved.solution.flow.sum(axis=0))
+            time, _, _ = slot_measures(solved.costs.delays, solved.solution.flow.sum(axis=0))
             road_time = time[None, : len(solved.setup.states)]
             traffic = solved.costs.classes[number]
             means = trip_means(traffic, start.policies[number], pair, road_time)

@@ -15,7 +15,7 @@ from pigou.daily.equilibria import DailyEquilibria
 from pigou.daily.networks import DailyNetworks
 from pigou.errors import some, warn
 from pigou.recourse import reach
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.sampling.days import DayDistribution, Days, Outcome
 
 BY_DAY = ("day", "link")
@@ -119,7 +119,7 @@ def _effects(networks: DailyNetworks, usual: Integers, rare: list[Outcome]) -> F
     usual_day = Days(states=usual[None], weight=np.ones(1), draws=0)
     load = DailyEquilibria(networks, usual_day, gap=1e-4).solve().load[0]
     slots = networks.setup.states
-    slot_time, _, _ = measure(networks.delays, load[slots.link])
+    slot_time, _, _ = slot_measures(networks.delays, load[slots.link])
     time = slots.spread(slot_time, _CLOSED_TIME)  # by link and state
     effects = []
     for links, states, _ in rare:
@@ -148,7 +148,7 @@ def _strands_trips(networks: DailyNetworks, states: Integers) -> bool:
     is_open = networks.slots_on(states) >= 0
     if (is_open == networks.ever_open).all():
         return False
-    arrives_by_class = reach.reached(networks.of_open_links(is_open).setup)
+    arrives_by_class = reach.can_arrive(networks.of_open_links(is_open).setup)
     return not all(arrives.all() for arrives in arrives_by_class)
 
 

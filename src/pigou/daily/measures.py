@@ -121,7 +121,7 @@ def _fastest_times(
     link = setup.states.link
     traffic = problem.classes[number]
     batch, place = batch_of(traffic, pair)
-    slot_time = setup.padded(link_time[link])
+    slot_time = setup.pad_to_slots(link_time[link])
     live = np.zeros((problem.slots, 4))
     live[:, COST] = slot_time - traffic.fixed  # the search adds the fixed costs back
     live[len(link) : -1, COST] = _NEVER

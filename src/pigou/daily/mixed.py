@@ -15,8 +15,8 @@ from pigou.daily.equilibria import NO_PAIRS, ByDay, DailyEquilibria, Request
 from pigou.daily.networks import DailyNetworks, scale_by_demand
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
-from pigou.recourse.optimum import charging
-from pigou.recourse.problem import Problem, measure
+from pigou.recourse.optimum import with_charges
+from pigou.recourse.problem import Problem, slot_measures
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
 from pigou.runtime import progress
@@ -79,7 +79,7 @@ class MixedEquilibria:
                 informed_load = self.informed.solve_request(request, toll).load
                 costs = self._habit_costs(informed_load, mean_toll, social)
                 with no_negative_loop(self.setup, costs):
-                    solution = self.response.solved(costs, inner_gap)
+                    solution = self.response.solve(costs, inner_gap)
                 self.flow = solution.flow
                 habit = self._habit()
                 # The informed answered the predicted habit. Measure their gap beside the real one.
@@ -91,7 +91,7 @@ class MixedEquilibria:
             if social != 0:  # the marginal tolls have moved with the habit
                 habit_gap = gap_of(self._habit_costs(informed_load, mean_toll, social), solution)
             gap = max(informed.gap.max(), habit_gap)
-            is_last = gap <= self.gap or run.spent()
+            is_last = gap <= self.gap or run.must_stop()
             run.record(gap)
             if is_last:
                 return self._add_habit(informed, habit_gap)
@@ -130,12 +130,12 @@ class MixedEquilibria:
 
         ledger = self.response.ledger
         if social == 0:
-            return problem.plus(ledger.toll_weight * toll[self.link] / self.setup.worth)
+            return problem.with_added_costs(ledger.toll_weight * toll[self.link] / self.setup.worth)
         flow = self.flow.sum(axis=0)
         joint_load = informed_load[:, self.link] + flow[:links]
-        _, harm, _ = measure(self.road_delays.reshape(-1, delay.COLUMNS), joint_load.ravel())
+        _, harm, _ = slot_measures(self.road_delays.reshape(-1, delay.COLUMNS), joint_load.ravel())
         mean_harm = self.days.weight @ harm.reshape(days, links)
-        return charging(problem.plus(-ledger.standing), flow, mean_harm[None])
+        return with_charges(problem.with_added_costs(-ledger.standing), flow, mean_harm[None])
 
     def _add_habit(self, informed: ByDay, habit_gap: float) -> ByDay:
         """The results of all drivers, from those of the informed."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou.base.arrays import Floats, Integers
 from pigou.daily.networks import DailyNetworks
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.sampling.days import DayDistribution
 
 
@@ -89,7 +89,7 @@ class TimeMoments:
     def at(self, flow: Floats) -> Moments:
         chance = self._chance
         flow_by_row = np.repeat(flow.clip(1e-12), chance.shape[1])
-        time, external, _ = measure(self._delays, flow_by_row)
+        time, external, _ = slot_measures(self._delays, flow_by_row)
         time = time.reshape(chance.shape)
         slope = (external / flow_by_row).reshape(chance.shape)
         mean = (chance * time).sum(axis=1)

@@ -29,7 +29,7 @@ class Solvers:
         travellers = self.travellers
         networks = travellers.networks
         loose_gap = 10 * gap if for_search else gap
-        values_vary = any(values.single is None for values in travellers.values_of_time)
+        values_vary = any(values.single_value is None for values in travellers.values_of_time)
         if not travellers.knows_day.all():
             if values_vary:
                 raise InputError(
@@ -58,7 +58,7 @@ class Solvers:
         value_of_system_reliability: float | None,
     ) -> Drivers:
         """For travellers of whom none know the day."""
-        reliability = value_of_reliability.single
+        reliability = value_of_reliability.single_value
         if (
             self.travellers.value_time_alike
             and value_of_system_reliability is None

@@ -35,7 +35,7 @@ class DailyTolls:
     def for_each_day(self, days: Days, optimum: ByDay) -> Floats | None:
         """By day and link, or None if the marginal tolls of the `optimum` will do."""
         guess = optimum.toll - self.given_toll
-        if self.one_toll_suits_all and self.limits.allow(guess) and not self.limits.coin:
+        if self.one_toll_suits_all and self.limits.allows(guess) and not self.limits.coin:
             return None
         # Rare days have small gradients, so their tolls are measured in larger units.
         scale = np.sqrt(days.weight / days.weight.max()).clip(0.03)[:, None]
@@ -73,11 +73,11 @@ class DailyTolls:
                 yield np.append(days.weight @ by_day.cost, gradient)
 
         untolled_cost = cost_of(np.zeros_like(guess))
-        needs_only_rounding = is_by_day and self.one_toll_suits_all and limits.allow(guess)
+        needs_only_rounding = is_by_day and self.one_toll_suits_all and limits.allows(guess)
         if needs_only_rounding:
             added_toll = guess
         else:
-            best_point = self.finder.best(
+            best_point = self.finder.best_tolls(
                 costs,
                 gradients=costs_and_gradients if isinstance(equilibria, DailyEquilibria) else None,
                 cap=(limits.cap * scale).ravel(),
@@ -104,7 +104,7 @@ class DailyTolls:
 
         if not is_best:
             gradients = costs_and_gradients if isinstance(drivers, IdenticalDrivers) else None
-            added_toll = self.finder.best(costs, gradients, cap=limits.cap, guess=added_toll)
+            added_toll = self.finder.best_tolls(costs, gradients, cap=limits.cap, guess=added_toll)
         if limits.coin or not is_best:
             untolled_cost = cost_of(np.zeros_like(added_toll))
             added_toll = limits.best_rounding(added_toll, cost_of, untolled_cost)
@@ -115,8 +115,8 @@ class DailyTolls:
     ) -> tuple[Floats, bool]:
         """The tolls to add that need no search, and whether they are the best."""
         if isinstance(drivers, DiverseDrivers) and drivers.value_of_system_reliability is not None:
-            if drivers.are_identical_cars and not limits.bind:
+            if drivers.are_identical_cars and not limits.has_caps:
                 return drivers.enforcing_tolls() - given_toll, True
             return drivers.marginal_tolls() - given_toll, False
         added_toll = drivers.marginal_tolls() - given_toll
-        return added_toll, self.one_toll_suits_all and limits.allow(added_toll)
+        return added_toll, self.one_toll_suits_all and limits.allows(added_toll)

@@ -14,7 +14,7 @@ from pigou.paths.distributions import Distribution
 from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
-from pigou.recourse.tolls import flat, given_tolls
+from pigou.recourse.tolls import flat_tolls, given_tolls
 from pigou.sampling.days import Days
 
 
@@ -36,10 +36,10 @@ class DailyTravellers:
         mean_value = None
         if value_of_time is not None:
             mean_value = value_of_time.quantiles().mean
-            if value_of_time.single is None:
+            if value_of_time.single_value is None:
                 warn_of_tolls_in_time(network, options.tolls, mean_value)
         setup = setup_of(network, replace(options, value_of_time=mean_value), unit="of values")
-        given_toll = flat(network, setup.toll)
+        given_toll = flat_tolls(network, setup.toll)
         knows_day = np.array([user_class.informed.any() for user_class in setup.classes])
 
         usual_value = value_of_time or Distribution.of(1.0)
@@ -63,7 +63,7 @@ class DailyTravellers:
     @property
     def value_time_alike(self) -> bool:
         """Whether all have one value of time."""
-        values = {distribution.single for distribution in self.values_of_time}
+        values = {distribution.single_value for distribution in self.values_of_time}
         return len(values) == 1 and None not in values
 
     @property

@@ -48,8 +48,8 @@ class IdenticalDrivers:
     def equilibrium_under(self, toll: Floats) -> Equilibrium:
         response = self.response
         toll_in_time = toll / self.worth
-        with no_negative_loop(self.setup, response.costs(toll_in_time)):
-            solution = response.under(toll_in_time)
+        with no_negative_loop(self.setup, response.problem_under(toll_in_time)):
+            solution = response.equilibrium_under(toll_in_time)
         class_load = solution.flow[:, : len(toll)]
         totals = response.ledger.totals(response.problem.delays, solution.flow)
         return Equilibrium(
@@ -62,15 +62,15 @@ class IdenticalDrivers:
         )
 
     def marginal_tolls(self) -> Floats:
-        optimum = self.response.under(social=1.0, gap=0.01 * self.response.gap)
-        return self.worth * self.response.marginal(optimum)
+        optimum = self.response.equilibrium_under(social=1.0, gap=0.01 * self.response.gap)
+        return self.worth * self.response.marginal_tolls(optimum)
 
     def costs_and_gradients(self, tolls: list[Floats]) -> Iterator[Floats]:
         """For each set of tolls: the cost to society, and then its gradient by the tolls."""
         tight_response = replace(self.response, gap=0.01 * self.response.gap)
         for toll in tolls:
             toll_in_time = toll / self.worth
-            solution = tight_response.under(toll_in_time)
+            solution = tight_response.equilibrium_under(toll_in_time)
             self.response.start = tight_response.start
             gradient = tight_response.gradient(solution, toll_in_time)
             yield np.append(self.worth * tight_response.cost(solution), gradient)

@@ -58,7 +58,7 @@ class ValuedDrivers:
         )
         # The drivers as one class with the mean value, whose solutions serve as starts.
         self.one_class = TollResponse(problem, self.setup.ledger, self.run.gap)
-        self.last_time = self._loading_at_mean_value(self.one_class.under().flow).time
+        self.last_time = self._loading_at_mean_value(self.one_class.equilibrium_under().flow).time
 
     def _loading_at_mean_value(self, flow_by_slot: Floats) -> Loading:
         """The times and the marginal tolls of a flow, if all drivers had the mean value."""
@@ -84,7 +84,9 @@ class ValuedDrivers:
         given_toll = np.where(priced, 0.0, self.users.given_toll + toll)
         task = _StartTask(
             users=replace(self.users, given_toll=given_toll, priced=priced),
-            one_class_optimum=self._loading_at_mean_value(self.one_class.under(social=1.0).flow),
+            one_class_optimum=self._loading_at_mean_value(
+                self.one_class.equilibrium_under(social=1.0).flow
+            ),
             method=self.method,
             seed=self.seed,
             run=replace(self.run, history=[]),

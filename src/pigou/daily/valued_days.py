@@ -63,7 +63,7 @@ def _solve_day(days: ValuedDays, social: float, day: tuple[Indices, Floats]) -> 
 
 def _check_that_all_arrive(networks: DailyNetworks) -> None:
     setup = networks.of_open_links(networks.always_open).setup
-    arrives_by_class = reach.reached(setup)
+    arrives_by_class = reach.can_arrive(setup)
     with explain_closures(setup):
         if not all(arrives.all() for arrives in arrives_by_class):
             raise Stranded(arrives_by_class)

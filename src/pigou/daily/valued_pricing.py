@@ -45,7 +45,7 @@ def solve_with_best_tolls(
     # Marginal tolls on some links drive too many to the others, so they are only a first guess.
     cap = np.where(priced, np.inf, 0.0)
     guess = drivers.toll_of(best) - given_toll
-    added_toll = finder.best(costs, gradients=None, cap=cap, guess=guess)
+    added_toll = finder.best_tolls(costs, gradients=None, cap=cap, guess=guess)
     return [drivers.solve(given_toll + added_toll)]
 
 

@@ -12,7 +12,7 @@ from pigou.daily.estimates import Sample
 from pigou.daily.mixed import MixedEquilibria
 from pigou.daily.networks import DailyNetworks
 from pigou.daily.travellers import DailyTravellers, tolls_by_day
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.sampling.days import DayDistribution, Days
 
 
@@ -90,6 +90,6 @@ class Year:
         loads = self.sample.without_probes(self.by_day.load)
         times = []
         for slots, demand, load in zip(slots_by_day, days.demand_factor, loads, strict=True):
-            time, _, _ = measure(self.networks.delays[slots], demand * load)
+            time, _, _ = slot_measures(self.networks.delays[slots], demand * load)
             times.append(time)
         return np.where(slots_by_day < 0, np.inf, times)

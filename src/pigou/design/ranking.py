@@ -15,7 +15,7 @@ from pigou.base.arrays import Floats, Integers
 from pigou.recourse import equilibrium, reach
 from pigou.recourse.blocks import Blocks
 from pigou.recourse.graph.slots import link_states
-from pigou.recourse.problem import Problem, Solution, Start, measure, time_error
+from pigou.recourse.problem import Problem, Solution, Start, slot_measures, time_error
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import main_solve
 from pigou.runtime import checkpoint, fan, progress
@@ -138,7 +138,7 @@ class Failures:
         """By class."""
         roads = len(self.setup.states)
         flow = self.flow.sum(axis=0)
-        time, _, area = measure(self.problem.delays, flow)
+        time, _, area = slot_measures(self.problem.delays, flow)
         time[roads:] = area[roads:] / np.maximum(flow[roads:], 1e-300)  # the worth that is forgone
         at_home = np.zeros(len(time))
         at_home[roads:-1] = 1.0
@@ -188,14 +188,14 @@ class Failures:
         longest_trip = max(means.time.max(initial=1.0) for means in self.trip_means)
         cost = _PROHIBITIVE * (longest_trip + np.abs(self.setup.own_costs).max())
         cost_by_slot = np.where(self.setup.states.link == link, cost, 0.0)
-        return self.problem.plus(cost_by_slot[None])
+        return self.problem.with_added_costs(cost_by_slot[None])
 
     def _harm_of_removal(self, link: int, run: Run) -> Harm:
         """Solve the graph without a link, for the trips that can still arrive."""
         network = self.setup.network
-        links = network.links.closing(np.arange(len(network.links)) == link)
+        links = network.links.with_closed(np.arange(len(network.links)) == link)
         setup = replace(self.setup, network=replace(network, links=links))
-        reached = reach.reached(setup)
+        reached = reach.can_arrive(setup)
         time_before = 0.0  # of the trips that still arrive
         cut_off = 0.0
         for user_class, means, arrives in zip(setup.classes, self.trip_means, reached, strict=True):
@@ -205,7 +205,7 @@ class Failures:
         if not any(arrives.any() for arrives in reached):
             return Harm(harm=0.0, error=0.0, cut_off=cut_off, gap=0.0)
 
-        setup = setup.keeping(reached)
+        setup = setup.with_pairs(reached)
         problem = setup.problem()
         solution = equilibrium.solve(problem, run)
         total = _total(setup, problem, solution)
@@ -219,8 +219,8 @@ class Failures:
 
 def _total(setup: Setup, problem: Problem, solution: Solution) -> _Total:
     flow = solution.flow.sum(axis=0)
-    external_delay = flow @ measure(problem.delays, flow)[1]
-    error = time_error(solution.gap, problem.paid(solution.flow), external_delay)
+    external_delay = flow @ slot_measures(problem.delays, flow)[1]
+    error = time_error(solution.gap, problem.total_cost(solution.flow), external_delay)
     ledger = setup.ledger.of_time_alone()
     time = ledger.totals(problem.delays, solution.flow).cost
     return _Total(time=time, error=error / ledger.pce.min())
@@ -263,7 +263,7 @@ def _solve_links(failures: Failures, harms: Harms, links: Integers, gap: float, 
         checkpoint.offer("harms", partial(_pack_harms, harms))
         links_done = min(tasks_done * batch, len(due))
         progress.report(tasks_done / len(tasks), f"{links_done:,} of {len(due):,} links")
-        if run.spent():
+        if run.must_stop():
             return False
     return True
 

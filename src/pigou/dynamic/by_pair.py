@@ -24,8 +24,8 @@ def values_by_pair(
         return np.full((len(columns), len(pairs.origin)), float(source))
     table = as_table(source, "the table of pairs", (*ORIGIN, *DESTINATION, *columns))
     nodes = network.nodes
-    row_origin = nodes.of_zones(table.ids(ORIGIN))
-    row_destination = nodes.of_zones(table.ids(DESTINATION))
+    row_origin = nodes.zone_nodes(table.ids(ORIGIN))
+    row_destination = nodes.zone_nodes(table.ids(DESTINATION))
     row_keys = pd.Index(row_origin * len(nodes) + row_destination)
     table.refuse(row_keys.duplicated(), "this pair occurs twice. Keep one row for each.")
 

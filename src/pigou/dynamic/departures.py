@@ -68,7 +68,7 @@ def solve(
             iteration_of_last_gain = iteration
         patience = max(_PATIENCE, iteration_of_last_gain // 2)
         stalled = iteration - iteration_of_last_gain > patience
-        if best.gap <= run.gap or stalled or run.spent():
+        if best.gap <= run.gap or stalled or run.must_stop():
             run.record(best.gap)
             return best._replace(stalled=stalled)
         run.record(solution.gap)
@@ -82,7 +82,7 @@ def solve(
         inner_iterations = min(20 + len(run.history) // 2, 300)
         for _ in range(inner_iterations):
             point = _point_at(loader, method.advance(loader, point))
-            if point.gap <= inner_gap or run.spent():
+            if point.gap <= inner_gap or run.must_stop():
                 break
             run.record(point.gap, exact=False)
 

@@ -56,7 +56,7 @@ class PeakSearch:
             costs = cases.costs([peaks], rows_in_box)[0]
             known_worst_cost = cases.costs([peaks], worst_rows).max()
             none_is_worse = costs.max() <= known_worst_cost * (1 + 3 * cases.gap)
-            if none_is_worse or self.search.spent >= 1:
+            if none_is_worse or self.search.share_spent >= 1:
                 return self._lowest_of_best(candidates, rows_in_box), len(worst_rows)
             worst_rows.append(rows_in_box[costs.argmax()])
 

@@ -96,7 +96,7 @@ class DepartureProblem:
             slope=slope,
             grid=grid,
             charges=charges,
-            origin=network.nodes.leaving[pairs.origin],
+            origin=network.nodes.departure_places[pairs.origin],
             destination=pairs.destination,
             trips=pairs.trips,
             target=targets - grid.start,

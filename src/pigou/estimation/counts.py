@@ -30,8 +30,8 @@ class Counts(NamedTuple):
     @classmethod
     def of(cls, counts: TableLike, network: NetworkData) -> "Counts":
         table = as_table(counts, "the table of counts", COLUMNS).of_period(network.period)
-        name = table.need(_COUNT)
-        table.allow((*LINK, name, table.find(_SCREENLINE) or _SCREENLINE[0]))
+        name = table.require(_COUNT)
+        table.check_other_columns((*LINK, name, table.find(_SCREENLINE) or _SCREENLINE[0]))
         link = table.positions(LINK, network.links.id, "link")
         values = table.numbers(name, np.nan)
         known = ~np.isnan(values)

@@ -17,7 +17,7 @@ from pigou.errors import InputError, within
 from pigou.network.network import NetworkData
 from pigou.network.states import States
 from pigou.recourse.graph.slots import link_states
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.tables.labels import labels, positions
 
 
@@ -61,7 +61,7 @@ def _selected_flows(network: NetworkData, assignment: Result) -> tuple[Integers,
 def _time_slope(network: NetworkData, flow: Floats) -> Floats:
     """By link: t'(x) of its own delay function, without states. It is 0 where there is no flow."""
     slots = link_states(replace(network, states=States.certain(len(flow)), joints=()))
-    _, external_by_slot, _ = measure(slots.delays, flow[slots.link])
+    _, external_by_slot, _ = slot_measures(slots.delays, flow[slots.link])
     # The delay that one more trip causes others is x t'(x).
     external = slots.spread(external_by_slot)[:, 0]
     return np.divide(external, flow, out=np.zeros(len(flow)), where=flow > 0)

@@ -76,6 +76,6 @@ def _wanted_links(links: Links, readings: Readings, predict: Any) -> Mask:
         wanted = links.free_time > 0
     else:
         with within("predict"):
-            wanted = links.chosen(predict)
+            wanted = links.select_choice(predict)
     wanted[readings.link] = True
     return wanted

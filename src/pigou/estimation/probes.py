@@ -14,13 +14,13 @@ from pigou.base.arrays import Floats
 from pigou.base.fingerprint import UNHASHED
 from pigou.errors import InputError, count, some, warn
 from pigou.estimation.readings import COLUMNS, STAMP, STATE, lenient_numbers
-from pigou.formats.folder import TABLE, Folder, unpacked
+from pigou.formats.folder import TABLE_SUFFIXES, Folder, unpacked
 from pigou.network import units
 from pigou.tables import timestamps
 from pigou.tables.labels import Labels, as_text, labels
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table, column_key
-from pigou.tables.text import existing
+from pigou.tables.text import existing_path
 
 SEGMENT = ("tmc_code", "tmc", "segment", "segment_id", "xd_id")
 _SEGMENT_OR_LINK = (*SEGMENT, "link", "link_id")
@@ -80,8 +80,8 @@ class _Piece(NamedTuple):
 def _read_piece(table: Table, segment_numbers: dict[str, int]) -> _Piece:
     """The usable readings of a table. Its new segments are added to `segment_numbers`."""
     value, is_speed = _seconds_or_speeds(table)
-    stamp = timestamps.parse(table.columns[table.need(STAMP)])[0] - _EPOCH
-    cells = table.columns[table.need(_SEGMENT_OR_LINK)]
+    stamp = timestamps.parse(table.columns[table.require(STAMP)])[0] - _EPOCH
+    cells = table.columns[table.require(_SEGMENT_OR_LINK)]
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     ids = as_text(labels(distinct))
     number_of_code = np.zeros(len(ids), np.int32)
@@ -130,7 +130,7 @@ def read_observations(path: Path) -> Table | Probes:
 
     A file of probe times without a column of segments holds the segment of the file's name.
     """
-    path = existing(path)
+    path = existing_path(path)
     if path.suffix.lower() == ".zip":
         with unpacked(path) as top:
             return _read_folder(Folder(top, path))
@@ -140,14 +140,14 @@ def read_observations(path: Path) -> Table | Probes:
         table = read_table(path, (*COLUMNS, *SEGMENT))
         if not are_probes(table):
             return table
-    segments = Folder(path.parent, path.parent).table("tmc_identification", SEGMENT)
+    segments = Folder(path.parent, path.parent).read_optional("tmc_identification", SEGMENT)
     probes = Probes.of(_file_tables(path, str(path)), str(path))
     return replace(probes, segments=segments)
 
 
 def _read_folder(folder: Folder) -> Probes:
-    segments = folder.table("tmc_identification", SEGMENT)
-    probes = Probes.of(_folder_tables(folder, _choose_files(folder)), str(folder.shown))
+    segments = folder.read_optional("tmc_identification", SEGMENT)
+    probes = Probes.of(_folder_tables(folder, _choose_files(folder)), str(folder.display_path))
     return replace(probes, segments=segments)
 
 
@@ -155,7 +155,7 @@ def _choose_files(folder: Folder) -> list[str]:
     """The files of readings: the times of cars, or else any times, or else speeds."""
     names = [
         name
-        for name in folder.matching(f".*{TABLE}")
+        for name in folder.matching(f".*{TABLE_SUFFIXES}")
         if name not in folder.used and not _is_companion_file(name)
     ]
     times = [name for name in names if not re.search("(?i)occupancy|volume|speed", name)]
@@ -165,7 +165,8 @@ def _choose_files(folder: Folder) -> list[str]:
     others = [name for name in names if name not in chosen]
     if others:
         warn(
-            f"{folder.shown}: {count(len(others), 'file')} of other kinds left out: {some(others)}."
+            f"{folder.display_path}: {count(len(others), 'file')} of other kinds left out: "
+            f"{some(others)}."
         )
     return chosen
 
@@ -179,7 +180,7 @@ def _is_companion_file(name: str) -> bool:
 
 def _folder_tables(folder: Folder, names: list[str]) -> Iterator[Table]:
     for name in names:
-        yield from _file_tables(folder.path / name, str(folder.shown / name))
+        yield from _file_tables(folder.path / name, str(folder.display_path / name))
 
 
 def _is_large(path: Path) -> bool:
@@ -200,7 +201,7 @@ def _file_tables(path: Path, source: str) -> Iterator[Table]:
         return
     table = replace(read_table(path, (*COLUMNS, *SEGMENT, "value")), source=source)
     if not table.find(_SEGMENT_OR_LINK):
-        table = table.having(segment=np.full(len(table), path.stem, object))
+        table = table.with_columns(segment=np.full(len(table), path.stem, object))
     yield table
 
 
@@ -239,14 +240,14 @@ def _seconds_or_speeds(table: Table) -> tuple[Floats, bool]:
     """The readings in seconds, or else in mph; and whether they are speeds."""
     stamp_column = table.find(STAMP)
     stems = [stem for stem in ("travel_time", "time") if stem != stamp_column]
-    column, unit = units.column(table, stems, units.MINUTES)
+    column, unit = units.find_column(table, stems, units.MINUTES)
     # A column that is only called `value` holds times, unless the file is named for speeds.
     named_for_speeds = "speed" in Path(table.source).name.lower()
     is_speed = not column and (named_for_speeds or not table.find("value"))
     if is_speed:
-        column, unit = units.column(table, ("speed",), units.KILOMETRES_AN_HOUR)
+        column, unit = units.find_column(table, ("speed",), units.KILOMETRES_AN_HOUR)
     if not column:
-        column = table.need(("travel_time_seconds", "value"))
+        column = table.require(("travel_time_seconds", "value"))
     if is_speed:
         scale = units.KILOMETRES_AN_HOUR[unit or "mph"] / units.KILOMETRES_AN_HOUR["mph"]
     else:

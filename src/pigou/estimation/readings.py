@@ -63,14 +63,14 @@ def read_readings(
     """The usable readings of a table, in the network's units. This warns of the others."""
     table = as_table(observations, "the table of observations", COLUMNS)
     measure = _find_measure(table)
-    table.need(_LINK)
+    table.require(_LINK)
     value = lenient_numbers(table, measure.column)
     impossible = value <= 0
     if measure.is_speed and not upper:
         impossible |= value > _FASTEST
     value *= _to_network(network, measure.unit, f"{table.source}: {measure.column}")
     impossible |= value > (upper or 1e300)
-    state = table.text(table.need(STATE))
+    state = table.text(table.require(STATE))
     stamps = _read_stamps(table, measure.column)
     if hours and stamps is None:
         raise InputError(f"{table.source}: `hours` needs a column 'timestamp'. Add it.")
@@ -115,12 +115,12 @@ def outside_hours(hour_of_day: Floats, hours: list[float]) -> Mask:
 
 def _find_measure(table: Table) -> _Measure:
     """The column of speeds, or else that of times."""
-    column, unit = units.column(table, _SPEED, units.KILOMETRES_AN_HOUR)
+    column, unit = units.find_column(table, _SPEED, units.KILOMETRES_AN_HOUR)
     if column:
         return _Measure(column=column, unit=unit, is_speed=True)
-    column, unit = units.column(table, _TIME, units.MINUTES)
+    column, unit = units.find_column(table, _TIME, units.MINUTES)
     if not column:
-        column = table.need((*_TIME, "speed"))
+        column = table.require((*_TIME, "speed"))
     return _Measure(column=column, unit=unit, is_speed=False)
 
 

@@ -42,7 +42,7 @@ def _listed_pairs(
 ) -> tuple[Integers, Integers]:
     """The distinct pairs of a table, for the segments that are among `ids`."""
     table = as_table(segment_links, "the table of segments and links", (*SEGMENT, *_LINK))
-    table.allow((table.need(SEGMENT), table.need(_LINK)))
+    table.check_other_columns((table.require(SEGMENT), table.require(_LINK)))
     listed_ids = table.ids(SEGMENT)
     segment = locate(ids, listed_ids)
     link = table.positions(_LINK, network.links.id, "link")
@@ -57,9 +57,11 @@ def _listed_pairs(
 
 def readings_by_link(table: Table, segment_links: TableLike, network: NetworkData) -> Table:
     """Labelled readings of segments, with each row once for each link of its segment."""
-    row_segment, ids = pd.factorize(labels(table.columns[table.need((*SEGMENT, *_LINK))]))
+    row_segment, ids = pd.factorize(labels(table.columns[table.require((*SEGMENT, *_LINK))]))
     segment, link = match_segments(segment_links, ids, network)
     readings = pd.DataFrame({"row": np.arange(len(row_segment)), "segment": row_segment})
     pairs = pd.DataFrame({"segment": segment, "link": link})
     matched = readings.merge(pairs, on="segment")
-    return table.take(matched["row"].to_numpy()).having(link=network.links.id[matched["link"]])
+    return table.take(matched["row"].to_numpy()).with_columns(
+        link=network.links.id[matched["link"]]
+    )

@@ -59,7 +59,7 @@ def mean_delays(red: float, green: float, saturation: float, rate: float, period
 
 def read_signals(signals: TableLike, network: NetworkData) -> Signals:
     table = as_table(signals, "the table of signals", COLUMNS)
-    table.allow(COLUMNS)
+    table.check_other_columns(COLUMNS)
     table.ids(LINK, unique=True)  # This refuses a link that is listed twice.
     red = table.numbers("red")
     green = table.numbers("green")

@@ -45,7 +45,7 @@ def name_with_unit(own_key: str, file_key: str) -> str:
     """
     name = _USUAL_NAMES.get(own_key, own_key)
     last_word = re.split(r"[_(\[]", file_key.strip(")]"))[-1]
-    unit_spellings = units.spelt(_UNITS.get(name, {}))
+    unit_spellings = units.spellings_of(_UNITS.get(name, {}))
     return f"{name}_{last_word}" if last_word in unit_spellings else name
 
 
@@ -67,7 +67,7 @@ def override_column(table: Table, name: str, cells: NDArray[Any], rows: Mask) ->
         changes[name] = np.where(rows, cells.astype(str), _earlier_cells(table, name))
     if changes[name].dtype.kind == "U":  # a table holds text as objects
         changes[name] = changes[name].astype(object)
-    return table.having(**changes)
+    return table.with_columns(**changes)
 
 
 def _rivals(table: Table, name: str) -> list[str]:

@@ -18,7 +18,7 @@ from pigou.tables.periods import without_period
 from pigou.tables.reader import read_sheet, read_table
 from pigou.tables.table import Table, column_key
 
-TABLE = r"\.(csv|tsv|txt|parquet|pq|xlsx|xlsm|xlsb|xls|ods)"  # the suffixes of tables
+TABLE_SUFFIXES = r"\.(csv|tsv|txt|parquet|pq|xlsx|xlsm|xlsb|xls|ods)"  # the suffixes of tables
 # Files that nobody expects pigou to read, such as hidden files, licences and pictures.
 _NO_DATA = re.compile(
     r"(?i)^[.~]|^(licen[cs]e|readme)|\.(md|toml|log|html|pdf|png|jpe?g|py|ipynb|zarr|partial)$"
@@ -35,7 +35,7 @@ class Folder:
     """
 
     path: Path
-    shown: Path  # the path in messages, which for an unpacked zip is that of the zip
+    display_path: Path  # the path in messages, which for an unpacked zip is that of the zip
     columns: Mapping[str, str] = field(default_factory=dict)  # the files' name, by pigou's name
     period: str | None = None
     account: Account = field(default_factory=Account)
@@ -70,7 +70,7 @@ class Folder:
                 matches = preferred or matches
             if len(matches) > 1:
                 raise InputError(
-                    f"{self.shown}: it holds {some(matches)}. Set `{option}` to one of them."
+                    f"{self.display_path}: it holds {some(matches)}. Set `{option}` to one of them."
                 )
             if matches:
                 return matches[0]
@@ -91,14 +91,14 @@ class Folder:
         # A later file may not show its decimal mark, and then takes that of this one.
         if self.decimal is None and table.semicolons:
             self.decimal = table.decimal
-        return replace(table, source=str(self.shown / name))
+        return replace(table, source=str(self.display_path / name))
 
-    def table(self, stem: str, expected: Collection[str] = ()) -> Table | None:
+    def read_optional(self, stem: str, expected: Collection[str] = ()) -> Table | None:
         """Read an optional table, such as `node` or `nodes`, in any format and letter case.
 
         If it is there in several formats, CSV is preferred.
         """
-        names = self.matching(rf"{stem}s?{TABLE}")
+        names = self.matching(rf"{stem}s?{TABLE_SUFFIXES}")
         if not names:
             return None
         csv_names = [name for name in names if name.lower().endswith(".csv")]
@@ -175,7 +175,7 @@ class Folder:
             unused = [name for name in unused if not re.match("(?i)demand|trips", name)]
         if unused:
             warn(
-                f"{self.shown}: {some(self._labels(unused), most=8)} had no effect. "
+                f"{self.display_path}: {some(self._labels(unused), most=8)} had no effect. "
                 "The manual's page on networks says which options read such files."
             )
 

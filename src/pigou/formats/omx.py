@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pigou.base import limits
 from pigou.errors import InputError, some, suggest
-from pigou.network.demand import Trips, of_period, warn_of_skim
+from pigou.network.demand import Trips, name_for_period, warn_of_skim
 from pigou.tables.labels import Labels, labels
 
 # The format marks a lookup for rows with 0 and one for columns with 1. R's package writes a word.
@@ -44,7 +44,7 @@ def _choose_matrix(
     if not matrices:
         raise InputError(f"{path}: there is no matrix under /data. Give an OMX file.")
     names = list(matrices)
-    wanted = matrix or of_period(names, period)
+    wanted = matrix or name_for_period(names, period)
     name = _choose_name(path, names, option="matrix", wanted=wanted)
     data = matrices[name]
     if not matrix:

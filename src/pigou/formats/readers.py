@@ -11,7 +11,7 @@ import numpy as np
 from pigou.base.options import Files
 from pigou.errors import InputError, count, recorded, warn, within
 from pigou.formats import geojson, tntp, trips
-from pigou.formats.folder import TABLE, Folder, unpacked
+from pigou.formats.folder import TABLE_SUFFIXES, Folder, unpacked
 from pigou.formats.networks import aequilibrae, gis, gmns, osm
 from pigou.formats.networks.assembly import build_network
 from pigou.formats.networks.layers import LINK_COLUMNS, Layers
@@ -26,24 +26,25 @@ from pigou.tables.account import TOPICS, WARNING, Account
 from pigou.tables.periods import without_period
 from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
-from pigou.tables.text import existing
+from pigou.tables.text import existing_path
 
 # The names of a network's main file, in the order in which they are looked for.
 _NETWORK_FILES = (
     rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP_SUFFIXES}",
     r"links?\.(csv|tsv|txt)",
     re.escape(aequilibrae.DATABASE),
-    rf"(links?|edges|roads){TABLE}",
+    rf"(links?|edges|roads){TABLE_SUFFIXES}",
     rf".*(links?|edges|roads?)\w*{gis.SUFFIXES}",
     rf"(?!.*(node|zone|taz|centroid)).*{gis.SUFFIXES}",
     rf".*{osm.SUFFIXES}",
-    rf".*(link|net)\w*{TABLE}",
+    rf".*(link|net)\w*{TABLE_SUFFIXES}",
     r".*\.(zip|xlsx|xlsm|ods)",
 )
 _NODE_FILES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
 # Files that a user would expect to change the answer, so that it takes a warning to ignore them.
 _MODEL_FILES = (
-    rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*{TABLE}"
+    rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*"
+    rf"{TABLE_SUFFIXES}"
 )
 _NOT_A_TABLE = rf"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\.sqlite|\.json)$"
 _PERIOD_WORD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
@@ -79,7 +80,7 @@ def read_unweighted(source: Source, files: Files) -> NetworkData:
 
 def _read(path: Path, source: Source) -> NetworkData:
     """Read a folder, a zip or a file, and add the warnings on the way to the network's account."""
-    path = existing(path)
+    path = existing_path(path)
     is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
     contents = unpacked(path) if is_zip else nullcontext(path)
     with recorded() as messages, contents as top:
@@ -93,7 +94,7 @@ def _read_unpacked(path: Path, shown: Path, source: Source) -> NetworkData:
     """Find the network's main file, and read it. `shown` stands for `path` in messages."""
     columns = source.columns or {}
     if path.is_dir() or _is_network_workbook(path):
-        folder = Folder(path=path, shown=shown, columns=columns, period=source.period)
+        folder = Folder(path=path, display_path=shown, columns=columns, period=source.period)
         name = folder.find_one(_NETWORK_FILES, option="path")
         if name is None:
             raise InputError(
@@ -103,7 +104,9 @@ def _read_unpacked(path: Path, shown: Path, source: Source) -> NetworkData:
         if path.is_dir() and _is_network_workbook(path / name):
             return _read_unpacked(path / name, shown=shown / name, source=source)
     else:
-        folder = Folder(path=path.parent, shown=shown.parent, columns=columns, period=source.period)
+        folder = Folder(
+            path=path.parent, display_path=shown.parent, columns=columns, period=source.period
+        )
         name = path.name
     if name.lower().endswith(".zip"):
         is_inside_zip = path != shown
@@ -133,8 +136,8 @@ def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
     else:
         network = _read_layered(folder, name, source)
     if source.nodes:
-        coordinates = _read_coordinates(existing(source.nodes), folder)
-        network = replace(network, nodes=network.nodes.placed(coordinates))
+        coordinates = _read_coordinates(existing_path(source.nodes), folder)
+        network = replace(network, nodes=network.nodes.with_coordinates(coordinates))
     if source.turns is not None:
         table = as_table(source.turns, "turns", folder.expected_columns(turns.COLUMNS))
         network = network.with_turns(folder.map_columns(table, only=_TURN_KEYS))
@@ -189,14 +192,14 @@ def _network_name(folder: Folder, file_name: str) -> str:
         or file_name == aequilibrae.DATABASE
         or re.match("(?i)link|map", file_name)
     )
-    title = folder.shown.resolve() if is_generic else Path(file_name.split(".")[0])
-    return title.name if folder.shown.is_dir() else title.stem
+    title = folder.display_path.resolve() if is_generic else Path(file_name.split(".")[0])
+    return title.name if folder.display_path.is_dir() else title.stem
 
 
 def _read_tntp(folder: Folder, name: str, source: Source) -> NetworkData:
     network = tntp.read_links(folder.use(name))
     stem = re.split(r"(?i)[_ .-]?net", name)[0]  # SiouxFalls, for SiouxFalls_net.tntp
-    network = replace(network, name=stem or folder.shown.resolve().name)
+    network = replace(network, name=stem or folder.display_path.resolve().name)
     network = _apply_tntp_options(network, source, folder.account)
     demand = _read_trips(folder, source, tntp_stem=stem)
     if demand:
@@ -218,7 +221,7 @@ def _apply_tntp_options(network: NetworkData, source: Source, account: Account) 
     length_unit = network.length_unit
     if source.length_unit:
         with within("length_unit"):
-            length_unit = units.unit(source.length_unit, units.KILOMETRES)
+            length_unit = units.usual_spelling(source.length_unit, units.KILOMETRES)
     network = replace(
         network,
         period=source.period,
@@ -244,7 +247,7 @@ def _add_optional_coordinates(nodes: Nodes, folder: Folder, stem: str) -> Nodes:
     try:
         name = folder.find_one(_NODE_FILES, option="nodes", stem=stem)
         if name:
-            return nodes.placed(_read_coordinates(folder.use(name), folder))
+            return nodes.with_coordinates(_read_coordinates(folder.use(name), folder))
     except InputError as error:
         warn(f"no coordinates were read. {error}")
     return nodes
@@ -252,7 +255,7 @@ def _add_optional_coordinates(nodes: Nodes, folder: Folder, stem: str) -> Nodes:
 
 def _read_project_trips(folder: Folder, source: Source) -> Trips | None:
     """Read the trips of an AequilibraE project, whose matrices count among its files."""
-    matrices = Folder(path=folder.path / "matrices", shown=folder.shown / "matrices")
+    matrices = Folder(path=folder.path / "matrices", display_path=folder.display_path / "matrices")
     demand = _read_trips(matrices, source)
     folder.names += [f"matrices/{name}" for name in matrices.names]
     folder.used.update(f"matrices/{name}" for name in matrices.used)
@@ -314,7 +317,7 @@ def _finish_account(
         account.note("Zones", f"{count(len(zones), 'zone')}, {closed:,} closed to through trips")
     if source.period and not any(topic == "Period" for topic, _ in account.lines):
         warn(
-            f"{folder.shown}: neither links nor trips have a period {source.period}. It picks "
-            "only the rows of other tables."
+            f"{folder.display_path}: neither links nor trips have a period {source.period}. It "
+            "picks only the rows of other tables."
         )
     return tuple(sorted(account.lines, key=lambda line: TOPICS.index(line[0])))

@@ -14,7 +14,7 @@ from pigou.network.network import NetworkData
 from pigou.network.parts import Links, Nodes
 from pigou.network.states import States
 from pigou.tables import numbers
-from pigou.tables.labels import joined, labels
+from pigou.tables.labels import concatenate_ids, labels
 from pigou.tables.table import Table
 from pigou.tables.text import read_text
 
@@ -173,7 +173,7 @@ def _link_table(file: Document) -> Table:
         )
     if has_lanes and re.search(r"per[\s_]*lane|/\s*lane", file.remarks):
         warn(f"{file.path}: its header gives capacity per lane, so it is multiplied by the lanes.")
-        return table.having(capacity=table.numbers("capacity") * table.numbers("lanes", 1.0))
+        return table.with_columns(capacity=table.numbers("capacity") * table.numbers("lanes", 1.0))
     return table
 
 
@@ -186,7 +186,7 @@ def _fill_zero_times(table: Table) -> Table:
     warn(
         f"{table.source}, line {lines}: no length and no free-flow time, so the time is taken as 0."
     )
-    return table.having(free_time=np.where(is_instant, "0", table.columns["free_time"]))
+    return table.with_columns(free_time=np.where(is_instant, "0", table.columns["free_time"]))
 
 
 def _mark_zones(nodes: Nodes, zone_count: float) -> Nodes:
@@ -229,7 +229,7 @@ def read_trips(file: Document) -> Trips:
     trips = table.numbers("trips")
     _warn_of_wrong_total(file, trips.sum())
 
-    zone_ids = joined(labels(blocks.origins), table.ids("destination"))
+    zone_ids = concatenate_ids(labels(blocks.origins), table.ids("destination"))
     zones, zone_codes = np.unique(zone_ids, return_inverse=True)
     return Trips(
         source=str(path),

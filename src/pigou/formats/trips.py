@@ -6,11 +6,11 @@ from pathlib import Path
 
 from pigou.errors import InputError
 from pigou.formats import omx, tntp
-from pigou.formats.folder import TABLE, Folder
-from pigou.network.demand import COLUMNS, Trips, of_period
+from pigou.formats.folder import TABLE_SUFFIXES, Folder
+from pigou.network.demand import COLUMNS, Trips, name_for_period
 from pigou.tables import binary
 from pigou.tables.reader import read_sheet, read_table
-from pigou.tables.text import existing, read_text
+from pigou.tables.text import existing_path, read_text
 
 TNTP_SUFFIXES = r"\.(tntp|txt)"
 # The keys of the option `columns` that only a table of trips has. Links may have a period too.
@@ -20,7 +20,7 @@ _COLUMN_KEYS = (*PAIR_KEYS, "period")
 # The names of files of trips, in the order in which they are looked for.
 _TNTP_NAME = rf".*trips.*{TNTP_SUFFIXES}"
 _USUAL_NAMES = (r"(demand|trips|od)\.(csv|tsv|txt|omx)", r".*\.omx", r".*(demand|trips).*\.csv")
-_LOOSE_NAME = rf"(.*(demand|trips).*|od|od[_ -].*|matrix){TABLE}"
+_LOOSE_NAME = rf"(.*(demand|trips).*|od|od[_ -].*|matrix){TABLE_SUFFIXES}"
 _NAMES = (*_USUAL_NAMES, _TNTP_NAME, _LOOSE_NAME)
 _NAMES_BESIDE_TNTP = (_TNTP_NAME, *_USUAL_NAMES, _LOOSE_NAME)
 
@@ -39,7 +39,7 @@ def read_trips(
 
     `folder` is that of the network, which knows the user's names of columns and the decimal mark.
     """
-    path = existing(path)
+    path = existing_path(path)
     if path.suffix.lower() == ".aem":
         raise InputError(f"{path}: pigou reads no AEM matrices. Export it from AequilibraE as OMX.")
     if _is_omx(path):
@@ -52,7 +52,7 @@ def read_trips(
         return Trips.of(read_table(path, COLUMNS), matrix)
     expected = folder.expected_columns(COLUMNS)
     is_workbook = path.suffix.lower() in binary.WORKBOOKS
-    sheet = of_period(binary.sheet_names(path), period) if is_workbook else None
+    sheet = name_for_period(binary.sheet_names(path), period) if is_workbook else None
     if sheet:
         table = read_sheet(path, sheet, expected)
     else:
@@ -80,13 +80,13 @@ def find_trips(
         table = folder.map_columns(folder.read(name, COLUMNS), only=_COLUMN_KEYS)
         return Trips.of(table, column=matrix, period=period)
     trips = read_trips(folder.use(name), matrix=matrix, lookup=lookup, period=period, folder=folder)
-    return replace(trips, source=str(folder.shown / name))
+    return replace(trips, source=str(folder.display_path / name))
 
 
 def _find_file(folder: Folder, tntp_stem: str | None, period: str | None) -> str | None:
     """The file of trips that is named for the period, or else the one with the likeliest name."""
     name_by_stem = {Path(name).stem: name for name in folder.matching("|".join(_NAMES))}
-    stem_of_period = of_period(list(name_by_stem), period)
+    stem_of_period = name_for_period(list(name_by_stem), period)
     if stem_of_period:
         return name_by_stem[stem_of_period]
     if tntp_stem is None:

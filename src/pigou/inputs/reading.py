@@ -40,10 +40,10 @@ def read_network(path: PathLike, demand: PathLike | None = None, **options: Any)
     Zephyr Foundation. General Modeling Network Specification (GMNS).
     """
     source = Source.of({"path": path, "demand": demand, **options})
-    return weigh(source, read_unweighted(source, Files()))
+    return apply_factors(source, read_unweighted(source, Files()))
 
 
-def weigh(source: Source, network: NetworkData) -> Network:
+def apply_factors(source: Source, network: NetworkData) -> Network:
     """The network with the cost factors that the source sets, and its scale of demand."""
     factors = {"distance_factor": source.distance_factor, "toll_factor": source.toll_factor}
     changes: dict[str, Any] = {name: value for name, value in factors.items() if value is not None}

@@ -35,7 +35,7 @@ def _equilibrium_flow(network: NetworkData) -> Floats:
     routed = for_routing(network, has_classes=False)
     setup = Setup(routed, (single_class(routed),))
     # Stranded trips are dropped in silence here, as the model that follows tells of them.
-    setup = setup.keeping(reach.reached(setup))
+    setup = setup.with_pairs(reach.can_arrive(setup))
     # The flows enter a study's hash, so they must not depend on the cores or on a time limit.
     with using(ALONE), ending_by(None):
         problem = setup.problem()

@@ -102,12 +102,12 @@ def add_capacity(
         reason = MODELS["assign_reliable"].refused["elastic"]
         raise InputError(f"elastic: {reason}. Remove one of them.")
     if linear:
-        options.idle("all drivers are linear", step=step)
-    options.idle("nothing is drawn", seed=seed != 0 and method != "anneal")
+        options.warn_ignored("all drivers are linear", step=step)
+    options.warn_ignored("nothing is drawn", seed=seed != 0 and method != "anneal")
     if gap is None:
         gap = 1e-6 if linear else 1e-4
     usual_evaluations = LINEAR_EVALUATIONS if linear else NONLINEAR_EVALUATIONS
-    search = options.search(max_seconds, max_evaluations, usual_evaluations)
+    search = options.new_search(max_seconds, max_evaluations, usual_evaluations)
     full_setup = full_setup.without_idle_memory() if linear else by_time_alone(full_setup)
 
     links = _candidate_links(network, candidates)
@@ -144,7 +144,7 @@ def _candidate_links(network: NetworkData, candidates: LinkChoice | None) -> Ind
     network = with_all_links_built(network)
     is_useful = gains_from_capacity(network)
     with within("candidates"):
-        chosen = network.links.chosen(candidates)
+        chosen = network.links.select_choice(candidates)
     if not (chosen & is_useful).any():
         named = f"link {some(list(network.links.id[chosen]))}" if chosen.any() else "no link"
         raise InputError(f"more capacity changes no time on {named}. Name candidates that congest.")

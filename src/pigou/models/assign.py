@@ -14,7 +14,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
 from pigou.recourse.assignment import Assignment, solve_assignment
-from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
+from pigou.recourse.classes import TravellerOptions, check_open_split, setup_of
 from pigou.recourse.problem import Solution
 from pigou.recourse.setup import Setup
 from pigou.recourse.skims import MEASURES, class_skims
@@ -105,7 +105,7 @@ def assign(
     requested = requested.without_idle_memory()
     require_trips(requested)
     if not is_system and requested.ledger.standing.any():
-        split_is_open(requested)
+        check_open_split(requested)
     link_counts = None if counts is None else Counts.of(counts, network)
     with within("select_links"):
         distinct_ids = list(dict.fromkeys(select_links or []))
@@ -124,7 +124,7 @@ def assign(
         stranded=stranded,
     )
     if assignment.is_nonconvex_optimum:
-        options.idle("classes differ in `pce`", method=method != "exchange")
+        options.warn_ignored("classes differ in `pce`", method=method != "exchange")
         assignment = assignment.in_vehicles(run)
 
     setup = assignment.setup
@@ -146,7 +146,7 @@ def assign(
     if keep_policy:
         policies = solution.start()
         if policies is not None:
-            variables["policy"] = label.policy_variable(PackedPolicies(setup.shape, policies))
+            variables["policy"] = label.policy_variable(PackedPolicies(setup.graph_hash, policies))
     if skims:
         variables |= _skim_variables(assignment, added_tolls, by_class="user_class" in variables)
     return label.dataset(network, variables, toll_unit=setup.toll_unit)

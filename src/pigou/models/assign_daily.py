@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from pigou.base import limits
 from pigou.base.arrays import PERCENTILES, Variables
-from pigou.base.options import Amount, Ids, Share, Takes, doc, listed
+from pigou.base.options import Amount, Ids, Share, Takes, as_list, doc
 from pigou.daily.estimates import BY_DAY, deviation
 from pigou.daily.measures import Reliability, link_reliability, pair_reliability, reliable_share
 from pigou.daily.travellers import DailyTravellers
@@ -26,7 +26,7 @@ from pigou.tables.labels import labels
 
 def _as_list_of_pairs(value: Any) -> Any:
     """Two ids are one pair."""
-    items = listed(value)
+    items = as_list(value)
     is_one_pair = items and all(isinstance(item, int | str) for item in items)
     return [items] if is_one_pair else items
 
@@ -91,7 +91,7 @@ def assign_daily(
         warn("all days are alike. Give the links states (--incidents hcm), or `demand_variation`.")
     chosen_days = distribution.days(days, seed, variation=demand_variation)
     limits.check(chosen_days.states.size, limits.DAY_CELLS, "days times links", "Use fewer days.")
-    options.idle("all days are listed", seed=seed != 0 and not chosen_days.is_sample)
+    options.warn_ignored("all days are listed", seed=seed != 0 and not chosen_days.is_sample)
     traveller_options = TravellerOptions(
         classes=classes,
         informed_share=None if informed_share == 1 else informed_share,
@@ -103,7 +103,7 @@ def assign_daily(
     travellers = DailyTravellers.of(network, traveller_options, values_of_time)
     with within("pairs"):
         zones = labels(np.array(pairs or [], object))
-        pair_ends = network.nodes.of_zones(zones).reshape(-1, 2)
+        pair_ends = network.nodes.zone_nodes(zones).reshape(-1, 2)
 
     year = Year.solve(
         travellers, distribution, chosen_days, tolls=tolls, pair_ends=pair_ends, gap=gap

@@ -67,7 +67,7 @@ def assign_dynamic(
         raise InputError("tolls: one has no 'peak'. Add it, or let price_dynamic find it.")
     schedule = Schedule(target=target, penalty=penalty, tolls=tolls)
     problem = DepartureProblem.of(network, schedule, window=window, step=step, stranded=stranded)
-    options.idle(
+    options.warn_ignored(
         "the method is another", projection_step=projection_step != 0.05 and method != "projection"
     )
 

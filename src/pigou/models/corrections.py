@@ -84,7 +84,7 @@ def _uses_daily_extensions(network: NetworkData, options: Any) -> bool:
         return _samples_days(network, options) or bool(may_close.any())
     states_are_tied = bool(options.together or options.correlation or network.joints)
     values_differ = any(
-        distribution is not None and distribution.single is None
+        distribution is not None and distribution.single_value is None
         for distribution in (options.value_of_time, options.value_of_reliability)
     )
     return states_are_tied or options.value_of_system_reliability is not None or values_differ

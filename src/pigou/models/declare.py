@@ -23,7 +23,7 @@ from pigou.models.corrections import REVISION
 from pigou.models.variables import describe
 from pigou.network.network import NetworkData, for_routing
 from pigou.recourse.warm import WarmStart
-from pigou.runtime.current import kept
+from pigou.runtime.current import shared_workers
 from pigou.runtime.stopping import Deadline, ending_by
 from pigou.runtime.waiting import shown_at_a_prompt
 from pigou.store.store import stamp
@@ -53,7 +53,11 @@ def model(function: F) -> F:
             # The chain takes the place of the user's `start`, and carries it along.
             chain.given = values["start"]
             values["start"] = chain
-        with recorded() as messages, kept(), ending_by(_deadline(values.get("max_seconds"))):
+        with (
+            recorded() as messages,
+            shared_workers(),
+            ending_by(_deadline(values.get("max_seconds"))),
+        ):
             result = function(_network_for(network, values), **values)
             result = _by_road(result, network)
         # In place, as adding a variable takes a millisecond.
@@ -112,7 +116,7 @@ def _attributes(
     return {
         "model": name,
         "network": network.name,
-        "options": json.dumps(plain(options), ensure_ascii=False),
+        "options": json.dumps(json_ready(options), ensure_ascii=False),
         "inputs_hash": fingerprint(name, network, options),
         "time_unit": network.time_unit,
         "distance_factor": network.distance_factor,
@@ -142,16 +146,16 @@ def _deadline(max_seconds: float | None) -> Deadline | None:
     return None if max_seconds is None else Deadline(1.2 * max_seconds + 0.5)
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """Options as values that JSON can hold. Data are replaced by the names of their files."""
     if isinstance(value, pydantic.BaseModel):
-        return {key: plain(item) for key, item in value if item is not None}
+        return {key: json_ready(item) for key, item in value if item is not None}
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): json_ready(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return json_ready(value.tolist())
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, float) and not np.isfinite(value):
         return str(value)
     if value is None or isinstance(value, str | int | float):

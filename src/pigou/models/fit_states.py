@@ -16,9 +16,9 @@ from pigou.base.options import (
     Positive,
     Share,
     Takes,
+    as_list,
     doc,
     file_of,
-    listed,
 )
 from pigou.errors import InputError
 from pigou.estimation.demand import UncertainDemand
@@ -32,12 +32,12 @@ from pigou.estimation.signals import read_signals
 from pigou.estimation.state_table import StateTable
 from pigou.models import labels as label
 from pigou.models.declare import model
-from pigou.models.options import idle, read_result
+from pigou.models.options import read_result, warn_ignored
 from pigou.network.network import NetworkData
 from pigou.tables.reader import read_table
 from pigou.tables.table import Table
 
-Words = Annotated[list[str], BeforeValidator(listed), Takes("str | Sequence[str]")]
+Words = Annotated[list[str], BeforeValidator(as_list), Takes("str | Sequence[str]")]
 Hours = Annotated[list[Annotated[Amount, Field(le=24)]], Field(min_length=2, max_length=2)]
 
 # The variables that have the unit of the readings, and those that have its square.
@@ -128,14 +128,14 @@ def fit_states(
         observations = as_observations(observations, "the table of observations")
     has_probes = isinstance(observations, Probes)
     if not has_probes:
-        idle(
+        warn_ignored(
             "there are no probe times, which have stamps and no `state`",
             segments=segments is not None,
             segment_links=observations is None and segment_links is not None,
             trucks=trucks is not None,
         )
     if observations is None or has_probes:
-        idle(
+        warn_ignored(
             "probe times have no labelled states" if has_probes else "there are no `observations`",
             normal=normal is not None,
             hours=hours is not None and not has_probes,
@@ -149,7 +149,7 @@ def fit_states(
         )
     if assignment is None:
         demand = None
-        idle(
+        warn_ignored(
             "there is no `assignment`",
             demand_variation=demand_variation != 0.1,
             demand_correlation=demand_correlation,

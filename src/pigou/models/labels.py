@@ -8,11 +8,11 @@ import xarray as xr
 from pigou.base import limits
 from pigou.base.arrays import BY_PAIR, BY_STATE, Floats, Variables
 from pigou.errors import warn
-from pigou.models.variables import described
+from pigou.models.variables import labelled_variable
 from pigou.network.demand import Demand
 from pigou.network.network import NetworkData
 from pigou.recourse.graph.slots import LinkStates
-from pigou.recourse.problem import Problem, Solution, measure
+from pigou.recourse.problem import Problem, Solution, slot_measures
 from pigou.recourse.setup import Setup
 from pigou.recourse.warm import PackedPolicies
 from pigou.runtime.stopping import Step
@@ -112,7 +112,7 @@ def flow_variables(
     flow_by_state = states.spread(flow)
     toll = setup.given_toll + added
     totals = setup.ledger.totals(problem.delays, solution.flow)
-    time, external_delay, area = measure(problem.delays, solution.flow.sum(axis=0))
+    time, external_delay, area = slot_measures(problem.delays, solution.flow.sum(axis=0))
     objective = area.sum() + problem.fixed_cost(solution.flow)
     if setup.elastic:
         # The area counts the worth of the trips not made. The objective takes off that of the rest.
@@ -136,14 +136,15 @@ def flow_variables(
 
 
 def equilibrium_variables(
-    asked: Setup, setup: Setup, solution: Solution, gap: float, by_class: bool = False
+    requested: Setup, setup: Setup, solution: Solution, gap: float, by_class: bool = False
 ) -> Variables:
     """What every equilibrium with recourse reports beside its flows.
 
-    `asked` is the setup before any stranded trips were dropped, and `gap` the one that was wanted.
+    `requested` is the setup before any stranded trips were dropped, and `gap` the one that was
+    wanted.
     """
     variables = convergence(solution.history, gap=solution.gap, wanted=gap)
-    variables |= dropped_variables(asked, solved=setup)
+    variables |= dropped_variables(requested, solved=setup)
     variables |= _u_turn_variables(setup, solution)
     if by_class or len(setup.classes) > 1:
         variables |= _class_variables(setup, solution)
@@ -211,15 +212,15 @@ def _trip_variables(setup: Setup, staying: float) -> Variables:
     }
 
 
-def input_variables(asked: Setup, solved: Setup, staying: float = 0.0) -> Variables:
+def input_variables(requested: Setup, solved: Setup, staying: float = 0.0) -> Variables:
     """The links and trips of a result without states. `solved` lacks the stranded trips."""
-    links = asked.network.links
+    links = requested.network.links
     variables = {
         "capacity": ("link", links.capacity.copy()),
         "free_time": ("link", links.free_time.copy()),
         "length": ("link", links.length.copy()),
     }
-    return variables | _trip_variables(solved, staying) | dropped_variables(asked, solved)
+    return variables | _trip_variables(solved, staying) | dropped_variables(requested, solved)
 
 
 def search_variables(search: Search, units: str | None = None) -> Variables:
@@ -262,23 +263,23 @@ def pair_matrix(setup: Setup, parts: list[tuple[Demand, Floats]]) -> Floats:
     return matrix
 
 
-def dropped_variables(asked: Setup, solved: Setup) -> Variables:
-    """The record of the stranded trips, which `asked` has and `solved` lacks."""
-    if solved is asked:
+def dropped_variables(requested: Setup, solved: Setup) -> Variables:
+    """The record of the stranded trips, which `requested` has and `solved` lacks."""
+    if solved is requested:
         return {"dropped_trips": 0.0}
 
     def trip_matrix(setup: Setup) -> Floats:
         trips = [(user_class.pairs, user_class.pairs.trips) for user_class in setup.classes]
-        return pair_matrix(asked, trips)
+        return pair_matrix(requested, trips)
 
-    variables = zone_coordinates(asked)
-    dropped = trip_matrix(asked) - trip_matrix(solved)
+    variables = zone_coordinates(requested)
+    dropped = trip_matrix(requested) - trip_matrix(solved)
     return variables | {"dropped": (BY_PAIR, dropped), "dropped_trips": dropped.sum()}
 
 
 def policy_variable(policies: PackedPolicies) -> xr.Variable:
     """Policies as a variable of bytes, from which a later solve can start."""
-    return described("policy", "policy_byte", np.frombuffer(policies.packed(), np.uint8))
+    return labelled_variable("policy", "policy_byte", np.frombuffer(policies.packed(), np.uint8))
 
 
 def dataset(network: NetworkData, variables: Variables, **attributes: Any) -> xr.Dataset:

@@ -99,7 +99,7 @@ MaxEvaluations = Annotated[
 ]
 
 
-def search(
+def new_search(
     max_seconds: float | None, max_evaluations: int | None, usual: int | None = 300
 ) -> Search:
     """The limits of a search. If the user gave none, it ends after the `usual` evaluations."""
@@ -108,7 +108,7 @@ def search(
     return Search(max_seconds, max_evaluations)
 
 
-def idle(reason: str, **given: Any) -> None:
+def warn_ignored(reason: str, **given: Any) -> None:
     """Warn that options can change nothing. One that is None or False was not given."""
     names = [f"`{name}`" for name, value in given.items() if value not in (None, False)]
     if len(names) == 1:
@@ -125,5 +125,5 @@ def disutilities(
     if not classes:
         return [default] * setup_classes
     if all(user_class.disutility is not None for user_class in classes):
-        idle("every class has its own", disutility=usual is not None)
+        warn_ignored("every class has its own", disutility=usual is not None)
     return [user_class.disutility or default for user_class in classes]

@@ -96,7 +96,7 @@ def place_signs(
             "Remove `times` and the method 'exact', or set another scope."
         )
     usual_evaluations = None if method == "enumerate" else _USUAL_EVALUATIONS
-    search = options.search(max_seconds, max_evaluations, usual_evaluations)
+    search = options.new_search(max_seconds, max_evaluations, usual_evaluations)
     if scope == "trip" and any(user_class.demand is not None for user_class in classes or ()):
         raise InputError("classes: the scope 'trip' has one trip. Remove their `demand`.")
     network = with_states_of(network, times)
@@ -124,7 +124,7 @@ def place_signs(
     sign_budget = Budget.of(amount, candidates=sites, cost=cost, item="sign")
     if method == "enumerate":
         check_enumerable(sign_budget, congested=congested)
-    options.idle("nothing is drawn", seed=seed != 0 and method not in ("local", "anneal"))
+    options.warn_ignored("nothing is drawn", seed=seed != 0 and method not in ("local", "anneal"))
     setup = without_stranded_trips(full_setup, stranded)
 
     accuracy = Accuracy.with_congestion(gap) if congested else Accuracy.at_fixed_times(gap)

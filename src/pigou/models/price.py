@@ -95,7 +95,7 @@ def price(
             "facilities name their own links, and go with the schemes 'responsive' and 'flat'. "
             "Remove `tollable`, the other scheme, or the method 'h1'."
         )
-    search = options.search(max_seconds, max_evaluations)
+    search = options.new_search(max_seconds, max_evaluations)
     travellers = TravellerOptions(
         classes=classes,
         informed=informed,
@@ -125,7 +125,9 @@ def price(
             expected_capacities=expected_capacities,
             mean_marginal_tolls=partial(_mean_marginal_tolls, setup, gap=gap, seed=seed),
         ),
-        on_no_search=partial(options.idle, "nothing is searched", starts=starts, seed=seed != 0),
+        on_no_search=partial(
+            options.warn_ignored, "nothing is searched", starts=starts, seed=seed != 0
+        ),
     )
 
     variables = label.flow_variables(setup, plan.problem, plan.tolled, setup.worth * plan.toll)

@@ -25,7 +25,7 @@ from pigou.paths.graph import ByOrigin
 from pigou.recourse.classes import TravellerOptions, setup_of
 from pigou.recourse.setup import MONEY
 from pigou.recourse.solving import without_stranded_trips
-from pigou.recourse.tolls import flat
+from pigou.recourse.tolls import flat_tolls
 from pigou.runtime.stopping import Run
 from pigou.tables.labels import labels
 
@@ -91,12 +91,12 @@ def price_by_value(
     run = Run(gap, max_seconds=max_seconds, max_iterations=max_iterations)
     rules = pairs or []
     mean_value = value_of_time.quantiles().mean
-    values_differ = value_of_time.single is None or len(rules) > 0
+    values_differ = value_of_time.single_value is None or len(rules) > 0
     if values_differ:
         warn_of_tolls_in_time(network, tolls, mean_value)
     travellers = TravellerOptions(tolls=tolls, value_of_time=mean_value, stranded=stranded)
     setup = setup_of(network, travellers, unit="of values")
-    given_toll = flat(network, setup.toll)
+    given_toll = flat_tolls(network, setup.toll)
     networks = DailyNetworks(replace(setup, toll=None))
     full_setup = networks.of_open_links(networks.always_open).setup
     solved_setup = without_stranded_trips(full_setup, stranded)
@@ -107,7 +107,7 @@ def price_by_value(
         priced = np.zeros(len(link), bool)
     else:
         with within("tollable"):
-            priced = network.links.chosen(tollable)[link]
+            priced = network.links.select_choice(tollable)[link]
     if method == "fw" and not priced.all():
         raise InputError(
             "T2-ETA needs all links tollable. Remove `method`, or `tolls` and `tollable`."
@@ -125,9 +125,9 @@ def price_by_value(
     untolled = drivers.solve(np.zeros(len(link)))
 
     if not priced.any():
-        options.idle("no link is to be priced", starts=starts is not None, seed=seed != 0)
+        options.warn_ignored("no link is to be priced", starts=starts is not None, seed=seed != 0)
     usual_evaluations = int(np.clip(_WORK / len(demand.trips) / len(link), 12, 300))
-    search = options.search(max_seconds, max_evaluations, usual_evaluations)
+    search = options.new_search(max_seconds, max_evaluations, usual_evaluations)
     search.started = run.started  # the search and the equilibria share `max_seconds`
     minute = mean_value * network.minute
     finder = TollSearch(search, "gradient", starts=None, seed=seed, minute=minute)
@@ -164,7 +164,7 @@ def _is_among(network: NetworkData, nodes: Integers, zones: Ids | None) -> Mask:
     """Which nodes are those of some zones. None stands for all zones."""
     if zones is None:
         return np.ones(len(nodes), bool)
-    return np.isin(nodes, network.nodes.of_zones(labels(zones)))
+    return np.isin(nodes, network.nodes.zone_nodes(labels(zones)))
 
 
 def _flow_variables(

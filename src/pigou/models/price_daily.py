@@ -91,7 +91,7 @@ def price_daily(
     Boyles, Kockelman and Waller (2010). Congestion pricing under operational, supply-side
     uncertainty.
     """
-    search = options.search(max_seconds, max_evaluations)
+    search = options.new_search(max_seconds, max_evaluations)
     distribution = DayDistribution.of(network, together, correlation)
     chosen_days = distribution.days(days, seed)
     traveller_options = TravellerOptions(
@@ -116,14 +116,14 @@ def price_daily(
     only_judge = tolls is not None and tollable is None
     if only_judge:
         reason = "`tolls` are only judged, unless some links are `tollable`"
-        options.idle(reason, max_toll=max_toll is not None, coin=coin is not None)
+        options.warn_ignored(reason, max_toll=max_toll is not None, coin=coin is not None)
     daily_pricing = DailyPricing(
         pricer=pricer, distribution=distribution, days=chosen_days, only_judge=only_judge
     )
 
     outcome: InformedPricing | UninformedPricing
     if travellers.knows_day.any():
-        options.idle(
+        options.warn_ignored(
             "only drivers who all know no more than the odds are priced for variance",
             value_of_reliability=value_of_reliability is not None,
             value_of_system_reliability=value_of_system_reliability is not None,
@@ -140,7 +140,7 @@ def price_daily(
     has_searched = search.count > 0
     if not has_searched:
         has_random_starts = not (outcome.is_convex or only_judge)
-        options.idle(
+        options.warn_ignored(
             "nothing is searched",
             method=method != "gradient",
             starts=starts is not None and not has_random_starts,

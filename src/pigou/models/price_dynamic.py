@@ -81,15 +81,17 @@ def price_dynamic(
     Friesz and Yao (2010). Dynamic, stochastic models for congestion pricing and congestion
     securities.
     """
-    search = options.search(max_seconds, max_evaluations, 1000)
+    search = options.new_search(max_seconds, max_evaluations, 1000)
     schedule = Schedule(target=target, penalty=penalty, tolls=tolls)
     problem = DepartureProblem.of(network, schedule, window=window, step=step, stranded=stranded)
     low, high = peak_bounds or (0.0, 20 * network.minute)
     with within("demand_box"):
         demands = demands_of(problem, demand_box, samples=samples, seed=seed)
     has_draws = demands.has_box and samples > 0
-    options.idle("there is no `demand_box`", samples=not demands.has_box and samples not in (0, 20))
-    options.idle("nothing is drawn", seed=seed != 0 and method == "scan" and not has_draws)
+    options.warn_ignored(
+        "there is no `demand_box`", samples=not demands.has_box and samples not in (0, 20)
+    )
+    options.warn_ignored("nothing is drawn", seed=seed != 0 and method == "scan" and not has_draws)
 
     cases = Cases(problem=problem, plan=problem.first_plan(), demands=demands, gap=gap)
     finder = PeakSearch(search=search, cases=cases, low=low, high=high, method=method, seed=seed)

@@ -15,7 +15,7 @@ from pigou.models import options
 from pigou.models.declare import model
 from pigou.network import delay
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import TravellerOptions, setup_of, split_is_open
+from pigou.recourse.classes import TravellerOptions, check_open_split, setup_of
 from pigou.recourse.solving import without_stranded_trips
 from pigou.runtime.stopping import Run
 
@@ -80,7 +80,7 @@ def rank_links(
     full_setup = setup_of(network, travellers).without_idle_memory()
     setup = without_stranded_trips(full_setup, stranded)
     if setup.ledger.standing.any():
-        split_is_open(setup)  # for its warning
+        check_open_split(setup)  # for its warning
 
     problem, base, harms = rank_failures(
         setup, np.flatnonzero(chosen), run, factor=capacity, top=top
@@ -109,7 +109,7 @@ def _chosen_links(network: NetworkData, choice: LinkChoice | None) -> Mask:
     """By link: whether to rank it. Without a choice, links that take no time are left out."""
     links = network.links
     with within("links"):
-        chosen = links.chosen(choice) & links.is_road
+        chosen = links.select_choice(choice) & links.is_road
     if choice is None:
         chosen &= links.free_time > 0
     if not chosen.any():

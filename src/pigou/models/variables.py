@@ -278,7 +278,7 @@ def describe(result: xr.Dataset, network: NetworkData) -> xr.Dataset:
     return result
 
 
-def described(name: str, dims: Any, values: Any) -> xr.Variable:
+def labelled_variable(name: str, dims: Any, values: Any) -> xr.Variable:
     """A variable with its unit and meaning. That unit must not depend on the network."""
     units, meaning = VARIABLES[name]
     return xr.Variable(dims, values, attrs={"units": units, "long_name": meaning})

@@ -15,7 +15,7 @@ from pigou.errors import InputError, count, some, suggest, warn
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Nodes
 from pigou.tables import periods
-from pigou.tables.labels import Labels, joined, labels, locate
+from pigou.tables.labels import Labels, concatenate_ids, labels, locate
 from pigou.tables.table import Table, column_key
 
 # The names that a column may have, the usual one first.
@@ -86,7 +86,7 @@ class Trips:
         name = _trips_column(table, value_columns, column=column, period=period)
         trips = table.numbers(name, 0.0)
         table.refuse(_is_nan(table, name), f"{name} is NaN. Write 0 for no trips.")
-        codes, zones = pd.factorize(joined(table.ids(ORIGIN), table.ids(DESTINATION)))
+        codes, zones = pd.factorize(concatenate_ids(table.ids(ORIGIN), table.ids(DESTINATION)))
         origin = codes[: len(table)]
         destination = codes[len(table) :]
         if not column:
@@ -108,7 +108,7 @@ class Trips:
         """The rows of one period, and those that name none."""
         if self.period is None:
             return self
-        rows = periods.rows_of(period, self.period, self.source)
+        rows = periods.rows_in_period(period, self.period, self.source)
         if len(rows) and not rows.any():
             hint = suggest(period, pd.unique(self.period))
             raise InputError(f"{self.source}: no trips are for the period {period}. {hint}")
@@ -122,7 +122,7 @@ class Trips:
         )
 
     @property
-    def named(self) -> Labels:
+    def zones_with_trips(self) -> Labels:
         """The zones that have trips."""
         has_trips = self.trips > 0
         return self.zones[np.union1d(self.origin[has_trips], self.destination[has_trips])]
@@ -168,7 +168,7 @@ class Trips:
                 f"{source}: the trips from {rows[row]} to {columns[column]} are "
                 f"{matrix[row, column]}. Give a number that is 0 or more."
             )
-        codes, zones = pd.factorize(joined(rows, columns))
+        codes, zones = pd.factorize(concatenate_ids(rows, columns))
         row, column = np.nonzero(matrix)
         return cls(
             source=source,
@@ -190,17 +190,17 @@ def _trips_column(
             )
         name: str | None = column_key(column)
     else:
-        name = of_period(value_columns, period)
+        name = name_for_period(value_columns, period)
     if name:
         return name
     if len(value_columns) == 1:
-        return table.need(value_columns)
+        return table.require(value_columns)
     if not table.find(TRIPS):
         raise InputError(
             f"{table.source}: there is no column 'trips'. Add it, or set `matrix` or `period` "
             f"to one of {some(value_columns, most=12)}."
         )
-    return table.need(TRIPS)
+    return table.require(TRIPS)
 
 
 def _is_square(table: Table) -> bool:
@@ -216,7 +216,7 @@ def _is_total(ids: Labels) -> Mask:
     return np.isin([column_key(zone) for zone in ids], ["total", "sum"])
 
 
-def of_period(names: list[str], period: str | None) -> str | None:
+def name_for_period(names: list[str], period: str | None) -> str | None:
     """The one column, matrix or file that is named for a period."""
     if not period:
         return None
@@ -337,7 +337,7 @@ class Demand(Frozen):
         return np.asarray(self.origin == self.destination)
 
 
-def names_nodes(named: Labels, zones: Labels, nodes: Labels) -> bool:
+def ids_mean_nodes(named: Labels, zones: Labels, nodes: Labels) -> bool:
     """Whether the ids in `named` are meant as nodes: all are nodes, and under half are zones."""
     if (locate(nodes, named) < 0).any():
         return False
@@ -349,9 +349,9 @@ def _zone_nodes(table: Trips, nodes: Nodes) -> Integers:
     """The node of each zone of a table, or -1."""
     if nodes.zone is None:
         return nodes.centroids(table.zones)
-    named = table.named
+    named = table.zones_with_trips
     zone_ids = nodes.zone[nodes.zone != ""]
-    if names_nodes(named, zones=zone_ids, nodes=nodes.id):
+    if ids_mean_nodes(named, zones=zone_ids, nodes=nodes.id):
         warn(f"{table.source}: most of its zones match no zone_id, so all are read as node ids.")
         return locate(nodes.id, table.zones)
     only_nodes = named[(locate(zone_ids, named) < 0) & (locate(nodes.id, named) >= 0)]

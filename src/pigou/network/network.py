@@ -113,7 +113,9 @@ class NetworkData:
             name=name,
         )
         if length_unit:
-            network = replace(network, length_unit=units.unit(length_unit, units.KILOMETRES))
+            network = replace(
+                network, length_unit=units.usual_spelling(length_unit, units.KILOMETRES)
+            )
         return network if demand is None else network.with_demand(demand, zones=zones)
 
     def with_demand(
@@ -316,7 +318,7 @@ class NetworkData:
         """
         rows = as_table(table, "the table of turns", COLUMNS).of_period(self.period)
         turns = Turns.of(rows, self.links)
-        return replace(self, turns=turns.over(self.turns))
+        return replace(self, turns=turns.overriding(self.turns))
 
     @property
     def minute(self) -> float:
@@ -343,7 +345,7 @@ def for_routing(network: NetworkData, has_classes: bool) -> NetworkData:
     """
     links = network.links
     if links.reserved is not None and not has_classes:
-        network = replace(network, links=links.closing(links.reserved))
+        network = replace(network, links=links.with_closed(links.reserved))
     if network.turns is None:
         return network
     nodes, links, expansion = expanded(network.nodes, network.links, network.turns)

@@ -15,7 +15,14 @@ from pigou.base.fingerprint import IF_SET, UNHASHED
 from pigou.errors import InputError, suggest
 from pigou.network import delay
 from pigou.network.frozen import Frozen
-from pigou.tables.labels import Labels, joined, labels, locate, positions, unknown
+from pigou.tables.labels import (
+    Labels,
+    concatenate_ids,
+    labels,
+    locate,
+    positions,
+    unknown_ids_message,
+)
 from pigou.tables.table import Table, column_key
 
 # The names that a column may have, the usual one first.
@@ -50,7 +57,7 @@ class Nodes(Frozen):
         return len(self.id)
 
     @property
-    def leaving(self) -> Integers:
+    def departure_places(self) -> Integers:
         """By node: the place from which its links leave.
 
         A node that is closed to through trips is split in two. Links arrive at its own position,
@@ -70,7 +77,7 @@ class Nodes(Frozen):
     @classmethod
     def at_ends_of(cls, links: Table) -> "Nodes":
         """The nodes that a table of links names. Numbers are sorted, and texts keep their order."""
-        ids = pd.unique(joined(links.ids(TAIL), links.ids(HEAD)))
+        ids = pd.unique(concatenate_ids(links.ids(TAIL), links.ids(HEAD)))
         if ids.dtype != object:
             ids = np.sort(ids)
         return cls(
@@ -85,20 +92,20 @@ class Nodes(Frozen):
         no_coordinates = np.full(len(ids), np.nan)
         return replace(
             self,
-            id=joined(self.id, ids),
+            id=concatenate_ids(self.id, ids),
             x=np.append(self.x, no_coordinates),
             y=np.append(self.y, no_coordinates),
             through=np.append(self.through, np.zeros(len(ids), bool)),
         )
 
-    def placed(self, table: Table) -> "Nodes":
+    def with_coordinates(self, table: Table) -> "Nodes":
         """These nodes with the coordinates of a table, which may list other nodes too."""
         row = locate(table.ids(NODE, unique=True), self.id)
         unlisted = row < 0
         if unlisted.all():
             raise InputError(f"{table.source}: none of its nodes is in the network. Check the ids.")
-        x = table.numbers(table.need(X), np.nan, signed=True)[row]
-        y = table.numbers(table.need(Y), np.nan, signed=True)[row]
+        x = table.numbers(table.require(X), np.nan, signed=True)[row]
+        y = table.numbers(table.require(Y), np.nan, signed=True)[row]
         return replace(self, x=np.where(unlisted, self.x, x), y=np.where(unlisted, self.y, y))
 
     def zone_ids(self, nodes: Integers) -> Labels:
@@ -107,7 +114,7 @@ class Nodes(Frozen):
             return self.id[nodes]
         return labels(np.where(self.zone[nodes] == "", self.id[nodes], self.zone[nodes]))
 
-    def of_zones(self, zones: Labels) -> Integers:
+    def zone_nodes(self, zones: Labels) -> Integers:
         """The node of each zone, or an error."""
         node = self.centroids(zones)
         if (node < 0).any():
@@ -116,7 +123,7 @@ class Nodes(Frozen):
 
     def unknown_zones_message(self, zones: Labels) -> str:
         known = self.id if self.zone is None else labels(self.zone[self.zone != ""])
-        return unknown("zone", zones, known)
+        return unknown_ids_message("zone", zones, known)
 
     def centroids(self, zones: Labels) -> Integers:
         """The node of each zone, or -1. A node that is no centroid may stand for itself."""
@@ -199,11 +206,11 @@ class Links(Frozen):
         return None
 
     @property
-    def for_all(self) -> Mask:
+    def open_to_all(self) -> Mask:
         """By link: whether it is not reserved for some uses."""
         return np.ones(len(self), bool) if self.reserved is None else ~self.reserved
 
-    def closing(self, more: Mask) -> "Links":
+    def with_closed(self, more: Mask) -> "Links":
         """These links, with more of them closed."""
         closed = more if self.closed is None else more | self.closed
         # None stands for no closures, so that the field stays out of the hash.
@@ -217,7 +224,7 @@ class Links(Frozen):
             for name, column in vars(self).items()
             if isinstance(column, np.ndarray)
         }
-        columns["id"] = joined(self.id, ids)
+        columns["id"] = concatenate_ids(self.id, ids)
         columns["tail"] = np.append(self.tail, node)
         columns["head"] = np.append(self.head, node)
         columns["free_time"] = np.append(self.free_time, time)
@@ -238,7 +245,7 @@ class Links(Frozen):
             raise InputError(f"no link matches {where}. Check the values against the link table.")
         return chosen
 
-    def chosen(self, choice: Any) -> Mask:
+    def select_choice(self, choice: Any) -> Mask:
         """The links that a list of ids or a table of columns names. All, for None."""
         return self.select(where=choice) if isinstance(choice, dict) else self.select(choice)
 

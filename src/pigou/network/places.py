@@ -11,7 +11,7 @@ _RADIUS = 6_378_137.0  # metres, at the equator
 _ECCENTRICITY_SQUARED = 0.00669438
 
 
-def degrees(points: Floats, crs: str | None) -> Floats | None:
+def to_degrees(points: Floats, crs: str | None) -> Floats | None:
     """Longitudes and latitudes, if they can be known. Other systems need the extra `gis`."""
     known = points[np.isfinite(points).all(axis=1)]
     if not len(known):

@@ -72,7 +72,7 @@ class LinkRule(Spec):
     def apply(self, links: Links, period: str | None = None) -> Links:
         """The links with the values of this rule."""
         table = self._table(links).of_period(period)
-        table.allow(COLUMNS)
+        table.check_other_columns(COLUMNS)
         if not table.find(_SETTABLE):
             raise InputError(f"{table.source} sets nothing. Give one of {', '.join(_SETTABLE)}.")
         table.ids(LINK, unique=True)  # This refuses a link that is listed twice.
@@ -87,7 +87,7 @@ class LinkRule(Spec):
             new_capacity=table.numbers("capacity", np.nan),
             congests=delay.congests(function, alpha, columns["free_time"][link]),
         )
-        return replace(links, **columns, closed=None).closing(closed)
+        return replace(links, **columns, closed=None).with_closed(closed)
 
 
 def _changed_columns(links: Links, table: Table, link: Integers) -> dict[str, Any]:

@@ -91,7 +91,7 @@ class States(Frozen):
     def with_table(self, table: Table, links: Links) -> "States":
         """With the states of a table, on the links that it names."""
         if not table.find("time_factor"):  # a table of fit_states has columns of its own
-            table.allow((*COLUMNS, *LINK))
+            table.check_other_columns((*COLUMNS, *LINK))
         if not len(table):
             raise InputError(f"{table.source}: there are no rows. Add one for each link and state.")
         link = table.positions(LINK, links.id, "link")

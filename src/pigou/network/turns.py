@@ -36,15 +36,15 @@ class Turns(Frozen):
 
     @classmethod
     def of(cls, table: Table, links: Links) -> "Turns":
-        table.allow(COLUMNS)
+        table.check_other_columns(COLUMNS)
         for names in (FROM_LINK, TO_LINK):
             table.positions(names, links.id, "link")  # This refuses an unknown link.
-        row, from_link, to_link = meeting(table, links)
+        row, from_link, to_link = match_turns(table, links)
         table.refuse(
             np.bincount(row, minlength=len(table)) == 0,
             "from_link does not end where to_link starts. Check their order and directions.",
         )
-        penalty = table.numbers(table.need("penalty"), np.inf, infinite=True)[row]
+        penalty = table.numbers(table.require("penalty"), np.inf, infinite=True)[row]
         turns = cls(from_link=from_link, to_link=to_link, penalty=penalty)
         # A turn may be listed twice, but only with the same penalty.
         distinct = turns._as_frame().drop_duplicates()
@@ -55,7 +55,7 @@ class Turns(Frozen):
         )
         return turns
 
-    def over(self, earlier: "Turns | None") -> "Turns | None":
+    def overriding(self, earlier: "Turns | None") -> "Turns | None":
         """These turns, and the earlier ones that they do not name. None, if no turn takes time."""
         frames = [self._as_frame()]
         if earlier is not None:
@@ -76,7 +76,7 @@ class Turns(Frozen):
         )
 
 
-def meeting(table: Table, links: Links, node: Integers | None = None) -> tuple[Integers, ...]:
+def match_turns(table: Table, links: Links, node: Integers | None = None) -> tuple[Integers, ...]:
     """The turns that a table names, as three arrays: their rows, links in, and links out.
 
     The id of a two-way link may also mean its way back, so a row has four readings. If its links
@@ -114,13 +114,13 @@ def every_turn(links: Links, into: Integers) -> tuple[Integers, Integers]:
 class Expansion:
     """The ends of the links in the expanded graph.
 
-    Its places are numbered in this order: the nodes, the second places of `Nodes.leaving`, the
-    approaches, and the exits.
+    Its places are numbered in this order: the nodes, the second places of `Nodes.departure_places`,
+    the approaches, and the exits.
     """
 
     tail: Integers  # by link, turn links included
     head: Integers
-    approaching: Integers  # by approach: its link
+    approach_link: Integers  # by approach: its link
     from_link: Integers  # by allowed turn. These are the first turn links.
     to_link: Integers
 
@@ -134,7 +134,7 @@ def expanded(nodes: Nodes, links: Links, turns: Turns) -> tuple[Nodes, Links, Ex
     _warn_of_free_u_turns(nodes, links, links_out)
 
     nodes = replace(nodes, through=nodes.through & ~is_expanded)
-    leaving = nodes.leaving
+    leaving = nodes.departure_places
     first_approach = len(nodes) + (~nodes.through).sum()
     first_exit = first_approach + len(links_in)
     head = links.head.copy()
@@ -150,7 +150,7 @@ def expanded(nodes: Nodes, links: Links, turns: Turns) -> tuple[Nodes, Links, Ex
     expansion = Expansion(
         tail=np.concatenate([tail, head[allowed.from_link], leaving[start_node], head[links_in]]),
         head=np.concatenate([head, tail[allowed.to_link], tail[links_out], end_node]),
-        approaching=links_in,
+        approach_link=links_in,
         from_link=allowed.from_link,
         to_link=allowed.to_link,
     )

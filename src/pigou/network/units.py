@@ -27,7 +27,7 @@ _SPELLINGS = {
 }
 
 
-def unit(name: str, known: dict[str, float]) -> str:
+def usual_spelling(name: str, known: dict[str, float]) -> str:
     """The usual spelling of a unit."""
     word = "_".join(name.lower().split())
     for usual in known:
@@ -36,7 +36,7 @@ def unit(name: str, known: dict[str, float]) -> str:
     raise InputError(f"the unit '{name}' is unknown. {suggest(name, known)}")
 
 
-def spelt(known: dict[str, float]) -> dict[str, str]:
+def spellings_of(known: dict[str, float]) -> dict[str, str]:
     """A mapping from every spelling of the known units to the usual one."""
     spellings = {}
     for usual in known:
@@ -45,7 +45,7 @@ def spelt(known: dict[str, float]) -> dict[str, str]:
     return spellings
 
 
-def column(
+def find_column(
     table: Table, stems: Sequence[str], known: dict[str, float]
 ) -> tuple[str | None, str | None]:
     """Find a column such as `length` or `length_km`, and return it with the unit in its name.
@@ -64,7 +64,7 @@ def _columns_with_units(
     table: Table, stems: Sequence[str], known: dict[str, float]
 ) -> list[tuple[str, str | None]]:
     """The columns that are named by a stem, alone or with a unit, in the order of the stems."""
-    spellings = spelt(known)
+    spellings = spellings_of(known)
     without_brackets = {name: re.sub(r"[_()\[\]]+", "_", name).strip("_") for name in table.columns}
     columns: list[tuple[str, str | None]] = []
     for stem in stems:

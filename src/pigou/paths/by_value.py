@@ -173,7 +173,7 @@ def by_thresholds(users: Population, run: Run, *, time: Floats, toll: Floats) ->
             iterations_without_gain = 0
         else:
             iterations_without_gain += 1
-        is_last = gap <= run.gap or run.spent() or iterations_without_gain > _PATIENCE
+        is_last = gap <= run.gap or run.must_stop() or iterations_without_gain > _PATIENCE
         run.record(gap)
         if is_last:
             return ValueSolution(loading, gap, run.history, choices)
@@ -240,7 +240,7 @@ def by_frank_wolfe(users: Population, run: Run, *, time: Floats, toll: Floats) -
     while True:
         best = users.load(users.choose(time=loading.time, toll=loading.toll))
         gap = _gap(loading, best=best)
-        is_last = gap <= run.gap or run.spent()
+        is_last = gap <= run.gap or run.must_stop()
         run.record(gap)
         improved = None if is_last else _line_search(users, steps, start=loading, end=best)
         if improved is None:

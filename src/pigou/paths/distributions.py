@@ -70,7 +70,7 @@ class Distribution(Spec):
         return self
 
     @property
-    def single(self) -> float | None:
+    def single_value(self) -> float | None:
         """The value, if all have the same."""
         value = self.quantiles().value
         return float(value[0]) if value[0] == value[-1] else None

@@ -54,7 +54,7 @@ def equilibrate(
             iterations_without_gain = 0
         else:
             iterations_without_gain += 1
-        is_last = gap <= run.gap or run.spent() or iterations_without_gain > _PATIENCE
+        is_last = gap <= run.gap or run.must_stop() or iterations_without_gain > _PATIENCE
         run.record(gap)
         if is_last:
             return flows

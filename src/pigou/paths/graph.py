@@ -13,7 +13,7 @@ from pigou.network.network import NetworkData
 
 def roads_of(network: NetworkData, links: Indices) -> Roads:
     """The graph of some links, which are numbered anew."""
-    leaving = network.nodes.leaving
+    leaving = network.nodes.departure_places
     nodes = max(leaving.max() + 1, len(leaving))
     turns = network.expansion
     if turns:
@@ -51,7 +51,7 @@ class ByOrigin(NamedTuple):
         destination = demand.destination[order]
         distinct_origins, first_pair = np.unique(origin, return_index=True)
         pairs = Pairs(
-            origin=network.nodes.leaving[distinct_origins],
+            origin=network.nodes.departure_places[distinct_origins],
             first=np.append(first_pair, len(order)),
             destination=destination,
         )

@@ -18,7 +18,7 @@ from pigou.kernels.parametric import Pairs, Roads
 from pigou.paths.best_first import BestFirstSearch
 from pigou.paths.sets import Paths, cheapest
 from pigou.recourse.elastic import Elastic
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 
 MEAN, VARIANCE, TOLL = range(3)  # the criteria
 
@@ -105,7 +105,7 @@ class PathUsers:
         home = np.flatnonzero(incidence.sum(axis=1) == 0)
         trips = self.trips[:, pair[home]].clip(1e-12)
         staying = np.maximum(flow[:, home], 1e-12 * trips).ravel()
-        time, external, area = measure(self.elastic.delays(trips.ravel()), staying)
+        time, external, area = slot_measures(self.elastic.delays(trips.ravel()), staying)
         value_of_time = self.weights[:, MEAN, None]
         costs.cost[:, home] = value_of_time * time.reshape(trips.shape)
         costs.slope[:, home] = value_of_time * (external / staying).reshape(trips.shape)

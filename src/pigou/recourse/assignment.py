@@ -35,7 +35,7 @@ class Assignment:
         """Go on from the optimum in car equivalents to the optimum in vehicles."""
         first = self.solution
         if first.start() is None:  # only the exchange method leaves policies to start from
-            first = self.response.under(social=1.0)
+            first = self.response.equilibrium_under(social=1.0)
         best = optimum(self.response, run, first)
         uses = Blocks(self.response.problem, best.start()).accumulate(self.watched)
         return replace(self, solution=replace(best, uses=uses))
@@ -50,7 +50,7 @@ class Assignment:
     def problem_of_drivers(self) -> Problem:
         """The problem under whose costs each class's policies are its best."""
         if self.is_nonconvex_optimum:
-            return self.response.problem.plus(self.response.class_tolls(self.solution))
+            return self.response.problem.with_added_costs(self.response.class_tolls(self.solution))
         return self.problem
 
 
@@ -71,7 +71,7 @@ def solve_assignment(
 
     def solve(setup: Setup) -> Assignment:
         response = TollResponse(setup.problem(), setup.ledger, run.gap)
-        problem = response.costs(social=1.0 if is_system else 0.0)
+        problem = response.problem_under(social=1.0 if is_system else 0.0)
         watched = np.zeros((len(selected_links), setup.slots))
         watched[:, : len(setup.states)] = setup.states.link == selected_links[:, None]
         return Assignment(
@@ -86,7 +86,7 @@ def solve_assignment(
     # The solver's first policies show any stranded trips, so they need no search of their own.
     # With elastic demand, though, they would pass for trips that stay at home.
     if setup.elastic:
-        setup = reach.without_stranded(setup, reach.reached(setup), stranded)
+        setup = reach.without_stranded(setup, reach.can_arrive(setup), stranded)
     try:
         return solve(setup)
     except Stranded as error:

@@ -115,7 +115,7 @@ def single_class(
         name="all",
         demand=network.demand,
         informed=informed_nodes(network, informed),
-        allowed=network.links.for_all,
+        allowed=network.links.open_to_all,
         distance_factor=network.distance_factor,
         toll_factor=1 / value_of_time if value_of_time else network.toll_factor,
         value_of_time=value_of_time,
@@ -269,19 +269,19 @@ def _allowed_links(links: Links, members: Members, name: str) -> Mask:
     A reserved link admits a class that names it, or that is named as one of its uses.
     """
     if members.allowed is not None:
-        allowed = links.chosen(members.allowed)
+        allowed = links.select_choice(members.allowed)
     elif _is_named_as_use(links, name):
         lists_class = links.select(where={USES: name}) | ~links.is_road
-        unlisted = links.for_all & ~lists_class
+        unlisted = links.open_to_all & ~lists_class
         if unlisted.any() and members.banned is None:
             warn(
                 f"the class {name} may use {count(unlisted.sum(), 'link')} whose {USES} do not "
                 f"list it. To keep it off them, give it allowed = {{ {USES} = '{name}' }}."
             )
-        allowed = links.for_all | lists_class
+        allowed = links.open_to_all | lists_class
     else:
-        allowed = links.for_all
-    banned = links.chosen(members.banned or [])
+        allowed = links.open_to_all
+    banned = links.select_choice(members.banned or [])
     return np.asarray((allowed & ~banned) | ~links.is_road)
 
 
@@ -290,7 +290,7 @@ def _is_named_as_use(links: Links, name: str) -> bool:
     return any(name.lower() in uses_in(uses.lower()) for uses in lists_of_uses)
 
 
-def split_is_open(setup: Setup) -> bool:
+def check_open_split(setup: Setup) -> bool:
     """Whether classes that differ in `pce` weigh all routes alike. If so, it also warns."""
     pces_by_outlook: dict[bytes, set[float]] = {}
     for user_class, costs in zip(setup.classes, setup.own_costs, strict=True):

@@ -9,7 +9,7 @@ from pigou.recourse.batch import Batch
 from pigou.recourse.problem import LIVE_COLUMNS, Traffic
 
 
-class Remaining:
+class CostToGo:
     """TD-OSP to some of a class's destinations. Each solve starts from the one before."""
 
     def __init__(self, traffic: Traffic, chosen: Indices) -> None:
@@ -25,7 +25,7 @@ class Remaining:
         self.batch = Batch(traffic._replace(demand=from_every_node), np.arange(destinations))
         self.has_policies = False
 
-    def at(self, cost: Floats) -> Floats:
+    def solve(self, cost: Floats) -> Floats:
         """Take the best policies at costs by slot, and sum those costs by destination and node.
 
         The sum is infinite where arrival is not sure.

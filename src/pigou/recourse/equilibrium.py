@@ -55,7 +55,7 @@ def gap_of(problem: Problem, solution: Solution) -> float:
     blocks = Blocks(problem, solution.start())
     least = blocks.least_cost(solution.flow.sum(axis=0), allowance=np.inf)
     assert least is not None
-    return relative_gap(problem.paid(solution.flow), least)
+    return relative_gap(problem.total_cost(solution.flow), least)
 
 
 def _refuse_negative_loops(problem: Problem) -> None:

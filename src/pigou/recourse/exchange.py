@@ -76,7 +76,7 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
         class_flow = blocks.reload(flow, directions)
         del directions  # so that two passes' directions are never in memory together
         flow = class_flow.sum(axis=0)
-        cost = problem.paid(class_flow)
+        cost = problem.total_cost(class_flow)
 
         # If the floor set the goal and another pass is needed, that pass has to aim lower.
         if inner_floor > _INNER_GOAL * excess:
@@ -86,7 +86,7 @@ def solve(blocks: Blocks, run: Run, flow: Floats, watched: Floats) -> Solution:
         pace.record(gap)
 
         # Measuring the gap takes the best policy to every destination, so it waits for the end.
-        is_last = run.spent() or pace.passes_since_best >= _PATIENCE
+        is_last = run.must_stop() or pace.passes_since_best >= _PATIENCE
         margin = 30 if visit_all or blocks.cells < CELLS else 3
         least = None
         if is_last:

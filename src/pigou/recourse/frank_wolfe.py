@@ -72,7 +72,7 @@ def solve(blocks: Blocks, run: Run, method: str, watched: Floats) -> Solution:
         least = blocks.optimize(flow)
         cost = float(flow @ live[:, COST]) + points.fixed_cost(point)
         gap = relative_gap(cost, least)
-        is_last = gap <= run.gap or run.spent()
+        is_last = gap <= run.gap or run.must_stop()
         run.record(gap)
         if is_last:
             break

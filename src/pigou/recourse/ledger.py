@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 
 
 class Totals(NamedTuple):
@@ -55,7 +55,7 @@ class Ledger:
         roads = self.roads
         joint_flow = flow.sum(axis=0)
         vehicles = flow / self.pce
-        time, _, area = measure(delays, joint_flow)
+        time, _, area = slot_measures(delays, joint_flow)
         # The area under the cost of staying at home is the worth of all trips that are not made.
         forgone_per_trip = area[roads:] / np.maximum(joint_flow[roads:], 1e-300)
         travel_cost = (vehicles[:, :roads] * (time[:roads] + self.distance)).sum(axis=1)
@@ -72,5 +72,5 @@ class Ledger:
         per_car = self.time_weight / self.pce
         # By slot: what a unit of delay to one car equivalent costs society, over all its users.
         mean_weight = (per_car * flow).sum(axis=0) / np.maximum(joint_flow, 1e-300)
-        _, external_delay, _ = measure(delays, joint_flow)
+        _, external_delay, _ = slot_measures(delays, joint_flow)
         return np.asarray((external_delay * mean_weight)[: self.roads] / per_car)

@@ -12,7 +12,7 @@ import numpy as np
 from pigou.base.arrays import Floats
 from pigou.kernels import delay
 from pigou.recourse.equilibrium import gap_of
-from pigou.recourse.problem import Problem, Solution, measure
+from pigou.recourse.problem import Problem, Solution, slot_measures
 from pigou.recourse.response import TollResponse
 from pigou.runtime.stopping import Run
 
@@ -22,7 +22,7 @@ _RANDOM_STARTS = 6
 _STIFFEST = 4.0  # the largest weight on a class's own delay
 
 
-def charging(problem: Problem, flow: Floats, harm: Floats) -> Problem:
+def with_charges(problem: Problem, flow: Floats, harm: Floats) -> Problem:
     """The problem with `harm` by class and road slot added to its costs at a flow by slot.
 
     The part that all classes share is charged as a multiple of the delay that a trip causes others.
@@ -30,14 +30,14 @@ def charging(problem: Problem, flow: Floats, harm: Floats) -> Problem:
     """
     roads = harm.shape[1]
     delays = problem.delays.copy()
-    _, external_delay, _ = measure(delays, flow)
+    _, external_delay, _ = slot_measures(delays, flow)
     external_delay = external_delay[:roads]
     social = np.divide(
         harm.min(axis=0), external_delay, out=np.ones(roads), where=external_delay > 0
     ).clip(0, _STIFFEST)
     delays[:roads, delay.SOCIAL] = social
     fixed_part = (harm - social * external_delay).clip(0)
-    return Problem(delays, problem.classes).plus(fixed_part)
+    return Problem(delays, problem.classes).with_added_costs(fixed_part)
 
 
 def optimum(response: TollResponse, run: Run, first: Solution) -> Solution:
@@ -74,16 +74,16 @@ def _first_charges(response: TollResponse, first: Solution) -> list[Floats]:
 
 def _descend(response: TollResponse, run: Run, solution: Solution, charge: Floats) -> Solution:
     """Solve and update the `charge` in turn, until it is the harm that the flows really do."""
-    untolled = response.problem.plus(-response.ledger.standing)
+    untolled = response.problem.with_added_costs(-response.ledger.standing)
     gap = 1e-2
     step = 1.0
     while True:
-        charged = charging(untolled, flow=solution.flow.sum(axis=0), harm=charge)
-        solution = response.solved(charged, gap=max(0.03 * gap, 0.3 * run.gap))
+        charged = with_charges(untolled, flow=solution.flow.sum(axis=0), harm=charge)
+        solution = response.solve(charged, gap=max(0.03 * gap, 0.3 * run.gap))
         harm = response.ledger.harm(untolled.delays, solution.flow)
         previous_gap = gap
-        gap = gap_of(untolled.plus(harm), solution)
-        is_last = gap <= run.gap or run.spent() or len(run.history) >= _MOST_ROUNDS
+        gap = gap_of(untolled.with_added_costs(harm), solution)
+        is_last = gap <= run.gap or run.must_stop() or len(run.history) >= _MOST_ROUNDS
         run.record(gap)
         if is_last:
             return replace(solution, gap=gap, history=run.history)

@@ -42,7 +42,7 @@ class Problem(NamedTuple):
         """The size of all policies: options times destinations, summed over the classes."""
         return sum(len(traffic.graph.head) * len(traffic.demand.target) for traffic in self.classes)
 
-    def plus(self, costs: Floats) -> "Problem":
+    def with_added_costs(self, costs: Floats) -> "Problem":
         """The problem with more fixed costs, which are by class and for the first slots."""
         if not costs.any():
             return self
@@ -54,7 +54,7 @@ class Problem(NamedTuple):
         )
         return self._replace(classes=classes)
 
-    def paid(self, flow: Floats) -> float:
+    def total_cost(self, flow: Floats) -> float:
         """What all trips cost, at their flow by class and slot."""
         total_flow = flow.sum(axis=0)
         return float(total_flow @ self.live(total_flow)[:, COST] + self.fixed_cost(flow))
@@ -75,7 +75,7 @@ class Problem(NamedTuple):
         return live
 
 
-def measure(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
+def slot_measures(delays: Floats, flow: Floats) -> tuple[Floats, Floats, Floats]:
     """By slot: the time, the delay that one more trip causes others, and the objective."""
     time, external, area = np.empty((3, len(flow)))
     delay.measure(delays, np.ascontiguousarray(flow), time, external, area)

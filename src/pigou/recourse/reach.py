@@ -33,7 +33,7 @@ def batches(traffic: Traffic) -> Iterator[Batch]:
         yield Batch(traffic, np.arange(start, min(start + size, total)))
 
 
-def reached(setup: Setup) -> list[Mask]:
+def can_arrive(setup: Setup) -> list[Mask]:
     """By class and pair: whether some policy arrives with probability 1."""
     if setup.elastic:  # staying at home would count as arriving
         setup = replace(setup, elastic=None)
@@ -93,7 +93,7 @@ def stranded_findings(setup: Setup) -> list[str]:
     """What `pigou check` says of trips that cannot be sure to arrive."""
     if not setup.has_trips:
         return []
-    arrives = reached(setup)
+    arrives = can_arrive(setup)
     if all(mask.all() for mask in arrives):
         return []
     return [describe_stranded(setup, arrives)]
@@ -103,10 +103,10 @@ def overload_findings(setup: Setup) -> list[str]:
     """What `pigou check` says of links far past their capacity, once trips have spread a little."""
     if len(setup.classes[0].pairs.trips) == 0 or (setup.own_costs < 0).any():
         return []
-    arrives = reached(setup)
+    arrives = can_arrive(setup)
     if not arrives[0].any():
         return []
-    setup = setup.keeping(arrives)
+    setup = setup.with_pairs(arrives)
     rough = equilibrium.solve(setup.problem(), Run(gap=0.05, max_iterations=4, quiet=True))
     link_flow = setup.states.spread(rough.flow[0]).sum(axis=1)
     links = setup.network.links
@@ -128,4 +128,4 @@ def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:
         raise InputError(f"{message} Connect them, or set stranded to 'drop' (--stranded drop).")
     if not any(mask.any() for mask in arrives):
         raise InputError(f"{message} No trip is left. Check the links' directions and the zones.")
-    return setup.keeping(arrives)
+    return setup.with_pairs(arrives)

@@ -29,7 +29,7 @@ class TollResponse:
     gap: float
     start: Start | None = None
 
-    def costs(self, toll: Floats | None = None, social: float = 0.0) -> Problem:
+    def problem_under(self, toll: Floats | None = None, social: float = 0.0) -> Problem:
         """The problem under new tolls by road slot.
 
         Drivers also pay `social` times the delay that they cause others. That charge replaces the
@@ -38,24 +38,24 @@ class TollResponse:
         delays = self.problem.delays.copy()
         delays[: self.ledger.roads, delay.SOCIAL] = social
         added = -social * self.ledger.standing + self._toll_cost(toll)
-        return Problem(delays, self.problem.classes).plus(added)
+        return Problem(delays, self.problem.classes).with_added_costs(added)
 
     def _toll_cost(self, toll: Floats | None) -> Floats | float:
         """By class and road slot: new tolls, in the class's own time."""
         return 0.0 if toll is None else self.ledger.toll_weight * toll
 
-    def solved(self, problem: Problem, gap: float | None = None) -> Solution:
+    def solve(self, problem: Problem, gap: float | None = None) -> Solution:
         """Solve a problem on the same graphs, and keep its policies to start the next solve."""
         run = Run(gap=self.gap if gap is None else gap, quiet=True)
         solution = solve(problem, run, start=self.start)
         self.start = solution.start()
         return solution
 
-    def under(
+    def equilibrium_under(
         self, toll: Floats | None = None, social: float = 0.0, gap: float | None = None
     ) -> Solution:
         """The equilibrium under tolls by slot. With `social` 1, the optimum in car equivalents."""
-        return self.solved(self.costs(toll, social), gap)
+        return self.solve(self.problem_under(toll, social), gap)
 
     def cost(self, solution: Solution) -> float:
         """What a solution costs society."""
@@ -65,7 +65,7 @@ class TollResponse:
         """By class and road slot, in the class's own time: the marginal tolls."""
         return self.ledger.harm(self.problem.delays, solution.flow) - self.ledger.standing
 
-    def marginal(self, solution: Solution) -> Floats:
+    def marginal_tolls(self, solution: Solution) -> Floats:
         """The marginal toll by road slot. Where classes differ in it, the mean over its users."""
         tolls = self.class_tolls(solution) / self.ledger.toll_weight
         if len(tolls) == 1:
@@ -84,9 +84,11 @@ class TollResponse:
 
     def gradient(self, solution: Solution, toll: Floats | None = None) -> Floats:
         """The gradient of `cost` by each slot's toll. `solution` must be the last one."""
-        return np.asarray((self.ledger.toll_weight * self.shifts(solution, toll)).sum(axis=0))
+        return np.asarray(
+            (self.ledger.toll_weight * self.class_gradients(solution, toll)).sum(axis=0)
+        )
 
-    def shifts(self, solution: Solution, toll: Floats | None = None) -> Floats:
+    def class_gradients(self, solution: Solution, toll: Floats | None = None) -> Floats:
         """By class and road slot: the gradient of `cost` by what the slot costs that class.
 
         The response of flows to costs is symmetric. So a nudge of all costs towards the
@@ -96,6 +98,6 @@ class TollResponse:
         per_car = ledger.time_weight / ledger.pce
         uncharged = self.class_tolls(solution) - self._toll_cost(toll)
         size = _NUDGE / per_car.max()
-        problem = self.costs(toll).plus(size * per_car * uncharged)
+        problem = self.problem_under(toll).with_added_costs(size * per_car * uncharged)
         nudged = solve(problem, Run(gap=self.gap, quiet=True), start=self.start)
         return np.asarray((nudged.flow - solution.flow)[:, : ledger.roads] / size)

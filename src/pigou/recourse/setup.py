@@ -157,7 +157,7 @@ class Setup:
             origins=origins,
         )
 
-    def padded(self, values: Floats) -> Floats:
+    def pad_to_slots(self, values: Floats) -> Floats:
         """From values by link-state to values by slot."""
         return np.append(values, np.zeros(self.slots - len(values)))
 
@@ -191,12 +191,12 @@ class Setup:
                 destination=pairs.destination,
                 trips=user_class.pce * pairs.trips,
             )
-            fixed = self.padded(self.own_costs[number])
+            fixed = self.pad_to_slots(self.own_costs[number])
             traffic.append(Traffic(graph.graph(fixed, slot), demand, fixed))
         return tuple(traffic)
 
     @cached_property
-    def shape(self) -> str:
+    def graph_hash(self) -> str:
         """A hash that two setups share if the policies of one can start the other."""
         return fingerprint(
             [
@@ -218,7 +218,7 @@ class Setup:
     def problem(self) -> Problem:
         return Problem(self.delays(), self.traffic)
 
-    def keeping(self, reached: list[Mask]) -> "Setup":
+    def with_pairs(self, reached: list[Mask]) -> "Setup":
         """The setup with only the pairs that `reached` marks, and the trips within zones."""
         classes = []
         for user_class, arrives in zip(self.classes, reached, strict=True):

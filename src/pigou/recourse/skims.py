@@ -4,7 +4,7 @@ import numpy as np
 
 from pigou.base.arrays import Floats
 from pigou.kernels.layout import COST, Policies
-from pigou.recourse.problem import Problem, Solution, Traffic, measure
+from pigou.recourse.problem import Problem, Solution, Traffic, slot_measures
 from pigou.recourse.reach import batches
 from pigou.recourse.setup import Setup, Travellers
 from pigou.recourse.solving import no_negative_loop
@@ -23,8 +23,8 @@ def class_skims(
     links = setup.network.links
     link = setup.states.link
     flow = solution.flow.sum(axis=0)
-    time, _, _ = measure(problem.delays, flow)
-    distance = setup.padded(links.length[link])
+    time, _, _ = slot_measures(problem.delays, flow)
+    distance = setup.pad_to_slots(links.length[link])
     new_tolls = setup.given_toll + added_tolls
 
     # Routes of equal cost differ in time only where something else has a cost. Then one best
@@ -36,7 +36,7 @@ def class_skims(
     for number, user_class in enumerate(setup.classes):
         traffic = problem.classes[number]
         toll_factor = 1.0 if setup.in_money else user_class.toll_factor
-        toll = setup.padded(new_tolls[number] + links.toll[link] * toll_factor)
+        toll = setup.pad_to_slots(new_tolls[number] + links.toll[link] * toll_factor)
         measures = np.array([time, distance, toll])
         with no_negative_loop(setup, problem):
             skim = _by_best_policy(

@@ -13,7 +13,7 @@ from pigou.base.arrays import Floats, Indices
 from pigou.errors import InputError, some, warn, within
 from pigou.kernels.layout import COST
 from pigou.network.network import NetworkData
-from pigou.network.places import degrees, metres_apart
+from pigou.network.places import metres_apart, to_degrees
 from pigou.recourse import equilibrium, reach, warm
 from pigou.recourse.graph.junctions import strong_parts
 from pigou.recourse.problem import NegativeLoop, Problem, Solution, Start
@@ -42,7 +42,7 @@ def require_trips(setup: Setup) -> None:
 def without_stranded_trips(setup: Setup, stranded: str) -> Setup:
     """The setup once it is known to have trips, all of which can arrive."""
     require_trips(setup)
-    return reach.without_stranded(setup, reach.reached(setup), stranded)
+    return reach.without_stranded(setup, reach.can_arrive(setup), stranded)
 
 
 @contextmanager
@@ -74,7 +74,7 @@ def main_solve(
     first_policies = _best_start(setup, chain)
 
     def save(fetch: Callable[[], Start]) -> None:
-        checkpoint.offer("policies", lambda: PackedPolicies(setup.shape, fetch()).packed())
+        checkpoint.offer("policies", lambda: PackedPolicies(setup.graph_hash, fetch()).packed())
 
     with no_negative_loop(setup, problem):
         solution = equilibrium.solve(
@@ -83,7 +83,7 @@ def main_solve(
     if problem.cells <= chain.most_cells:
         policies = solution.start()
         if policies is not None:
-            chain.last = PackedPolicies(setup.shape, policies)
+            chain.last = PackedPolicies(setup.graph_hash, policies)
     return solution
 
 
@@ -93,7 +93,7 @@ def _best_start(setup: Setup, chain: WarmStart) -> Start | None:
     from_checkpoint = None if packed is None else warm.unpack(packed)
     from_user = None if chain.given is None else warm.policies_of(chain.given)
     for policies in (from_checkpoint, chain.base, chain.last, from_user):
-        if policies is not None and policies.shape == setup.shape:
+        if policies is not None and policies.graph_hash == setup.graph_hash:
             return policies.start
     if chain.given is not None:
         warn(
@@ -131,7 +131,7 @@ def _nearest_node(network: NetworkData, place: list[float]) -> int:
         raise InputError("no connected nodes have coordinates. Give a node's id, or set `nodes`.")
 
     points = np.column_stack([nodes.x, nodes.y])[candidates]
-    lonlat = degrees(points, network.crs) if np.abs(place).max() <= 180 else None
+    lonlat = to_degrees(points, network.crs) if np.abs(place).max() <= 180 else None
     if lonlat is None:
         offsets = points - place
         distance = np.hypot(offsets[:, 0], offsets[:, 1])

@@ -11,7 +11,7 @@ from pigou.base.arrays import BY_STATE, Floats
 from pigou.errors import InputError, some, warn, within
 from pigou.network.network import NetworkData
 from pigou.recourse.graph.slots import LinkStates, link_states
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.tables.labels import labels, positions
 from pigou.tables.table import Table
 
@@ -75,7 +75,7 @@ def with_states_of(network: NetworkData, times: "Result | None") -> NetworkData:
 
 def fixed_times(network: NetworkData, states: LinkStates, times: "Result | None" = None) -> Floats:
     """The time of each slot, the free one included: as in `times`, or else on empty roads."""
-    empty_time, _, _ = measure(states.delays, np.zeros(len(states)))
+    empty_time, _, _ = slot_measures(states.delays, np.zeros(len(states)))
     if times is None:
         return np.append(empty_time, 0.0)
     stored = _stored_states(network, times)

@@ -47,7 +47,7 @@ def given_tolls(
     return GivenTolls(_from_table(network, table, classes), in_money=None)
 
 
-def flat(network: NetworkData, toll: Floats | None) -> Floats:
+def flat_tolls(network: NetworkData, toll: Floats | None) -> Floats:
     """The toll of each link, for a model in which it cannot differ by state or class."""
     if toll is None:
         return np.zeros(len(network.links))
@@ -128,7 +128,7 @@ def _from_table(network: NetworkData, table: Table, classes: Sequence[str]) -> F
 
 def _write_rows(out: Floats, network: NetworkData, table: Table) -> None:
     """Check the rows of a table, and write them into tolls by link and state."""
-    table.allow((*TOLL_COLUMNS, *LINK, table.find(_CLASS_COLUMNS) or "toll"))
+    table.check_other_columns((*TOLL_COLUMNS, *LINK, table.find(_CLASS_COLUMNS) or "toll"))
     link = table.positions(LINK, network.links.id, "link")
     toll = table.numbers("toll", signed=True)
     state = table.numbers("state", default=_ALL_STATES)

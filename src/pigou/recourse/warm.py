@@ -19,12 +19,12 @@ _END_MARK = b"."  # after packed policies, as a sweep pads them with zeros
 class PackedPolicies(NamedTuple):
     """What a solve leaves for the next one. It serves setups of the same shape."""
 
-    shape: str  # as `Setup.shape`
+    graph_hash: str  # as `Setup.shape`
     start: Start
 
     def packed(self) -> bytes:
         """The policies as bytes. Most options have no share, so only the others are kept."""
-        arrays: dict[str, Any] = {"shape": np.array(self.shape)}
+        arrays: dict[str, Any] = {"shape": np.array(self.graph_hash)}
         for number, policies in enumerate(self.start.policies):
             used = policies.share > 0
             arrays[f"used{number}"] = np.packbits(used, axis=1)

@@ -110,7 +110,7 @@ def solve(
     next_evaluation = 0
     while True:
         iteration = len(run.history)
-        is_last = run.spent()
+        is_last = run.must_stop()
         is_due = is_last or iteration >= next_evaluation
         if is_due:
             solution = blocks.evaluate(flow)

@@ -10,8 +10,8 @@ from pigou.base import limits
 from pigou.base.arrays import Floats
 from pigou.errors import InputError
 from pigou.recourse import equilibrium
-from pigou.recourse.cost_to_go import Remaining
-from pigou.recourse.problem import Problem, Solution, Traffic, measure
+from pigou.recourse.cost_to_go import CostToGo
+from pigou.recourse.problem import Problem, Solution, Traffic, slot_measures
 from pigou.recourse.setup import Setup
 from pigou.reliability import averaging, smith
 from pigou.reliability.disutility import FINE, Disutility, grid_step, warn_of_blur
@@ -119,7 +119,7 @@ def _linear_equilibrium(setup: Setup, disutilities: list[Disutility], run: Run) 
     start = solution.start()
     assert start is not None
     flow = solution.flow.sum(axis=0)
-    time, _, _ = measure(problem.delays, flow)
+    time, _, _ = slot_measures(problem.delays, flow)
     trips = sum(traffic.demand.trips.sum() for traffic in problem.classes)
     # A driver with a target may take until then, however short the trip is.
     longest = [
@@ -143,10 +143,10 @@ def _longest_trips(traffic: Traffic, time: Floats) -> Floats:
     commodities = np.arange(len(demand.target))
     if len(commodities) == 0:
         return np.zeros(0)
-    time_to_go = Remaining(traffic, commodities).at(time)
+    time_to_go = CostToGo(traffic, commodities).solve(time)
     if traffic.fixed.any():  # a driver may go a long way round a toll
         avoiding = traffic.with_fixed_costs(1e3 * traffic.fixed)
-        time_to_go = np.maximum(time_to_go, Remaining(avoiding, commodities).at(time))
+        time_to_go = np.maximum(time_to_go, CostToGo(avoiding, commodities).solve(time))
     commodity_of_pair = np.repeat(commodities, np.diff(demand.first))
     trip_time = time_to_go[commodity_of_pair, demand.origin]
     return np.maximum.reduceat(trip_time, demand.first[:-1])
@@ -183,7 +183,7 @@ def _solve_within_horizon(
         steps_per_time *= 2
         too_long = steps_per_time * step > _MOST_ROOM
         too_large = steps_per_time * linear.option_time > limits.TIMED_CELLS
-        if overdue <= _MOST_OVERDUE or run.spent() or too_long or too_large:
+        if overdue <= _MOST_OVERDUE or run.must_stop() or too_long or too_large:
             return GridSolution(solution, step=step, overdue=overdue, history=run.history)
 
 
@@ -229,7 +229,7 @@ def _refine(
     while blur > FINE:
         cells *= 5
         work = cells * len(solved.history)
-        if cells > _FINE_CELLS or work > 100 * _FINE_CELLS or run.spent():
+        if cells > _FINE_CELLS or work > 100 * _FINE_CELLS or run.must_stop():
             break
         iterations = int(200 * _FINE_CELLS / cells)
         if run.max_iterations is not None:

@@ -67,7 +67,7 @@ def _best_moves(trip: Trip) -> tuple[Indices, Moves, Floats]:
     Only the nodes that the trip can reach are kept. They are numbered anew, from its origin.
     """
     graph = trip.traffic.graph
-    time_to_go = trip.remaining.at(trip.time)[0]
+    time_to_go = trip.remaining.solve(trip.time)[0]
     share = trip.remaining.batch.policies.share[0]
     size = len(time_to_go)
 

@@ -36,7 +36,7 @@ class _OpenRoads:
     def __init__(self, trip: Trip, step: float) -> None:
         network = trip.network
         self.destination = trip.destination
-        self.start = int(network.nodes.leaving[trip.origin])
+        self.start = int(network.nodes.departure_places[trip.origin])
         self.chance = network.states.probability
         self.slot = trip.states.slot
         self.links = np.flatnonzero(((self.slot >= 0) | (self.chance == 0)).all(axis=1))

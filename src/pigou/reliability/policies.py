@@ -10,7 +10,7 @@ import numpy as np
 from pigou.base.arrays import Floats, Indices
 from pigou.kernels.layout import new_scratch
 from pigou.kernels.timed import Timing, Trace
-from pigou.recourse.cost_to_go import Remaining
+from pigou.recourse.cost_to_go import CostToGo
 from pigou.recourse.problem import Traffic
 from pigou.reliability.timed import BEST, Labels, legs_of, open_timing, step_error
 from pigou.reliability.u_turns import u_turns_in
@@ -74,7 +74,7 @@ class TimedPolicies:
         self.graph = traffic.graph
         # Trips that outlast their steps go on by the least expected cost, counted in steps.
         in_steps = traffic.with_fixed_costs(traffic.fixed / risk_class.step)
-        self.remaining = Remaining(in_steps, chosen)
+        self.remaining = CostToGo(in_steps, chosen)
         # A usage is in proportion to the flow by step and option, and so it is a policy too.
         self.usage = [
             np.zeros((risk_class.steps[commodity], len(self.graph.head))) for commodity in chosen
@@ -90,7 +90,7 @@ class TimedPolicies:
     def commodities(self, slot_steps: Floats) -> Iterator[TimedCommodity]:
         traffic = self.risk_class.traffic
         demand = traffic.demand
-        steps_to_go = self.remaining.at(slot_steps)
+        steps_to_go = self.remaining.solve(slot_steps)
         if traffic.fixed.any():
             fixed_to_go = self.remaining.sums(traffic.fixed)
         else:

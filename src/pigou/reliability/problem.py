@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.base.arrays import Floats
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.reliability.policies import PolicyTotals, RiskClass, TimedPolicies
 from pigou.reliability.timed import in_steps
 
@@ -25,7 +25,7 @@ class ReliableProblem(NamedTuple):
 
     def slot_steps(self, flow: Floats) -> Floats:
         """By slot: the time in steps, at a flow by class and slot."""
-        time, _, _ = measure(self.delays, flow.sum(axis=0))
+        time, _, _ = slot_measures(self.delays, flow.sum(axis=0))
         return in_steps(time, self.step)
 
     def gap(self, totals: list[PolicyTotals]) -> float:

@@ -189,7 +189,7 @@ def solve(problem: ReliableProblem, run: Run, flow: Floats) -> ReliableSolution:
     while True:
         sets.extend()
         slot_steps = problem.slot_steps(sets.flow)
-        is_last = run.spent()
+        is_last = run.must_stop()
         totals = problem.class_totals(
             [(number, policies.totals(slot_steps)) for number, policies in parts]
         )

@@ -10,7 +10,7 @@ from pigou.base import limits
 from pigou.base.arrays import Floats, Indices, Mask
 from pigou.kernels.timed import Timing, Trace
 from pigou.network.network import NetworkData
-from pigou.recourse.cost_to_go import Remaining
+from pigou.recourse.cost_to_go import CostToGo
 from pigou.recourse.graph.choices import Choices, choices
 from pigou.recourse.graph.slots import LinkStates
 from pigou.recourse.problem import Traffic
@@ -115,8 +115,8 @@ class Trip:
         return Traffic(self.choices.graph(no_costs), demand, no_costs)
 
     @cached_property
-    def remaining(self) -> Remaining:
-        return Remaining(self.traffic, np.arange(1))
+    def remaining(self) -> CostToGo:
+        return CostToGo(self.traffic, np.arange(1))
 
     @property
     def start(self) -> Indices:
@@ -129,7 +129,7 @@ class Trip:
 
     def least_cost(self, cost: Floats) -> float:
         """The least expected sum of a cost by slot. It is infinite if arrival is not sure."""
-        return float(self.remaining.at(cost)[0, self.start[0]])
+        return float(self.remaining.solve(cost)[0, self.start[0]])
 
     def slot_steps(self, step: float) -> Floats:
         """By slot: its time, in steps of this length."""
@@ -137,7 +137,7 @@ class Trip:
 
     def legs(self, step: float) -> Legs:
         slot_steps = self.slot_steps(step)
-        return legs_of(self.traffic.graph, slot_steps, lambda: self.remaining.at(slot_steps)[0])
+        return legs_of(self.traffic.graph, slot_steps, lambda: self.remaining.solve(slot_steps)[0])
 
     def labels(self, grid: Grid) -> Labels:
         """The labels of the best policy on a grid, by NL-OSP."""
@@ -162,7 +162,7 @@ class Trip:
             ends = np.arange(target[0], target[1])
             timing = open_timing(
                 legs,
-                rest=self.remaining.at(self.slot_steps(grid.step))[0],
+                rest=self.remaining.solve(self.slot_steps(grid.step))[0],
                 disutility=grid.disutility,
                 steps=grid.steps,
                 soonest=fewest_steps(graph, legs.whole + legs.fraction, ends, back=True),

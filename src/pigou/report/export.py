@@ -14,7 +14,7 @@ from pigou.base.files import replacing
 from pigou.errors import InputError, count, suggest, warn
 from pigou.formats import geojson, omx
 from pigou.formats.networks import gis
-from pigou.network.places import WGS84, degrees
+from pigou.network.places import WGS84, to_degrees
 from pigou.report.lines import lines_of
 from pigou.report.links import link_table
 from pigou.report.scenarios import one_scenario, without_padding
@@ -190,7 +190,7 @@ def _write_geojson(result: xr.Dataset, path: Path) -> None:
     import shapely
 
     table, lines, crs = _features(result, path)
-    in_degrees = degrees(shapely.get_coordinates(lines), crs)
+    in_degrees = to_degrees(shapely.get_coordinates(lines), crs)
     if in_degrees is None:
         _warn_of_unknown_crs(path)
     else:

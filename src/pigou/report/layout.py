@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from pigou.base.arrays import Floats, Indices, Mask
-from pigou.network.places import degrees
+from pigou.network.places import to_degrees
 from pigou.network.units import KILOMETRES, SPEED_WITH
 from pigou.report.lines import lines_of
 from pigou.report.schematic import schematic_points
@@ -61,7 +61,7 @@ class Layout:
         course = (course - corner) / side
         scale = None
         if not schematic:
-            in_degrees = degrees(known_points, None) is not None
+            in_degrees = to_degrees(known_points, None) is not None
             scale = _map_scale(result, course, starts, side, in_degrees=in_degrees)
         return cls(
             nodes=nodes,

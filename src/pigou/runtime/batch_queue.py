@@ -1,7 +1,7 @@
 """Keeps as many jobs in a batch system as the work can use.
 
 Dask's adaptive scaling cannot tell a job that waits from one that has died, so the batch system is
-asked. A job that waits is never cancelled while there is work, as it would lose its place.
+requested. A job that waits is never cancelled while there is work, as it would lose its place.
 """
 
 import itertools

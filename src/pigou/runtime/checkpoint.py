@@ -33,7 +33,7 @@ _checkpoints: ContextVar[_Checkpoints | None] = ContextVar("checkpoints", defaul
 
 
 @contextmanager
-def kept_in(folder: Path | None, inputs_hash: str = "") -> Iterator[None]:
+def saving_to(folder: Path | None, inputs_hash: str = "") -> Iterator[None]:
     """Keep a block's checkpoints in a folder, or keep none. Those of other inputs are not read."""
     checkpoints = None if folder is None else _Checkpoints(folder, inputs_hash)
     token = _checkpoints.set(checkpoints)

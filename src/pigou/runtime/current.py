@@ -38,7 +38,7 @@ def using(workers: Workers) -> Iterator[Workers]:
 
 
 @contextmanager
-def kept() -> Iterator[Workers]:
+def shared_workers() -> Iterator[Workers]:
     """Share the current workers among all the fan-outs of a block.
 
     Helper processes are thus started at most once. They end with the block, unless the workers

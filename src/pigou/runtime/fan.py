@@ -28,7 +28,7 @@ _ITEMS_AHEAD = 4  # items of `each` under way for each worker
 
 def _call_alone(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a part of some larger work. It gets no workers, watcher or checkpoints of its own."""
-    with using(ALONE), progress.watched_by(None), checkpoint.kept_in(None):
+    with using(ALONE), progress.watched_by(None), checkpoint.saving_to(None):
         return function(*arguments)
 
 

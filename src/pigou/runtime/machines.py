@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pigou.base.options import Count, Spec, doc
-from pigou.runtime.current import kept, using
+from pigou.runtime.current import shared_workers, using
 from pigou.runtime.workers import Workers
 
 WorkerCount = Annotated[Count, Field(ge=1, le=4096)]
@@ -48,5 +48,5 @@ class Machines(Spec):
             with closing(self._make_workers()) as workers, using(workers):
                 yield workers
         else:
-            with kept() as workers:
+            with shared_workers() as workers:
                 yield workers

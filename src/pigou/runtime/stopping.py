@@ -63,7 +63,7 @@ class Run:
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=clock)
 
-    def spent(self) -> bool:
+    def must_stop(self) -> bool:
         """Whether the iteration under way has to be the last."""
         most_iterations = _MOST_ITERATIONS if self.max_iterations is None else self.max_iterations
         end = deadline()

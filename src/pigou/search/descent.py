@@ -102,7 +102,7 @@ def _lbfgs(
     def stop_if_due(_: Floats) -> None:
         evaluations = search.count - count_at_start
         if trial_until is not None:
-            if search.spent >= trial_until:
+            if search.share_spent >= trial_until:
                 raise StopIteration
             if len(cap) > _MANY_VARIABLES and evaluations >= _RECENT // 2:
                 raise StopIteration

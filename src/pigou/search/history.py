@@ -68,7 +68,7 @@ class Search:
         self._counted: set[str] = set()
 
     @property
-    def spent(self) -> float:
+    def share_spent(self) -> float:
         """The part of the limits that is used up."""
         part_of_seconds = (clock() - self.started + 1e-9) / (self.max_seconds + 1e-9)
         return max(part_of_seconds, self.count / self.max_evaluations)
@@ -88,7 +88,7 @@ class Search:
 
     def stop_if_spent(self) -> None:
         """Leave the block of `until_spent` if it is time to. No limit counts before an answer."""
-        if self.value < np.inf and self.spent >= self._allowance:
+        if self.value < np.inf and self.share_spent >= self._allowance:
             raise _LimitReached
         if self.levelling is not None and self.has_levelled(self.levelling):
             raise _LevelledOff
@@ -129,7 +129,7 @@ class Search:
             self.stop_if_spent()
             if key not in self._answers:
                 # Progress and checkpoints are those of the search, and not of a solve within it.
-                with progress.watched_by(None), checkpoint.kept_in(None):
+                with progress.watched_by(None), checkpoint.saving_to(None):
                     if new_answers is None:
                         new_answers = iter(evaluate(list(unanswered.values())))
                     self._answers[key] = np.array(next(new_answers), float, ndmin=1)
@@ -160,7 +160,7 @@ class Search:
             self.value = value
         seconds = clock() - self.started
         self.history.append(Record(seconds=seconds, best_value=self.value, evaluations=self.count))
-        progress.report(self.spent, f"evaluation {self.count:,}, best {self.value:,.8g}")
+        progress.report(self.share_spent, f"evaluation {self.count:,}, best {self.value:,.8g}")
 
     def shift_history(self, amount: float) -> None:
         """Add to the recorded values a constant that the evaluations left out."""

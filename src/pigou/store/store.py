@@ -21,7 +21,7 @@ from pigou.base.files import flush
 from pigou.errors import InputError
 from pigou.store.chunks import layout_checksum, read_metadata, write_whole
 from pigou.store.stored import ARRAYS_KEY, VERSION_KEY, Stored, is_store, read_attributes
-from pigou.tables.text import existing
+from pigou.tables.text import existing_path
 from pigou.version import __version__
 
 FORMAT_VERSION = 2
@@ -66,7 +66,7 @@ def _damage_hint(path: Path) -> str:
 
 def open_store(path: PathLike) -> xr.Dataset:
     """A stored result, once it is known to be undamaged. Variables are read when they are used."""
-    path = existing(path)
+    path = existing_path(path)
     attrs = read_attributes(path)
     if attrs is None:
         raise InputError(

@@ -27,7 +27,7 @@ scheme = "responsive"  # or "flat", "least_revenue" or "expected_capacity"
 """
 
 
-def prepare(parent: Path) -> Path:
+def write_demo(parent: Path) -> Path:
     """Make a new folder, and return the study file in it."""
     folder = _make_new_folder(parent)
     city.write(folder / "city")

@@ -16,7 +16,7 @@ import xarray as xr
 
 from pigou.base.aliases import Keys, PathLike
 from pigou.errors import ConvergenceWarning, count, warn
-from pigou.models.declare import plain
+from pigou.models.declare import json_ready
 from pigou.models.labels import policy_variable
 from pigou.recourse.warm import WarmStart
 from pigou.report.summary import warnings_of
@@ -136,7 +136,7 @@ def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
     with Machines(threads=1).in_use():
         for place in range(study.size):
             point = study.point(place)
-            with study.at(point), progress.stopped_by(stop), suppress(progress.Stopped):
+            with study.naming_errors(point), progress.stopped_by(stop), suppress(progress.Stopped):
                 scenario = study.scenario(point)
                 hashes[place] = scenario.inputs_hash
                 scenario.solve()
@@ -147,7 +147,7 @@ def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
 
 def _study_attributes(study: Study) -> dict[str, Any]:
     """The attributes that tell which study a result is of."""
-    tables = json.dumps(plain(dict(study.tables)), ensure_ascii=False)
+    tables = json.dumps(json_ready(dict(study.tables)), ensure_ascii=False)
     attributes: dict[str, Any] = {"model": study.model, "study": tables}
     if study.title:
         attributes["title"] = study.title
@@ -158,12 +158,12 @@ def _study_attributes(study: Study) -> dict[str, Any]:
 
 def _hash_single(study: Study) -> str:
     """The hash of the inputs of a study without axes. This reads and checks all of them."""
-    with study.at(()):
+    with study.naming_errors(()):
         return study.scenario(()).inputs_hash
 
 
 def _solve_single(study: Study, start: WarmStart | None = None) -> xr.Dataset:
-    with study.at(()):
+    with study.naming_errors(()):
         return study.scenario(()).solve(start)
 
 
@@ -191,7 +191,7 @@ def _update_single_store(
         result = source.dataset().load()
     else:
         start = WarmStart(most_cells=_MOST_STORED_CELLS)  # the solve leaves its policies here
-        with checkpoint.kept_in(checkpoint_folder, inputs_hash), machines.in_use():
+        with checkpoint.saving_to(checkpoint_folder, inputs_hash), machines.in_use():
             result = _solve_single(study, start)
         if start.last is not None and "policy" not in result:
             result["policy"] = policy_variable(start.last)

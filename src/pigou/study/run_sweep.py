@@ -73,7 +73,7 @@ def study_hash(study: Study) -> str:
     indices = [range(len(axis.labels)) if axis.changes_files else [0] for axis in study.axes]
     hashes = []
     for point in itertools.product(*indices):
-        with study.at(point):
+        with study.naming_errors(point):
             hashes.append(study.scenario(point).inputs_hash)
     names = [axis.name for axis in study.axes]
     labels = [axis.labels for axis in study.axes]
@@ -102,7 +102,7 @@ def _hash_scenarios(study: Study) -> NDArray[Any]:
         fan.stream(tasks.hash_inputs, chains, receive)
     if errors:
         first_place = min(errors)
-        with study.at(study.point(first_place)):
+        with study.naming_errors(study.point(first_place)):
             raise errors[first_place]
     return hashes
 
@@ -202,7 +202,7 @@ def _solve_in_turn(
     start = None
     for place in places.tolist():
         item = tasks.Item.of(study, place)
-        with checkpoint.kept_in(checkpoint_folder, hashes.flat[place]):
+        with checkpoint.saving_to(checkpoint_folder, hashes.flat[place]):
             start, output = job.solve(start, item)
         receiver.receive([item], receiver.pack([output]))
 

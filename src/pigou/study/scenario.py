@@ -9,12 +9,12 @@ import xarray as xr
 from pydantic import BeforeValidator, field_validator
 
 from pigou.base.fingerprint import fingerprint
-from pigou.base.options import Files, Spec, doc, listed
+from pigou.base.options import Files, Spec, as_list, doc
 from pigou.errors import InputError, some, suggest, within
 from pigou.formats.networks.source import Source
 from pigou.formats.readers import read_unweighted
 from pigou.inputs.network import Network
-from pigou.inputs.reading import weigh
+from pigou.inputs.reading import apply_factors
 from pigou.inputs.state_rules import StateRule
 from pigou.models import catalog, corrections
 from pigou.models.variables import VARIABLES
@@ -34,7 +34,7 @@ class Output(Spec):
 
     keep: Annotated[
         list[str] | None,
-        BeforeValidator(listed),
+        BeforeValidator(as_list),
         doc("The variables to store; all by default. Flags and hashes are always stored."),
     ] = None
 
@@ -90,7 +90,7 @@ class Recipe:
         return cls(source, tuple(rules))
 
     def apply(self, base: NetworkData) -> Network:
-        network = weigh(self.source, base)
+        network = apply_factors(self.source, base)
         for rule in self.rules:
             with_rule = getattr(network, f"with_{rule.kind}")  # such as `with_states`
             with within(rule.heading):

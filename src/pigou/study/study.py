@@ -17,7 +17,7 @@ from pigou.errors import InputError, within
 from pigou.study import keys
 from pigou.study.axes import Axis, axes_of
 from pigou.study.scenario import Output, Scenario, model_of
-from pigou.tables.text import existing, read_toml
+from pigou.tables.text import existing_path, read_toml
 
 Point = tuple[int, ...]  # an index along each axis
 
@@ -39,7 +39,7 @@ class Study:
             tables = study
             path = None
         else:
-            path = existing(study)
+            path = existing_path(study)
             if path.is_dir():
                 raise InputError(
                     f"{path}: this is a folder. Give a study file, such as study.toml."
@@ -117,7 +117,7 @@ class Study:
         )
 
     @contextmanager
-    def at(self, point: Point) -> Iterator[None]:
+    def naming_errors(self, point: Point) -> Iterator[None]:
         """Name the file and the scenario in any error."""
         in_scenario = within(f"with {self.name(point)}") if point else nullcontext()
         with self._in_file(), in_scenario:

@@ -143,7 +143,7 @@ class ChainMaker:
     def _read_files(self, point: Point) -> Files:
         """Build a scenario, to learn which files it reads."""
         files = Files(self.study.files.folder, parent=self.study.files)
-        with self.study.at(point):
+        with self.study.naming_errors(point):
             self.study.scenario(point, files)
         return files
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pigou.base import limits
-from pigou.errors import InputError, extra
+from pigou.errors import InputError, import_extra
 from pigou.tables.table import Table
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -41,7 +41,7 @@ def check_zip(archive: zipfile.ZipFile, path: Path) -> None:
 
 
 def _open_workbook(path: Path) -> Any:
-    calamine = extra("python_calamine", "excel", path)
+    calamine = import_extra("python_calamine", "excel", path)
     return calamine.CalamineWorkbook.from_path(str(path))
 
 
@@ -99,7 +99,7 @@ def _cell_text(cell: object) -> str:
 
 
 def read_parquet(path: Path) -> Table:
-    parquet = extra("pyarrow.parquet", "parquet", path)
+    parquet = import_extra("pyarrow.parquet", "parquet", path)
     cure = "Split the table."
     with refuse_unreadable(path, "Parquet"), parquet.ParquetFile(path) as file:
         metadata = file.metadata

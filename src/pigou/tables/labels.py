@@ -55,7 +55,7 @@ def as_text(ids: Labels) -> Labels:
     return ids if ids.dtype == object else ids.astype(str).astype(object)
 
 
-def joined(*parts: Labels) -> Labels:
+def concatenate_ids(*parts: Labels) -> Labels:
     """Several lists of ids as one, which is text if any of them is."""
     if all(part.dtype != object for part in parts):
         return np.concatenate(parts)
@@ -71,7 +71,7 @@ def locate(ids: Labels, wanted: Any) -> Integers:
     return np.asarray(pd.Index(ids).get_indexer(pd.Index(wanted)), np.int64)
 
 
-def unknown(noun: str, missing: Labels, ids: Labels) -> str:
+def unknown_ids_message(noun: str, missing: Labels, ids: Labels) -> str:
     """A message about ids that are not among `ids`, with the nearest that is."""
     first_missing = labels(missing[:1])
     if ids.dtype != object:
@@ -90,5 +90,5 @@ def positions(ids: Labels, wanted: Any, noun: str) -> Integers:
     position = locate(ids, wanted)
     is_missing = position < 0
     if is_missing.any():
-        raise InputError(unknown(noun, labels(wanted)[is_missing], ids))
+        raise InputError(unknown_ids_message(noun, labels(wanted)[is_missing], ids))
     return position

@@ -11,7 +11,7 @@ from pigou.tables.labels import as_text, labels
 PERIOD = ("period", "demand_period", "time_period", "period_id", "time_of_day", "tod", "timeday_id")
 
 
-def rows_of(period: str | None, cells: NDArray[np.object_], source: str) -> Mask:
+def rows_in_period(period: str | None, cells: NDArray[np.object_], source: str) -> Mask:
     """The rows of one period, and those that name none. `cells` are in lower case.
 
     `period` may be None if the rows name one period at most.

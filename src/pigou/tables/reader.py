@@ -18,7 +18,7 @@ from pigou.tables import binary
 from pigou.tables.account import may_matter
 from pigou.tables.numbers import mark_of_columns
 from pigou.tables.table import Table, column_key
-from pigou.tables.text import existing, read_text
+from pigou.tables.text import existing_path, read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
 _SAMPLE_ROWS = 60  # in which the header and the delimiter are looked for
@@ -50,7 +50,7 @@ def read_table(path: PathLike, expected: Collection[str] = (), decimal: str | No
     `expected` holds column names that help to tell the header from a title. `decimal` is the mark
     of the files beside this one.
     """
-    path = existing(path)
+    path = existing_path(path)
     if path.suffix.lower() in binary.PARQUET:
         return binary.read_parquet(path)
     if path.suffix.lower() in binary.WORKBOOKS:

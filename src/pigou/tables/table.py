@@ -13,7 +13,7 @@ from pigou.base.arrays import Floats, Integers, Mask
 from pigou.base.fingerprint import UNHASHED
 from pigou.errors import InputError, some, suggest, warn
 from pigou.tables import numbers, periods
-from pigou.tables.labels import Labels, labels, locate, unknown
+from pigou.tables.labels import Labels, labels, locate, unknown_ids_message
 
 Names = str | Sequence[str]  # a column's name, or its name and then its other spellings
 
@@ -111,7 +111,7 @@ class Table:
                 return name
         return None
 
-    def having(self, **columns: NDArray[Any]) -> "Table":
+    def with_columns(self, **columns: NDArray[Any]) -> "Table":
         """This table with some columns added or replaced."""
         return replace(self, columns=self.columns | columns)
 
@@ -134,12 +134,12 @@ class Table:
         name = self.find(periods.PERIOD)
         if not name:
             return self
-        rows = periods.rows_of(period, self.text(name), self.source)
+        rows = periods.rows_in_period(period, self.text(name), self.source)
         if len(self) and not rows.any():
             warn(f"{self.source}: no row is for the period {period}, so it has no effect.")
         return self.without([name]).take(rows)
 
-    def need(self, names: Names) -> str:
+    def require(self, names: Names) -> str:
         """The first of the names that is a column, or an error."""
         name = self.find(names)
         if name:
@@ -150,7 +150,7 @@ class Table:
             f"{some(list(self.columns), most=12)}."
         )
 
-    def allow(self, known: Sequence[str]) -> None:
+    def check_other_columns(self, known: Sequence[str]) -> None:
         """Check the columns that are not among the known ones.
 
         One that looks like a misspelling of an absent column is an error. Others get a warning,
@@ -188,7 +188,7 @@ class Table:
 
     def ids(self, names: Names, unique: bool = False) -> Labels:
         """A column of ids. The column and every cell must be there."""
-        name = self.need(names)
+        name = self.require(names)
         self.refuse(self.empty(name), f"{name} is empty. Give an id, or delete the row.")
         ids = labels(self.columns[name])
         if unique:
@@ -205,7 +205,7 @@ class Table:
         is_missing = position < 0
         if is_missing.any():
             first_row = int(np.argmax(is_missing))
-            raise self.error(first_row, unknown(noun, wanted[is_missing], ids))
+            raise self.error(first_row, unknown_ids_message(noun, wanted[is_missing], ids))
         return position
 
     def numbers(
@@ -222,7 +222,7 @@ class Table:
         """
         if default is not None and not self.find(names):
             return np.full(len(self), default, float)
-        name = self.need(names)
+        name = self.require(names)
         values = self._parse_numbers(name)
         if default is None:
             self.refuse(np.isnan(values), f"{name} is empty or NaN. Give a number.")

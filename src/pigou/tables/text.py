@@ -50,7 +50,7 @@ _CODE_PAGES = [
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
-def existing(path: PathLike) -> Path:
+def existing_path(path: PathLike) -> Path:
     """The path, or an error that offers the nearest name in its folder."""
     path = Path(path).expanduser()
     try:
@@ -66,7 +66,7 @@ def existing(path: PathLike) -> Path:
 
 def read_text(path: PathLike) -> str:
     """The text of a file in any common encoding, with `\\n` ending its lines."""
-    path = existing(path)
+    path = existing_path(path)
     try:
         limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Split the file.")
         data = path.read_bytes()

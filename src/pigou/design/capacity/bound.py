@@ -13,7 +13,7 @@ from pigou.base.arrays import Floats
 from pigou.design.capacity.candidates import CapacityCandidates
 from pigou.kernels import delay
 from pigou.kernels.layout import COST
-from pigou.recourse.problem import Problem, measure
+from pigou.recourse.problem import Problem, slot_measures
 from pigou.recourse.response import TollResponse
 
 _ROUNDS = 60
@@ -35,9 +35,9 @@ def relax(candidates: CapacityCandidates, response: TollResponse) -> Relaxation:
     best_bound = 0.0
     for _ in range(_ROUNDS):
         response.problem = Problem(candidates.delays(design), response.problem.classes)
-        optimum = response.under(social=1.0)
+        optimum = response.equilibrium_under(social=1.0)
         flow = optimum.flow.sum(axis=0)
-        time, external, _area = measure(response.problem.delays, flow)
+        time, external, _area = slot_measures(response.problem.delays, flow)
         total_time = flow @ time
 
         # Time depends on flow over capacity. So one per cent more capacity saves as much as the
@@ -48,7 +48,7 @@ def relax(candidates: CapacityCandidates, response: TollResponse) -> Relaxation:
         gain_per_cost = gain / candidates.cost
 
         # On the tangent plane, this is the most that other flows and another design could save.
-        marginal_cost = response.costs(social=1.0).live(flow)[:, COST]
+        marginal_cost = response.problem_under(social=1.0).live(flow)[:, COST]
         saving_by_flows = optimum.gap * float(flow @ marginal_cost)
         saving_by_design = candidates.budget * gain_per_cost.max() - gain @ design
         margin = saving_by_flows + saving_by_design

@@ -12,7 +12,7 @@ from pigou.design.budget import SLACK
 from pigou.kernels import delay
 from pigou.network.network import NetworkData
 from pigou.recourse.graph.slots import link_states
-from pigou.recourse.problem import measure
+from pigou.recourse.problem import slot_measures
 from pigou.recourse.setup import Setup
 
 _TRACE = 1e-4  # of an increment
@@ -137,7 +137,7 @@ class CapacityCandidates:
         ratio_by_link = np.ones(len(setup.network.links))  # of the old capacity to the new
         ratio_by_link[self.links] = capacity / (capacity + self.increment * design)
         change = np.where(states.has_capacity, ratio_by_link[states.link] - 1, 0.0)
-        ratio = 1 + setup.padded(change)
+        ratio = 1 + setup.pad_to_slots(change)
         delays = setup.delays()
         delays[:, delay.SCALE] *= ratio
         # In Akcelik's function, capacity also divides the parameter B.
@@ -156,12 +156,12 @@ class CapacityCandidates:
     def _in_own_slots(self, built: Setup, values: Floats) -> Floats:
         """The slots of `built` differ from those of `setup` if a planned link is left closed."""
         by_link_and_state = built.states.spread(values)
-        return self.setup.padded(self.setup.states.gather(by_link_and_state))
+        return self.setup.pad_to_slots(self.setup.states.gather(by_link_and_state))
 
     def weighted_times(self, design: Floats | Indices, sensitivity: Sensitivity) -> Floats:
         """By candidate: the weighted sum of its states' times under a design."""
         states = self.setup.states
-        time = measure(self.delays(design), sensitivity.flow)[0]
+        time = slot_measures(self.delays(design), sensitivity.flow)[0]
         weighted = (sensitivity.weight * time)[: len(states)]
         by_link = np.bincount(states.link, weighted, len(self.setup.network.links))
         return np.asarray(by_link[self.links], float)

@@ -56,7 +56,7 @@ class LinearDesigns:
         """The next solves start from this one."""
         delays = self.candidates.delays(design)
         self.response.problem = Problem(delays, self.response.problem.classes)
-        return self.response.under()
+        return self.response.equilibrium_under()
 
     def total_time(self, design: Indices) -> float:
         # A copy solves, so that the start of later solves does not depend on where this one ran.
@@ -69,7 +69,7 @@ class LinearDesigns:
         setup = self.candidates.setup
         solution = self.solve(design)
         direct = self.candidates.sensitivity_at_fixed_flows(setup, solution.flow)
-        indirect = setup.padded(self.response.shifts(solution).sum(axis=0))
+        indirect = setup.pad_to_slots(self.response.class_gradients(solution).sum(axis=0))
         return direct._replace(weight=direct.weight + indirect)
 
 

@@ -135,7 +135,7 @@ def _search_on_gradient(
 
 def _best_if_linear(designs: LinearDesigns, starts: list[Indices], max_seconds: float) -> Indices:
     # The values of this search must stay out of the checkpoint of the main one.
-    with checkpoint.kept_in(None):
+    with checkpoint.saving_to(None):
         search = Search(max_seconds=max_seconds, max_evaluations=LINEAR_EVALUATIONS)
         with search.until_spent():
             searches.by_gradient(search, designs, starts)

@@ -45,7 +45,7 @@ class Contraction:
         probability = network.states.probability
         self.evaluator = evaluator
         self.network = network
-        self.leaving = network.nodes.leaving  # by node: the place to leave it from
+        self.leaving = network.nodes.departure_places  # by node: the place to leave it from
         self.place_count = max(int(self.leaving.max()) + 1, len(self.leaving))
         self.standing = np.flatnonzero(setup.classes[0].informed)  # nodes
 

@@ -18,11 +18,11 @@ from pigou.kernels.layout import Policies
 from pigou.paths.graph import ByOrigin
 from pigou.recourse import equilibrium
 from pigou.recourse.batch import Batch
-from pigou.recourse.cost_to_go import Remaining
+from pigou.recourse.cost_to_go import CostToGo
 from pigou.recourse.graph.choices import Choices
 from pigou.recourse.graph.junctions import NONE
 from pigou.recourse.ledger import Totals
-from pigou.recourse.problem import Problem, Solution, Start, Traffic, measure
+from pigou.recourse.problem import Problem, Solution, Start, Traffic, slot_measures
 from pigou.recourse.setup import Setup
 from pigou.runtime.stopping import Run
 
@@ -71,7 +71,7 @@ class SignEvaluator:
     @cached_property
     def time(self) -> Floats:
         """By slot, without new signs."""
-        return measure(self.delays, self.flow_before.sum(axis=0))[0]
+        return slot_measures(self.delays, self.flow_before.sum(axis=0))[0]
 
     @cached_property
     def standing(self) -> Mask:
@@ -171,7 +171,7 @@ class SignEvaluator:
         demand = choices.commodities(pairs.origin, pairs.destination, pairs.trips)
         no_costs = np.zeros(setup.slots)
         traffic = Traffic(choices.graph(no_costs), demand, no_costs)
-        times = Remaining(traffic, np.arange(len(demand.target))).at(self.time)
+        times = CostToGo(traffic, np.arange(len(demand.target))).solve(self.time)
         graph_node = np.append(choices.target[:, 0], choices.start[~setup.network.nodes.through])
         return times[:, graph_node[places]]
 

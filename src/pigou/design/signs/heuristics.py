@@ -67,7 +67,7 @@ class Heuristics:
         demand = evaluator.setup.traffic[evaluator.audience].demand
         trips_by_destination = np.add.reduceat(demand.trips, demand.first[:-1])
         nodes = evaluator.setup.network.nodes
-        places = nodes.leaving[evaluator.sites]
+        places = nodes.departure_places[evaluator.sites]
         informed_times = evaluator.least_times(np.ones(len(nodes), bool), places)
 
         def rank_sites(chosen: Indices) -> Indices:

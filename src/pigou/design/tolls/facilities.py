@@ -11,7 +11,7 @@ from pigou.base.arrays import Floats, Integers, Mask, Variables
 from pigou.base.options import Amount, Id, LinkChoice, Positive, Spec, doc
 from pigou.design.tolls.search import TollSearch
 from pigou.errors import InputError, warn, within
-from pigou.recourse.problem import Solution, measure
+from pigou.recourse.problem import Solution, slot_measures
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 
@@ -111,7 +111,7 @@ class FacilityTolls:
         """By toll: its links' length over their time, which is a mean where states share a toll."""
         network = self.setup.network
         states = self.setup.states
-        time = measure(delays, flow.sum(axis=0))[0][: len(states)]
+        time = slot_measures(delays, flow.sum(axis=0))[0][: len(states)]
         probability = states.gather(network.states.probability)
         length = network.links.length[states.link]
         hour = 60 * network.minute
@@ -139,17 +139,17 @@ class FacilityTolls:
         def values(candidates: list[Floats]) -> Iterator[float]:
             for added in candidates:
                 toll = self._hold_speeds(response, all_tolls(added))
-                yield response.cost(response.under(self.charge @ toll))
+                yield response.cost(response.equilibrium_under(self.charge @ toll))
 
         def gradients(candidates: list[Floats]) -> Iterator[Floats]:
             for added in candidates:
                 toll_by_slot = self.charge @ all_tolls(added)
-                solution = response.under(toll_by_slot)
+                solution = response.equilibrium_under(toll_by_slot)
                 gradient = self.charge.T @ response.gradient(solution, toll_by_slot)
                 yield np.append(response.cost(solution), gradient)
 
         mean_marginal = (self.charge.T @ marginal) / self.charge.sum(axis=0)
-        best_added = finder.best(
+        best_added = finder.best_tolls(
             values,
             # The gradient does not know that the tolls which hold a speed follow the others.
             gradients if is_free.all() else None,
@@ -187,7 +187,7 @@ class FacilityTolls:
         def spare_speed(value: float) -> float:
             """As a share of the speed to hold; negative if the facility is too slow."""
             toll[index] = value
-            flow = response.under(self.charge @ toll).flow
+            flow = response.equilibrium_under(self.charge @ toll).flow
             return float(self.speeds(delays, flow)[index] / min_speed - 1 + _CLOSE / 100)
 
         if spare_speed(low) >= 0:
@@ -269,7 +269,7 @@ def _slots_and_payments(setup: Setup, facility: Facility) -> tuple[Mask, Floats]
     """By slot: whether it is the facility's, and how many tolls a vehicle pays there."""
     links = setup.network.links
     link = setup.states.link
-    chosen = links.chosen(facility.links)
+    chosen = links.select_choice(facility.links)
     if not chosen[link].any():
         raise InputError("it has no open link. Name some in `links`.")
     if (facility.per == "length" or facility.min_speed) and not links.length[chosen].any():

@@ -50,7 +50,7 @@ class _Target:
             if len(traffic.demand.trips)
         ]
         self.visits = np.concatenate([deviations.visits.ravel() for deviations in self.classes])
-        self.untolled_cost = problem.paid(solution.flow)
+        self.untolled_cost = problem.total_cost(solution.flow)
         # By road slot: the vehicles, and what a unit of toll there adds to the cost of all trips.
         self.vehicles = (solution.flow / ledger.pce)[:, : ledger.roads].sum(axis=0)
         self.cost_of_toll = (ledger.toll_weight * solution.flow[:, : ledger.roads]).sum(axis=0)

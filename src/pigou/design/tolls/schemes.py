@@ -14,7 +14,7 @@ from pigou.design.tolls.facilities import FacilityTolls
 from pigou.design.tolls.least_revenue import least_revenue
 from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import split_is_open
+from pigou.recourse.classes import check_open_split
 from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution
 from pigou.recourse.response import TollResponse
@@ -67,10 +67,10 @@ def find_tolls(
     """Set the tolls of a scheme. `on_no_search` is called if they turn out to need no search."""
     gap = solving.gap
     response = TollResponse(setup.problem(), setup.ledger, gap)
-    untolled = main_solve(setup, response.costs(), Run(gap), start=solving.start)
+    untolled = main_solve(setup, response.problem_under(), Run(gap), start=solving.start)
     response.start = untolled.start()
     best = _system_optimum(response, rules.scheme)
-    marginal = response.marginal(best)
+    marginal = response.marginal_tolls(best)
 
     search = finder.search
     facility_toll = None
@@ -90,24 +90,24 @@ def find_tolls(
         if rules.scheme == "least_revenue":
             target = best
             if needs_search:  # the tolls may miss the optimum, so their own flows are enforced
-                target = response.under(toll, gap=1e-10)
+                target = response.equilibrium_under(toll, gap=1e-10)
                 search = _search_for_program(search.max_seconds)
             cap = rules.limits.cap[setup.states.link]
             toll = least_revenue(response, target, known=toll, cap=cap, search=search)
         if needs_search or rules.limits.coin:
             toll = _best_rounding(rules.limits, response, toll, untolled)
 
-    if split_is_open(setup):
+    if check_open_split(setup):
         response.start = None  # so that `assign` finds the same one of many equilibria
     final_gap = gap if rules.facilities is None else min(gap, 1e-10)
-    tolled = response.under(toll, gap=final_gap) if toll.any() else untolled
+    tolled = response.equilibrium_under(toll, gap=final_gap) if toll.any() else untolled
     if not setup.ledger.is_convex:  # the optimum was only a local one, which tolls may beat
         best = min(best, tolled, key=response.cost)
     reaches_optimum = response.cost(tolled) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
     return TollPlan(
         toll=toll,
         facility_toll=facility_toll,
-        problem=response.costs(toll),
+        problem=response.problem_under(toll),
         tolled=tolled,
         untolled=untolled,
         optimum=best,
@@ -119,7 +119,7 @@ def find_tolls(
 def _system_optimum(response: TollResponse, scheme: str) -> Solution:
     # The linear program of least revenue enforces these very flows, so they must be close.
     gap = min(response.gap, 1e-9) if scheme == "least_revenue" else response.gap
-    in_car_equivalents = response.under(social=1.0, gap=gap)
+    in_car_equivalents = response.equilibrium_under(social=1.0, gap=gap)
     return optimum(response, Run(response.gap, quiet=True), in_car_equivalents)
 
 
@@ -127,7 +127,7 @@ def _needs_search(setup: Setup, rules: TollRules, response: TollResponse, margin
     """Whether the marginal tolls will not do. Least revenue keeps to the limits by itself."""
     if rules.scheme == "flat" or not response.one_toll_suits_all:
         return True
-    return rules.scheme == "responsive" and not rules.limits.allow(marginal, setup.states.link)
+    return rules.scheme == "responsive" and not rules.limits.allows(marginal, setup.states.link)
 
 
 def _searched_tolls(
@@ -165,7 +165,7 @@ def _best_rounding(
     limits: TollLimits, response: TollResponse, toll: Floats, untolled: Solution
 ) -> Floats:
     def cost_under(rounded: Floats) -> float:
-        return response.cost(response.under(rounded))
+        return response.cost(response.equilibrium_under(rounded))
 
     return limits.best_rounding(toll, cost_under, response.cost(untolled))
 
@@ -177,7 +177,7 @@ def _conventional_tolls(
     network = whole_days.expected_capacities(setup.network)
     certain = replace(setup, network=network, memory=0, toll=None)
     response = TollResponse(certain.problem(), certain.ledger, gap)
-    marginal = response.marginal(response.under(social=1.0))
+    marginal = response.marginal_tolls(response.equilibrium_under(social=1.0))
     by_link = _less_given_tolls(setup, certain.states.spread(marginal)[:, 0])
     by_link = limits.rounded(np.clip(by_link, 0, limits.cap))
     return by_link[setup.states.link]

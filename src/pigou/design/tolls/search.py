@@ -57,18 +57,18 @@ class TollLimits:
     ) -> "TollLimits":
         """From the user's options. Their amounts are divided by `worth`, the unit of the limits."""
         with within("tollable"):
-            allowed = network.links.chosen(tollable) & network.links.is_road
+            allowed = network.links.select_choice(tollable) & network.links.is_road
         highest = np.inf if max_toll is None else max_toll
         if coin and max_toll is not None:
             highest = coin * np.floor(max_toll / coin + 1e-9)
         return cls(cap=np.where(allowed, highest / worth, 0.0), coin=coin / worth if coin else None)
 
     @property
-    def bind(self) -> bool:
+    def has_caps(self) -> bool:
         """Whether any link has a highest toll, or may have none."""
         return bool(np.isfinite(self.cap).any())
 
-    def allow(self, toll: Floats, link: Indices | slice = slice(None)) -> bool:
+    def allows(self, toll: Floats, link: Indices | slice = slice(None)) -> bool:
         """Whether first-best tolls obey the limits. A negative one gives back a standing toll."""
         cap = self.cap[link]
         return bool(np.where(cap > 0, toll <= cap, toll == 0).all())
@@ -102,7 +102,7 @@ class TollSearch:
     seed: int
     minute: float  # the toll that is worth a minute
 
-    def best(
+    def best_tolls(
         self,
         values: Evaluate,
         gradients: Evaluate | None,
@@ -216,15 +216,15 @@ def best_by_gradient(
     def gradients(candidates: list[Floats]) -> Iterator[Floats]:
         for candidate in candidates:
             toll = candidate[owner]
-            solution = response.under(toll)
+            solution = response.equilibrium_under(toll)
             gradient = np.bincount(owner, response.gradient(solution, toll), len(cap))
             yield np.append(response.cost(solution), gradient)
 
-    by_owner = finder.best(values, gradients, cap=cap, guess=guess, workers=current().size)
+    by_owner = finder.best_tolls(values, gradients, cap=cap, guess=guess, workers=current().size)
     return np.asarray(by_owner[owner])
 
 
 def _cost_under(response: TollResponse, toll: Floats) -> float:
     # A copy solves, so that the start of later solves does not depend on where this one ran.
-    solution = replace(response).under(toll)
+    solution = replace(response).equilibrium_under(toll)
     return response.cost(solution)

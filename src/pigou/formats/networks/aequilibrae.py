@@ -20,7 +20,7 @@ _LAYERS = ("links", "nodes")
 
 def read_layers(folder: Folder) -> Layers:
     path = folder.use(DATABASE)
-    shown = folder.shown / DATABASE
+    shown = folder.display_path / DATABASE
     other_layers = [name for name in gis.geometry_kinds(path) if name not in _LAYERS]
     address = f"{path.resolve().as_uri()}?immutable=1"
     with (

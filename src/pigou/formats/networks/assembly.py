@@ -141,7 +141,7 @@ def _select_motor_links(
             f"allowed_uses are {in_period.text(USES)[is_reserved][0]}. A class may use it if it "
             "has such a name, or lists the link in `allowed`."
         )
-    return in_period.having(_closed=~is_open).take(is_included), left_out
+    return in_period.with_columns(_closed=~is_open).take(is_included), left_out
 
 
 def _are_drivable(table: Table, layers: Layers, access: uses.Access) -> Mask:
@@ -170,7 +170,7 @@ def _mark_links(
     """Add what is known by row. The connectors after those rows are straight and open to all."""
     connectors = len(links) - len(is_closed)
     return replace(
-        links.closing(np.pad(is_closed, (0, connectors))),
+        links.with_closed(np.pad(is_closed, (0, connectors))),
         reserved=np.pad(is_reserved, (0, connectors)) if is_reserved.any() else None,
         shape=None if wkt is None else np.append(wkt, np.full(connectors, "", object)),
     )

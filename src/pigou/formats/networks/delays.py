@@ -78,7 +78,7 @@ def with_delays(table: Table, layers: Layers, defaults: Defaults, account: Accou
         toll = table.numbers("toll", 0.0, signed=True)
         vdf_toll = table.numbers(_VDF_TOLL, 0.0, signed=True)
         changes["toll"] = np.where(toll == 0, vdf_toll, toll)
-    return table.having(**changes)
+    return table.with_columns(**changes)
 
 
 def _capacity_and_lanes(

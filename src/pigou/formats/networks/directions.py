@@ -50,14 +50,14 @@ def split_directions(layers: Layers, account: Account) -> Table:
     """
     table = layers.links
     pairs = _find_column_pairs(table)
-    link_column = table.need(LINK)
+    link_column = table.require(LINK)
     direction = _read_directions(layers, pairs, account)
     is_way_back = _find_ways_back_under_same_id(table)
     if is_way_back.any():
         ids = as_text(table.ids(link_column))
         has_two_rows = pd.Index(ids).isin(ids[is_way_back])
         direction[has_two_rows] = _AB
-        table = table.having(**{link_column: np.where(is_way_back, ids + BACK, ids)})
+        table = table.with_columns(**{link_column: np.where(is_way_back, ids + BACK, ids)})
         if "dir_flag" in table.columns:  # AequilibraE writes such tables
             layers.capacity_is_per_lane = False
     table.ids(LINK, unique=True)  # this refuses any other repeated id
@@ -76,20 +76,20 @@ def _with_ways_back(
     changes = _swap_ends(one_way, is_backward)
     if len(two_way_rows):
         ids = as_text(table.ids(LINK))
-        changes[table.need(LINK)] = np.append(ids, ids[two_way_rows] + BACK)
+        changes[table.require(LINK)] = np.append(ids, ids[two_way_rows] + BACK)
         note = f"{count(len(two_way_rows), 'two-way row')}; the way back ends in :ba"
         account.note("Directions", note)
     paired_columns: set[str] = set()
     for name, pair in pairs.items():
         changes[name] = _merge_pair(one_way, name, pair, is_backward)
         paired_columns.update(pair)
-    return one_way.without(paired_columns).having(**changes)
+    return one_way.without(paired_columns).with_columns(**changes)
 
 
 def _swap_ends(table: Table, is_backward: Mask) -> dict[str, NDArray[Any]]:
     """The columns of tails and heads, with the two swapped in the backward rows."""
-    tail_column = table.need(TAIL)
-    head_column = table.need(HEAD)
+    tail_column = table.require(TAIL)
+    head_column = table.require(HEAD)
     tail = table.columns[tail_column]
     head = table.columns[head_column]
     return {

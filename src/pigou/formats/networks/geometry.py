@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Floats, Integers
 from pigou.network.parts import Nodes
-from pigou.network.places import degrees, metres_apart
+from pigou.network.places import metres_apart, to_degrees
 from pigou.tables.account import Account
 from pigou.tables.table import Table
 
@@ -80,7 +80,7 @@ class Shapes:
 
         They are in the unit of the coordinates if those cannot be put on the globe.
         """
-        lonlat = degrees(self.points, crs)
+        lonlat = to_degrees(self.points, crs)
         if lonlat is None:
             steps = _distance(self.points[1:], self.points[:-1])
         else:

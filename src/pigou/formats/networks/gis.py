@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pigou.base import limits
 from pigou.base.arrays import Floats
 from pigou.base.files import replacing
-from pigou.errors import InputError, extra, some, suggest
+from pigou.errors import InputError, import_extra, some, suggest
 from pigou.formats.folder import Folder
 from pigou.formats.networks.layers import Layers
 from pigou.tables.binary import refuse_unreadable
@@ -30,7 +30,7 @@ _FIRST_BYTES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".sqlite": b"SQLite
 
 def geometry_kinds(path: Path) -> dict[str, str]:
     """The kind of geometry in each layer. This also refuses a file that GDAL must not open."""
-    pyogrio = extra("pyogrio", "gis", path)
+    pyogrio = import_extra("pyogrio", "gis", path)
     with refuse_unreadable(path, "a GIS file"):
         with path.open("rb") as file:
             start = file.read(200).removeprefix(codecs.BOM_UTF8).lstrip()
@@ -50,7 +50,7 @@ def read_layer(
     path: Path, layer: str, shown: Path, columns: list[str] | None = None
 ) -> tuple[Table, str | None]:
     """A layer's fields with its `geometry` as WKB, and its coordinate system."""
-    pyogrio = extra("pyogrio", "gis", shown)
+    pyogrio = import_extra("pyogrio", "gis", shown)
     with refuse_unreadable(shown, "a GIS file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # M values, which nothing here needs
         info = pyogrio.read_info(_gdal_name(path), layer=layer)
@@ -65,14 +65,14 @@ def read_layer(
     table = Table.of(pd.DataFrame(field_by_name, index=pd.RangeIndex(feature_count)), source)
     table = replace(table, lines=table.lines + 1, unit="feature")
     if shapes is not None:
-        table = table.having(geometry=np.where(pd.isna(shapes), "", shapes))
+        table = table.with_columns(geometry=np.where(pd.isna(shapes), "", shapes))
     return table, metadata["crs"]
 
 
 def read_layers(folder: Folder, name: str, wanted_layer: str | None) -> Layers:
     """The links of a GIS file, with the nodes that it holds or that lie beside it."""
     path = _use_with_sidecars(folder, name)
-    shown = folder.shown / name
+    shown = folder.display_path / name
     kinds = geometry_kinds(path)
     link_layer = _choose_link_layer(kinds, wanted_layer, shown)
     links, crs = read_layer(path, link_layer, shown=shown)
@@ -123,10 +123,10 @@ def _read_node_file(folder: Folder, link_file: str, link_crs: str | None) -> Tab
     """The folder's one GIS file of nodes, or else its plain table of nodes, if it has one."""
     names = folder.matching(rf".*nodes?{SUFFIXES}")
     if len(names) != 1 or names[0] == link_file:
-        return folder.table("node")
+        return folder.read_optional("node")
     path = _use_with_sidecars(folder, names[0])
     first_layer = next(iter(geometry_kinds(path)))
-    return _read_points(path, first_layer, shown=folder.shown / names[0], link_crs=link_crs)
+    return _read_points(path, first_layer, shown=folder.display_path / names[0], link_crs=link_crs)
 
 
 def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> Table:
@@ -147,7 +147,7 @@ def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> T
     has_point = cells != ""
     points = shapely.from_wkb(cells[has_point])
     cells[has_point] = shapely.to_wkb(shapely.transform(points, transform))
-    return table.having(geometry=cells)
+    return table.with_columns(geometry=cells)
 
 
 def _use_with_sidecars(folder: Folder, name: str) -> Path:
@@ -158,8 +158,8 @@ def _use_with_sidecars(folder: Folder, name: str) -> Path:
         for suffix in ("shx", "dbf"):
             if not folder.matching(rf"{stem}\.{suffix}"):
                 raise InputError(
-                    f"{folder.shown / name}: its .{suffix} file is missing. Keep all files of a "
-                    "shapefile together."
+                    f"{folder.display_path / name}: its .{suffix} file is missing. Keep all files "
+                    "of a shapefile together."
                 )
     return folder.use(name)
 
@@ -168,7 +168,7 @@ def write_lines(path: Path, table: pd.DataFrame, lines: Any, crs: str | None) ->
     """Write a GeoPackage with the layer `links`, from shapely lines."""
     import shapely
 
-    pyogrio = extra("pyogrio", "gis", path)
+    pyogrio = import_extra("pyogrio", "gis", path)
     field_data = [_infinite_as_nan(table[name].to_numpy()) for name in table]
     with replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(extension|'crs' was not provided)")

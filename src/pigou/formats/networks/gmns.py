@@ -24,7 +24,7 @@ def read_layers(folder: Folder, links: Table) -> Layers:
         raise InputError(
             f"{links.source}: these are trips, where links are expected. Swap the two files."
         )
-    layers = Layers(format="GMNS", links=links, nodes=folder.table("node", (*NODE, *X, *Y)))
+    layers = Layers(format="GMNS", links=links, nodes=folder.read_optional("node", (*NODE, *X, *Y)))
     if names & _TAPLITE_COLUMNS:
         layers.format = "TAPLite"
         layers.closes_zones = True
@@ -38,7 +38,7 @@ def read_layers(folder: Folder, links: Table) -> Layers:
     _apply_taplite_settings(folder, layers)
     _add_uses(folder, layers)
     _add_shapes(folder, layers)
-    layers.movements = folder.table("movement", ("ib_link_id", "ob_link_id"))
+    layers.movements = folder.read_optional("movement", ("ib_link_id", "ob_link_id"))
     return layers
 
 
@@ -49,17 +49,19 @@ def _first_cell(table: Table, name: str) -> str:
 
 def _apply_config(folder: Folder, layers: Layers) -> None:
     """Take the units and the coordinate system from the table `config`."""
-    config = folder.table("config", ("dataset_name", "long_length", "short_length", "speed"))
+    config = folder.read_optional(
+        "config", ("dataset_name", "long_length", "short_length", "speed")
+    )
     if config is None:
         return
     length_unit = _first_cell(config, "long_length")
     speed_unit = _first_cell(config, "speed")
     with within(config.source):
         if length_unit:
-            length_unit = units.unit(length_unit, units.KILOMETRES)
+            length_unit = units.usual_spelling(length_unit, units.KILOMETRES)
             layers.length_unit = UnitChoice(length_unit, basis="config")
         if speed_unit:
-            speed_unit = units.unit(speed_unit, units.KILOMETRES_AN_HOUR)
+            speed_unit = units.usual_spelling(speed_unit, units.KILOMETRES_AN_HOUR)
             layers.speed_unit = UnitChoice(speed_unit, basis="config")
     crs = _first_cell(config, "crs")
     if crs.isdigit():
@@ -98,11 +100,11 @@ def _apply_taplite_settings(folder: Folder, layers: Layers) -> None:
 
 def _add_uses(folder: Folder, layers: Layers) -> None:
     """Add the groups of uses, and the letters that AequilibraE writes for its modes."""
-    groups = folder.table("use_group", ("use_group", "uses"))
+    groups = folder.read_optional("use_group", ("use_group", "uses"))
     if groups is not None:
         rows = zip(groups.text("use_group"), groups.text("uses"), strict=True)
         layers.use_groups = {group: uses_in(members) for group, members in rows if members}
-    uses = folder.table("use_definition", ("use", "pce"))
+    uses = folder.read_optional("use_definition", ("use", "pce"))
     if uses is not None and uses.find("mode_id"):
         layers.mode_letters = dict(zip(uses.columns["mode_id"], uses.text("use"), strict=True))
         layers.format = "AequilibraE's GMNS"
@@ -114,14 +116,14 @@ def _add_shapes(folder: Folder, layers: Layers) -> None:
     links = layers.links
     if links.empty("geometry_id").all():
         return
-    shapes = folder.table("geometry", ("geometry_id", "geometry"))
+    shapes = folder.read_optional("geometry", ("geometry_id", "geometry"))
     if shapes is None:
         return
     ids, first_row = np.unique(as_text(shapes.ids("geometry_id")), return_index=True)
     position = locate(ids, labels(links.columns["geometry_id"]))
-    geometry_by_id = shapes.columns[shapes.need("geometry")][first_row]
+    geometry_by_id = shapes.columns[shapes.require("geometry")][first_row]
     geometry = np.append(geometry_by_id, "")[position]  # an unknown id has the position -1
     if "geometry" in links.columns:
         own_geometry = links.columns["geometry"]
         geometry = np.where(own_geometry == "", geometry, own_geometry)
-    layers.links = links.having(geometry=geometry)
+    layers.links = links.with_columns(geometry=geometry)

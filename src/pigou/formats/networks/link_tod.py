@@ -77,7 +77,7 @@ def apply_changes(table: Table, period: str | None, folder: Folder) -> Table:
     """The links with the changes that hold in a period. Without any, it is the same object."""
     if period is None:
         return table
-    changes = folder.table("link_tod", ("link_id", "time_day", "timeday_id"))
+    changes = folder.read_optional("link_tod", ("link_id", "time_day", "timeday_id"))
     if changes is None:
         return table
     rows = _rows_in_period(changes, period, folder)
@@ -119,7 +119,7 @@ def _rows_in_period(changes: Table, period: str, folder: Folder) -> Mask | None:
 
 def _read_time_sets(folder: Folder) -> dict[str, str]:
     """The window of each named set of times, written as in the column `time_day`."""
-    sets = folder.table("time_set_definition", ("timeday_id", "start_time"))
+    sets = folder.read_optional("time_set_definition", ("timeday_id", "start_time"))
     if sets is None:
         return {}
     holds_on_day = np.column_stack([sets.flags(day, default=False) for day in _DAYS])
@@ -172,7 +172,7 @@ def _contain_moment(changes: Table, texts: NDArray[Any], moment: _Moment) -> Mas
 def _override_links(table: Table, changes: Table) -> Table:
     """Write each value of the changes into its link, and into that link's way back."""
     link_ids = as_text(table.ids(LINK))
-    changed_ids = as_text(labels(changes.columns[changes.need("link_id")]))
+    changed_ids = as_text(labels(changes.columns[changes.require("link_id")]))
     changes.positions("link_id", table.ids(LINK), "link")  # this refuses an unknown link
     for name in sorted(set(changes.columns) - _KEY_COLUMNS):
         _refuse_conflicts(changes, name, changed_ids)

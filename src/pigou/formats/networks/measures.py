@@ -54,7 +54,7 @@ class _Column(NamedTuple):
 
     @classmethod
     def find(cls, table: Table, names: tuple[str, ...], known_units: dict[str, float]) -> "_Column":
-        name, unit = units.column(table, names, known_units)
+        name, unit = units.find_column(table, names, known_units)
         return cls(name=name, unit=unit)
 
 
@@ -105,7 +105,7 @@ def with_lengths_and_times(
     km_h = np.where(speed > 0, speed, 1.0) * speed_unit_in_km_h
     hours = kilometres / km_h
     return Measures(
-        table=table.having(length=length, free_time=np.where(lacks_time, 60 * hours, time)),
+        table=table.with_columns(length=length, free_time=np.where(lacks_time, 60 * hours, time)),
         length_unit=length_unit,
         speed_unit=speed_unit.name,
     )
@@ -116,7 +116,7 @@ def _declared_unit(
 ) -> UnitChoice | None:
     """The unit by the option, by the column's name or by the files, in that order."""
     if option:
-        return UnitChoice(units.unit(option, known), basis="the option")
+        return UnitChoice(units.usual_spelling(option, known), basis="the option")
     if column.unit:
         return UnitChoice(column.unit, basis=f"the name {column.name}")
     return unit_of_files

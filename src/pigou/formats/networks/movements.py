@@ -8,7 +8,7 @@ from pigou.errors import count, some, warn
 from pigou.formats.networks import uses
 from pigou.formats.networks.layers import Layers
 from pigou.network.network import NetworkData
-from pigou.network.turns import FROM_LINK, TO_LINK, Turns, every_turn, meeting
+from pigou.network.turns import FROM_LINK, TO_LINK, Turns, every_turn, match_turns
 from pigou.tables.account import Account
 from pigou.tables.labels import Labels, locate
 from pigou.tables.table import Table
@@ -56,7 +56,7 @@ def read_turns(
         to_link=least.index.get_level_values(1).to_numpy(np.int64),
         penalty=least.to_numpy(),
     )
-    return turns.over(None)  # this drops the turns that take no time
+    return turns.overriding(None)  # this drops the turns that take no time
 
 
 def _between_roads(table: Table, left_out: Labels) -> Table:
@@ -70,7 +70,7 @@ def _between_roads(table: Table, left_out: Labels) -> Table:
 def _locate_turns(table: Table, network: NetworkData) -> tuple[Integers, Integers, Integers]:
     """The row and the two links of each turn. Rows that give no turn get a warning."""
     node = locate(network.nodes.id, table.text("node_id"))
-    row, from_link, to_link = meeting(table, network.links, node)
+    row, from_link, to_link = match_turns(table, network.links, node)
     gives_no_turn = np.bincount(row, minlength=len(table)) == 0
     if gives_no_turn.any():
         lines = f"{table.unit} {some(list(table.lines[gives_no_turn]))}"

@@ -12,7 +12,7 @@ from pigou.formats.networks import zones
 from pigou.formats.networks.geometry import Shapes
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Nodes, X, Y
-from pigou.tables.labels import Labels, joined, locate
+from pigou.tables.labels import Labels, concatenate_ids, locate
 from pigou.tables.table import Table
 
 # The keys of the option `columns` that are for the table of nodes.
@@ -37,7 +37,7 @@ def with_ends(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) 
     If no column names their nodes, those are found where their lines end.
     """
     if not table.find(LINK):
-        table = table.having(link=np.arange(1, len(table) + 1))
+        table = table.with_columns(link=np.arange(1, len(table) + 1))
     for tail, head in _OTHER_ENDS:
         if not table.find(TAIL) and tail in table.columns and head in table.columns:
             table = table.renamed({tail: "tail", head: "head"})
@@ -80,7 +80,7 @@ def _with_ends_of_lines(table: Table, layers: Layers, folder: Folder, *, has_tri
                 f"{table.source}: {note}, and the trips name those numbers. Give a layer of nodes "
                 "with their zone_id."
             )
-    return table.having(tail=node[: len(table)], head=node[len(table) :])
+    return table.with_columns(tail=node[: len(table)], head=node[len(table) :])
 
 
 def _nearest_nodes(nodes: Nodes, points: Floats) -> tuple[Labels, Floats]:
@@ -119,7 +119,7 @@ def _read_node_table(layers: Layers, table: Table, folder: Folder) -> Nodes:
         table = table.renamed({"n": "node", "no": "node"})
     if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
         x, y = Shapes.of(table, folder.account, least_points=1).ends().start.T
-        table = table.having(x=x, y=y)
+        table = table.with_columns(x=x, y=y)
     table.used.update(("geometry", "name"))
     layers.nodes = table
     nodes = Nodes.of(table)
@@ -136,7 +136,7 @@ def _points_from_shapes(nodes: Nodes, links: Table, folder: Folder) -> pd.DataFr
     for the far one, and the point that the node's lines share wins.
     """
     start, stop = Shapes.of(links, folder.account).ends()
-    node = locate(nodes.id, joined(links.ids(TAIL), links.ids(HEAD)))
+    node = locate(nodes.id, concatenate_ids(links.ids(TAIL), links.ids(HEAD)))
     near_ends = np.vstack([start, stop])
     far_ends = np.vstack([stop, start])
     votes = pd.DataFrame(np.vstack([near_ends, far_ends]), columns=["x", "y"])

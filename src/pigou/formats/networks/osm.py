@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pigou.base import limits
-from pigou.errors import InputError, count, extra, some, warn
+from pigou.errors import InputError, count, import_extra, some, warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
@@ -72,7 +72,7 @@ _LinksAtNodes = defaultdict[int, list[tuple[str, int]]]
 
 def read_layers(folder: Folder, name: str) -> Layers:
     path = folder.use(name)
-    shown = folder.shown / name
+    shown = folder.display_path / name
     limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {shown}", "Cut the extract.")
     left_out: Counter[str] = Counter()  # how many things were passed over, by their description
     with refuse_unreadable(shown, "OpenStreetMap"):
@@ -130,7 +130,7 @@ def _read_extract(
     path: Path, shown: Path, left_out: Counter[str]
 ) -> tuple[list[_Way], list[_Restriction]]:
     """The roads for cars, and the turn restrictions. What is passed over counts in `left_out`."""
-    osmium = extra("osmium", "osm", shown)
+    osmium = import_extra("osmium", "osm", shown)
     # An editor gives new nodes negative ids, and this kind of index can hold them.
     items = osmium.FileProcessor(path.resolve()).with_locations("sparse_mem_map")
     ways: list[_Way] = []

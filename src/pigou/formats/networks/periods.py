@@ -44,7 +44,7 @@ def _apply_period_columns(table: Table, period: str, folder: Folder) -> Table:
 
 def _period_number(period: str, folder: Folder) -> str:
     """The number that DTALite's table of periods gives a period, or else the period itself."""
-    periods = folder.table("demand_period", ("demand_period_id", "demand_period"))
+    periods = folder.read_optional("demand_period", ("demand_period_id", "demand_period"))
     if periods is None:
         return period
     rows = zip(periods.text("demand_period"), periods.text("demand_period_id"), strict=True)

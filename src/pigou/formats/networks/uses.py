@@ -70,7 +70,7 @@ def expand_uses(table: Table, layers: Layers) -> Table:
         return table
     codes, cells = pd.factorize(table.columns[name], use_na_sentinel=False)
     expanded = np.array([_expand_cell(str(cell), layers) for cell in cells], object)[codes]
-    return table.having(**{USES: np.where(table.empty(name), "", expanded)})
+    return table.with_columns(**{USES: np.where(table.empty(name), "", expanded)})
 
 
 def _expand_cell(cell: str, layers: Layers) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pigou.base.arrays import Mask
 from pigou.errors import count, warn
-from pigou.network.demand import Trips, names_nodes
+from pigou.network.demand import Trips, ids_mean_nodes
 from pigou.network.parts import HEAD, LINK, TAIL, Nodes
 from pigou.tables.account import Account
 from pigou.tables.labels import Labels, as_text, labels
@@ -44,7 +44,7 @@ def with_centroids(
     if node_table.empty(_ZONE).all():
         return nodes, links
     node_ids = as_text(nodes.id)
-    trip_ends = set() if trips is None else set(as_text(trips.named))
+    trip_ends = set() if trips is None else set(as_text(trips.zones_with_trips))
     zone, in_zone = _read_zones(node_table, trip_ends)
     if not trips_name_zones and _trips_name_nodes(trips, trip_ends, zone, in_zone, node_ids):
         account.note("Zones", "trips name nodes, as zone_id does not fit them")
@@ -80,7 +80,7 @@ def with_centroids(
 def _read_zones(node_table: Table, trip_ends: set[str]) -> tuple[Labels, Mask]:
     """The zone of each node as text, or ""; and which nodes lie in a zone."""
     in_zone = ~node_table.empty(_ZONE)
-    cells = node_table.columns[node_table.need(_ZONE)]
+    cells = node_table.columns[node_table.require(_ZONE)]
     zone = np.full(len(node_table), "", object)
     zone[in_zone] = as_text(labels(cells[in_zone]))
     if trip_ends and trip_ends.isdisjoint(zone):  # the nodes may have 007 where the trips have 7
@@ -96,7 +96,9 @@ def _trips_name_nodes(
     trips: Trips | None, trip_ends: set[str], zone: Labels, in_zone: Mask, node_ids: Labels
 ) -> bool:
     """Whether the ids in the trips are more likely those of nodes than those of zones."""
-    if trips is not None and names_nodes(trips.named, pd.unique(zone[in_zone]), node_ids):
+    if trips is not None and ids_mean_nodes(
+        trips.zones_with_trips, pd.unique(zone[in_zone]), node_ids
+    ):
         return True
     if not pd.Index(zone[in_zone]).has_duplicates:
         return False
@@ -133,9 +135,9 @@ def _add_connectors(links: Table, hub_ids: Labels, node_ids: Labels) -> Table:
     head = np.append(node_ids, hub_ids)
     size = len(tail)
     connectors = {
-        links.need(LINK): tail + " to " + head,
-        links.need(TAIL): tail,
-        links.need(HEAD): head,
+        links.require(LINK): tail + " to " + head,
+        links.require(TAIL): tail,
+        links.require(HEAD): head,
         "free_time": np.zeros(size),
         "capacity": np.full(size, np.inf),
     }

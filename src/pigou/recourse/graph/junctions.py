@@ -80,7 +80,7 @@ def free_links(network: NetworkData, states: LinkStates) -> Mask:
 
 def joined_by(network: NetworkData, links: Integers | Mask) -> Integers:
     """By node: a label that is shared by the nodes that some links join both ways."""
-    leaving = network.nodes.leaving
+    leaving = network.nodes.departure_places
     tail = leaving[network.links.tail[links]]
     head = network.links.head[links]
     return strong_parts(2 * len(leaving), tail=tail, head=head)[leaving]
@@ -114,7 +114,7 @@ def _plain_arcs(network: NetworkData, informed: Mask, allowed: Mask) -> tuple[Pl
     places = Places(
         node=nodes,
         ends=np.ones(len(nodes), bool),
-        start=network.nodes.leaving,
+        start=network.nodes.departure_places,
         junction=nodes,
         via=np.full(len(nodes), NONE),
     )
@@ -145,7 +145,7 @@ def _with_turns(
     penalty is served after that link, as an arc from a place of waiting.
     """
     links = network.links
-    places = places.extended(links.head[turns.approaching], ends=True, via=turns.approaching)
+    places = places.extended(links.head[turns.approach_link], ends=True, via=turns.approach_link)
     arcs = arcs._replace(head=turns.head[arcs.link])
 
     turn = np.flatnonzero(np.isin(turns.to_link, arcs.link))
@@ -178,7 +178,7 @@ def _with_junctions(
     is_free = free_links(network, states)
     if network.expansion:  # a junction would hide which way a driver came
         nodes = np.arange(len(network.nodes))
-        has_turns = np.isin(nodes, links.head[network.expansion.approaching])
+        has_turns = np.isin(nodes, links.head[network.expansion.approach_link])
         is_free &= ~has_turns[links.tail] & ~has_turns[links.head]
     ever_open = (states.slot[arcs.link] >= 0).any(axis=1)
     is_free_self_loop = is_free[arcs.link] & (arcs.tail == arcs.head)
