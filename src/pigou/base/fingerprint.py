@@ -201,7 +201,7 @@ def _is_bookkeeping(name: str, member: Any) -> bool:
     """Whether a member of a class is one of Python's own records, such as `__doc__`."""
     if name == "_abc_impl":
         return True
-    return not callable(member) and name[0] == "_" and name[1] == "_"
+    return not callable(member) and name.startswith("__")
 
 
 def _pickle_parts(value: Any) -> Any:

@@ -230,6 +230,8 @@ class Stored:
     def dataset(self) -> xr.Dataset:
         """The store as a Dataset, whose variables are read when they are used."""
         result: xr.Dataset = xr.open_zarr(self.path, consolidated=False, chunks=None)
+        # Zarr lists arrays as their reads end, which would reorder the columns of an export.
+        result = result[sorted(map(str, result.variables))]
         for name, variable in result.variables.items():
             variable.encoding.clear()
             if variable.dtype.kind == "T" and name not in result.dims:  # NumPy's own string type

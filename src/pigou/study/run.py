@@ -142,7 +142,7 @@ def dry_run(study: Study, out: PathLike | None) -> tuple[int, int]:
                 scenario.solve()
     if out is None:
         return study.size, 0
-    return study.size, Reuse(study, hashes, Path(out).resolve()).solved_count
+    return study.size, Reuse(study, hashes, Path(out).expanduser().resolve()).solved_count
 
 
 def _study_attributes(study: Study) -> dict[str, Any]:
