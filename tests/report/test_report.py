@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,3 +146,21 @@ def test_a_comparison_says_when_a_difference_is_noise(command, networks):
     command("assign", networks / "SiouxFalls", "--demand-scale", 1.01, "--out", "c.zarr")
     assert "within what the gaps allow" in command("compare", "a.zarr", "b.zarr").out
     assert "within what the gaps allow" not in command("compare", "b.zarr", "c.zarr").out
+
+
+def test_trips_that_are_priced_off_are_not_sold_as_time_saved(command):
+    """A toll of 10 on a road of 10.
+
+    Surplus is trips (1 / 0.05 + toll), and trips 3000 exp(-cost / 20).
+    """
+    Path("link.csv").write_text(
+        "link_id,from_node_id,to_node_id,free_time,capacity\n1,1,2,10,1e9\n"
+    )
+    Path("demand.csv").write_text("origin,destination,trips\n1,2,3000\n")
+    study = {"network": {"path": "."}, "assign": {"elastic": {"sensitivity": 0.05}}}
+    pigou.run_study(study, "a.zarr")
+    pigou.run_study(study, "b.zarr", set={"assign.tolls": {"link": [1], "toll": [10]}})
+    opening = " ".join(command("compare", "a.zarr", "b.zarr").out.split("Totals")[0].split())
+    loss = 3000 * (20 * np.exp(-0.5) - 30 * np.exp(-1))
+    assert "39.3% fewer trips" in opening
+    assert f"{loss:,.0f} vehicle minutes lower" in opening

@@ -12,10 +12,11 @@ from pigou.report.answers.parts import options_of, top_links
 from pigou.report.layers import Layer, Sheet
 from pigou.report.links import link_table
 from pigou.report.summary import TOTALS
-from pigou.report.words import Listing, Summary, number, percent, units
+from pigou.report.words import Listing, Summary, number, percent, quantity, units
 from pigou.tables.labels import as_text, labels
 
 _LINK_KEYS = ["link", "from_node", "to_node"]  # links match if all of these do
+_SAME_TRIPS = 1e-6  # totals that differ by less than this part are the same
 
 
 class _Total(NamedTuple):
@@ -130,7 +131,7 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         columns=["flow_a", "flow_b", "change"],
     )
     return Summary(
-        answer=_answer(links, totals, error),
+        answer=_answer_for_other_trips(a, b) or _answer(links, totals, error),
         figures=figures,
         listings=listings,
         alerts=_alerts(a, b, names, links),
@@ -183,6 +184,27 @@ def _answer(links: pd.DataFrame, totals: list[_Total], error: float) -> str:
     answer = f"In B, {total.name.replace('_', ' ')} is {comparison}. {flow_sentence}"
     if _has_error(total, error) and 0 < change <= error:
         answer += " That change in total time is within what the gaps allow. Use a smaller gap."
+    return answer
+
+
+def _answer_for_other_trips(a: xr.Dataset, b: xr.Dataset) -> str | None:
+    """The answer if the results differ in their trips, as a lost trip would pass for time saved."""
+    trips_a = float(a.get("total_trips", np.nan))
+    trips_b = float(b.get("total_trips", np.nan))
+    if not abs(trips_b - trips_a) > _SAME_TRIPS * trips_a:
+        return None
+    direction = "fewer" if trips_b < trips_a else "more"
+    answer = (
+        f"In B, {percent(abs(trips_b - trips_a), trips_a)} {direction} trips are made, so the "
+        "change in total time is no measure of gain."
+    )
+    if "surplus" in a and "surplus" in b and units(a["surplus"]) == units(b["surplus"]):
+        change = float(b["surplus"] - a["surplus"])
+        direction = "lower" if change < 0 else "higher"
+        answer += (
+            f" Society's surplus, which counts the worth of trips and takes tolls as transfers, is "
+            f"{quantity(abs(change), b['surplus'])} {direction}."
+        )
     return answer
 
 
