@@ -87,3 +87,45 @@ def test_trips_that_are_given_up_count_at_their_worth():
     ranked = pigou.rank_links(network, elastic={"choke_cost": 40}, gap=1e-10)
     assert ranked.harm.values == approx([625, 0, 0], abs=1e-3)
     assert ranked.cut_off_trips.values == approx([0, 0, 25])
+
+
+def test_a_free_link_is_closed_for_good():
+    """With the way back from the sign a trip takes (10 + 20) / 2 minutes, and without it 20."""
+    links = {"tail": [1, 2, 1, 2], "head": [2, 1, 3, 3], "free_time": [0, 0, 10, 10], "alpha": 0}
+    network = pigou.Network.from_tables(links, {"origin": [1], "destination": [3], "trips": [100]})
+    network = network.with_states([0.5, 0.5], time=[1, 3], links=[3, 4])
+    ranked = pigou.rank_links(network, links=[2], informed=[2])
+    assert ranked.harm.sel(link=2) == approx(500, rel=1e-4)
+
+
+def test_detours_cut_offs_and_accesses_are_three_lists(command):
+    """Zones 1 and 2 reach zones 8 and 9 over a bridge, and then by a quick road or a slow one."""
+    ends = [(1, 3), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (4, 7), (7, 8), (7, 9)]
+    links = [Link(tail, head, 9 if (tail, head) == (4, 7) else 1, alpha=0) for tail, head in ends]
+    trips = {(1, 8): 10, (1, 9): 10, (2, 8): 10, (2, 9): 30}
+    ranked = pigou.rank_links(Small(links, trips).network())
+    nan = np.nan
+    assert ranked.road.values.tolist() == [1, 2, 3, 4, 4, 4, 7, 8, 9]
+    assert ranked.harm.values[3:7] == approx([360, 360, 360, 0])
+    np.testing.assert_equal(ranked.detour_rank.values, [nan, nan, nan, 1, 1, 1, 2, nan, nan])
+    np.testing.assert_equal(ranked.cut_off_rank.values, [nan, nan, 1, *[nan] * 6])
+    assert np.flatnonzero(ranked.only_access).tolist() == [0, 1, 7, 8]
+    assert (ranked.sure_ranks, ranked.sure_detour_ranks) == (9, 2)
+
+
+def test_a_tie_does_not_end_the_sure_ranks():
+    links = [Link(1, 2, 10, 100), Link(1, 2, 10, 100), Link(1, 2, 14, 100)]
+    ranked = pigou.rank_links(Small(links, {(1, 2): 400}).network())
+    assert ranked.harm[0] == approx(ranked.harm[1].item())
+    assert ranked.sure_ranks == 3
+
+
+def test_anaheim_opens_with_its_costliest_detour(networks, command):
+    """Link 102 cuts off most trips, but it is just the only way into a zone."""
+    anaheim = pigou.read_network(networks / "Anaheim")
+    harm = pigou.assign(anaheim.with_links([142], capacity=0)).total_time - 1_419_914
+    text = command("rank_links", networks / "Anaheim", "--links", "[102, 142, 862]").out
+    opening = text.splitlines()[1]
+    assert opening.startswith("Closing link 142")
+    assert f"{100 * harm.item() / 1_419_914:.1f}% of all travel time" in opening
+    assert "link 862 would cut off 5,920 trips" in opening

@@ -11,9 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.base.arrays import Floats, Integers
+from pigou.base.arrays import Floats, Integers, Mask
+from pigou.design.harms import FINEST_GAP, Harm, Harms
+from pigou.network.series import roads_in_series
 from pigou.recourse import equilibrium, reach
 from pigou.recourse.blocks import Blocks
+from pigou.recourse.graph.junctions import free_links, free_loops
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.problem import Problem, Solution, Start, slot_measures, time_error
 from pigou.recourse.setup import Setup
@@ -21,79 +24,17 @@ from pigou.recourse.solving import main_solve
 from pigou.runtime import checkpoint, fan, progress
 from pigou.runtime.stopping import Run
 
-_FINEST_GAP = 1e-12
 _PROHIBITIVE = 1e4  # times the longest trip
 _CELLS_PER_TASK = 1_000_000
 _MOST_ITERATIONS = 400
 _MOST_BASE_ITERATIONS = 150
 
 
-class Harm(NamedTuple):
-    """What the failure of one link does."""
-
-    harm: float  # the rise in the total time of the trips that can still arrive
-    error: float
-    cut_off: float  # the trips that cannot
-    gap: float  # that was reached
-
-
-class Harms(NamedTuple):
-    """The fields of `Harm` by link; NaN for a link that is not solved."""
-
-    harm: Floats
-    error: Floats
-    cut_off: Floats
-    gap: Floats
-    target_gap: Floats  # that the last solve aimed for
-
-    def order(self) -> Integers:
-        """The solved links, the worst first: by the trips cut off, and then by harm."""
-        solved = np.flatnonzero(~np.isnan(self.harm))
-        return solved[np.lexsort((-self.harm[solved], -self.cut_off[solved].round(9)))]
-
-    def ranks(self) -> Floats:
-        """By link, from 1 for the worst."""
-        order = self.order()
-        ranks = np.full(len(self.harm), np.nan)
-        ranks[order] = 1 + np.arange(len(order))
-        return ranks
-
-    def unsure_links(self, top: int) -> Integers:
-        """The links that errors could move within the `top` ranks, or into them."""
-        in_top, anywhere = self._possible_swaps(top)
-        return self.order()[np.union1d(in_top, anywhere)]
-
-    def sure_ranks(self, top: int) -> int:
-        """How many of the `top` ranks are certain, counted from the first."""
-        in_top, _ = self._possible_swaps(top)
-        return in_top[0] if len(in_top) else min(top, len(self.order()))
-
-    def _possible_swaps(self, top: int) -> tuple[Integers, Integers]:
-        """Pairs of ranks from 0 whose order is within the errors. The first is in the `top`."""
-        order = self.order()
-        harm = self.harm[order]
-        error = self.error[order]
-        cut_off = self.cut_off[order]
-        could_swap = np.abs(harm[:top, None] - harm) < error[:top, None] + error
-        could_swap &= np.abs(cut_off[:top, None] - cut_off) < 1e-9
-        np.fill_diagonal(could_swap, False)
-        return np.flatnonzero(could_swap.any(axis=1)), np.flatnonzero(could_swap.any(axis=0))
-
-    def record(self, link: int, harm: Harm, target_gap: float) -> None:
-        """Keep a link's new harm, unless an earlier solve reached a smaller gap."""
-        self.target_gap[link] = target_gap
-        if self.gap[link] < harm.gap:
-            return
-        self.harm[link] = harm.harm
-        self.error[link] = harm.error
-        self.cut_off[link] = harm.cut_off
-        self.gap[link] = harm.gap
-
-
 class Ranking(NamedTuple):
     problem: Problem  # of the whole network
     base: Solution
     harms: Harms
+    road: Integers  # by link: the first link of those in series with it
 
 
 class _Total(NamedTuple):
@@ -150,15 +91,25 @@ class Failures:
         base = Solution(flow=self.flow, gap=self.gap, history=[])
         return _total(self.setup, self.problem, base)
 
+    @cached_property
+    def joins_junction(self) -> Mask:
+        """By link: whether it is one of the links of zero time that join uncertain nodes."""
+        network = self.setup.network
+        looping = free_loops(network, free_links(network, self.setup.states))
+        return looping & network.states.uncertain.any()
+
     def __call__(self, task: _Task) -> list[Harm]:
         return [self._harm(link, task.gap) for link in task.links]
 
     def _harm(self, link: int, gap: float) -> Harm:
         slots = np.flatnonzero(self.setup.states.link == link)
-        if self.factor == 1 or (self.factor < 1 and not self.flow[:, slots].any()):
-            return Harm(harm=0.0, error=0.0, cut_off=0.0, gap=self.gap)  # the equilibrium stands
         run = Run(gap, max_iterations=_MOST_ITERATIONS, quiet=True)
         closes = self.factor == 0
+        if closes and self.joins_junction[link]:
+            # It lets drivers see the links at its other end, even if nobody drives it.
+            return self._harm_of_removal(link, run)
+        if self.factor == 1 or (self.factor < 1 and not self.flow[:, slots].any()):
+            return Harm(harm=0.0, error=0.0, cut_off=0.0, gap=self.gap)  # the equilibrium stands
         if closes and self.setup.elastic:
             # At a prohibitive cost, the trips that are cut off would just stay at home.
             return self._harm_of_removal(link, run)
@@ -202,8 +153,9 @@ class Failures:
             trips = user_class.pairs.trips
             time_before += float(trips[arrives] @ means.time[arrives])
             cut_off += float(trips[~arrives] @ (1 - means.share_at_home[~arrives]))
+        only_access = _is_only_access(setup, reached)
         if not any(arrives.any() for arrives in reached):
-            return Harm(harm=0.0, error=0.0, cut_off=cut_off, gap=0.0)
+            return Harm(harm=0.0, error=0.0, gap=0.0, cut_off=cut_off, only_access=only_access)
 
         setup = setup.with_pairs(reached)
         problem = setup.problem()
@@ -213,8 +165,20 @@ class Failures:
             harm=total.time - time_before,
             error=total.error + self.base_total.error,
             cut_off=cut_off,
+            only_access=only_access,
             gap=solution.gap,
         )
+
+
+def _is_only_access(setup: Setup, reached: list[Mask]) -> bool:
+    """Whether the pairs that cannot arrive are exactly those from one zone, or to one."""
+    is_cut_off = ~np.concatenate(reached)
+    if not is_cut_off.any():
+        return False
+    origins = np.concatenate([user_class.pairs.origin for user_class in setup.classes])
+    destinations = np.concatenate([user_class.pairs.destination for user_class in setup.classes])
+    first = np.argmax(is_cut_off)
+    return any(np.array_equal(ends == ends[first], is_cut_off) for ends in (origins, destinations))
 
 
 def _total(setup: Setup, problem: Problem, solution: Solution) -> _Total:
@@ -233,25 +197,52 @@ def rank_failures(setup: Setup, links: Integers, run: Run, *, factor: float, top
     solved to ever smaller gaps.
     """
     # All harms are measured from this equilibrium, so it is solved far more closely.
-    base_gap = min(run.gap, max(1e-6 * run.gap, _FINEST_GAP))
+    base_gap = min(run.gap, max(1e-6 * run.gap, FINEST_GAP))
     base_run = Run(base_gap, max_iterations=_MOST_BASE_ITERATIONS)
     problem = setup.problem()
     base = main_solve(setup, problem, base_run)
 
     failures = Failures.of(setup, factor, base)
     harms = _recall_harms(len(setup.network.links))
+    road = roads_in_series(setup.network, setup.zones)
+    twin = _twins(failures, road, links)
     gap = run.gap
-    while _solve_links(failures, harms, links, gap, run):
-        links = harms.unsure_links(top)
+    while _solve_links(failures, harms, twin, links, gap, run):
+        unsure = [harms.unsure_links(order, top) for order in (harms.order(), harms.detours(road))]
+        links = np.concatenate(unsure)
         gap = 0.01 * gap
-        if not len(links) or gap < 0.5 * _FINEST_GAP:
+        if not len(links) or gap < 0.5 * FINEST_GAP:
             break
-    return Ranking(problem, base, harms)
+    return Ranking(problem, base, harms, road)
 
 
-def _solve_links(failures: Failures, harms: Harms, links: Integers, gap: float, run: Run) -> bool:
+def _twins(failures: Failures, road: Integers, links: Integers) -> Integers:
+    """By link: the first of the chosen `links` whose failure does the same; -1 for the others.
+
+    Closing any link of a road closes the road. That holds unless drivers gain by turning back
+    halfway, to see a state again, to dodge a banned turn or to collect a negative toll.
+    """
+    network = failures.setup.network
+    has_reason_to_turn_back = (
+        network.states.uncertain.any()
+        or network.turns is not None
+        or (failures.setup.own_costs < 0).any()
+    )
+    twin = np.full(len(road), -1)
+    if failures.factor > 0 or has_reason_to_turn_back:
+        twin[links] = links
+    else:
+        _, first, group = np.unique(road[links], return_index=True, return_inverse=True)
+        twin[links] = links[first][group]
+    return twin
+
+
+def _solve_links(
+    failures: Failures, harms: Harms, twin: Integers, links: Integers, gap: float, run: Run
+) -> bool:
     """Record the harms of some links at a gap. Returns False if the `run` has to end."""
-    is_done = harms.target_gap[links] <= gap
+    links = np.unique(twin[links])
+    is_done = (harms.target_gap[links] <= gap) | (harms.gap[links] <= gap)
     due = links[~is_done]
     policy_cells = sum(policies.share.size for policies in failures.start.policies)
     batch = max(_CELLS_PER_TASK // policy_cells, 1)
@@ -259,8 +250,8 @@ def _solve_links(failures: Failures, harms: Harms, links: Integers, gap: float, 
     answers = fan.each(Failures.__call__, tasks, failures)
     for tasks_done, (task, task_harms) in enumerate(zip(tasks, answers, strict=True), 1):
         for link, harm in zip(task.links, task_harms, strict=True):
-            harms.record(link, harm, target_gap=gap)
-        checkpoint.offer("harms", partial(_pack_harms, harms))
+            harms.record(np.flatnonzero(twin == link), harm, target_gap=gap)
+        checkpoint.offer("link harms", partial(_pack_harms, harms))
         links_done = min(tasks_done * batch, len(due))
         progress.report(tasks_done / len(tasks), f"{links_done:,} of {len(due):,} links")
         if run.must_stop():
@@ -276,6 +267,6 @@ def _pack_harms(harms: Harms) -> bytes:
 
 def _recall_harms(link_count: int) -> Harms:
     """Those in the checkpoint of a run that was killed, or else none."""
-    if packed := checkpoint.recall("harms"):
+    if packed := checkpoint.recall("link harms"):
         return Harms._make(np.load(io.BytesIO(packed)))
     return Harms._make(np.full((len(Harms._fields), link_count), np.nan))

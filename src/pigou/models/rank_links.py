@@ -8,6 +8,7 @@ from pydantic import Field
 
 from pigou.base.arrays import Mask
 from pigou.base.options import Amount, Count, LinkChoice, doc
+from pigou.design.harms import ranks
 from pigou.design.ranking import rank_failures
 from pigou.errors import InputError, count, warn, within
 from pigou.models import labels as label
@@ -47,8 +48,8 @@ def rank_links(
     Returns
     -------
     xarray.Dataset
-        `harm`, `harm_error`, `cut_off_trips` and `link_rank` by link, beside the equilibrium of
-        the whole network.
+        `harm`, `harm_error`, `cut_off_trips`, `detour_rank`, `cut_off_rank` and `link_rank` by
+        link, beside the equilibrium of the whole network.
 
     Examples
     --------
@@ -82,11 +83,13 @@ def rank_links(
     if setup.ledger.standing.any():
         check_open_split(setup)  # for its warning
 
-    problem, base, harms = rank_failures(
+    problem, base, harms, road = rank_failures(
         setup, np.flatnonzero(chosen), run, factor=capacity, top=top
     )
 
     solved = harms.order()
+    detours = harms.detours(road)
+    cut_offs = harms.cut_offs(road)
     unsolved = chosen.sum() - len(solved)
     if unsolved:
         warn(f"max_seconds was reached with {count(unsolved, 'link')} left, which have no rank.")
@@ -97,8 +100,13 @@ def rank_links(
         "harm": ("link", harms.harm),
         "harm_error": ("link", harms.error),
         "cut_off_trips": ("link", harms.cut_off),
-        "link_rank": ("link", harms.ranks()),
-        "sure_ranks": harms.sure_ranks(top),
+        "only_access": ("link", harms.only_access == 1),
+        "road": ("link", network.links.id[road]),
+        "link_rank": ("link", ranks(solved, np.arange(len(road)))),
+        "detour_rank": ("link", np.where(harms.cut_off == 0, ranks(detours, road), np.nan)),
+        "cut_off_rank": ("link", np.where(harms.cut_off > 0, ranks(cut_offs, road), np.nan)),
+        "sure_ranks": harms.sure_ranks(solved, top),
+        "sure_detour_ranks": harms.sure_ranks(detours, top),
         "largest_gap": largest_gap,
         "converged": largest_gap <= gap and not unsolved,
     }

@@ -1,23 +1,19 @@
-"""The answers of `assign_daily` and `rank_links`."""
+"""The answer of `assign_daily`."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pigou.daily.measures import RELIABLE
-from pigou.errors import count
 from pigou.report.answers.parts import (
     amount_with_margin,
     days_in_words,
     link_in_words,
-    options_of,
     rows_of,
     top_links,
 )
 from pigou.report.links import link_table
-from pigou.report.words import Listing, Summary, amount, in_hours, number, percent, quantity, units
-
-_MOST_RANKS = 10  # in a listing
+from pigou.report.words import Listing, Summary, number, percent, quantity, units
 
 
 def assign_daily(result: xr.Dataset) -> Summary:
@@ -81,71 +77,3 @@ def _trip_listing(result: xr.Dataset) -> Listing:
     unit = units(result["pair_percentile_time"])
     header = ["from", "to", f"median ({unit})", f"95% ({unit})", "LOTTR", "planning time index"]
     return Listing("Trips", header, rows)
-
-
-def rank_links(result: xr.Dataset) -> Summary:
-    result = in_hours(result)
-    table = link_table(result)
-    ranked = table[table["link_rank"] > 0].sort_values("link_rank")
-    cutting_off = ranked[ranked["cut_off_trips"] > 0]
-    delaying = ranked[ranked["cut_off_trips"] == 0]
-    verb = "Narrowing" if options_of(result)["capacity"] else "Closing"
-    unit = units(result["harm"])
-
-    sentences = []
-    listings = []
-    if len(cutting_off):
-        sentences.append(_cut_off_answer(cutting_off, verb))
-        listings.append(_rank_listing(cutting_off, caption="Links that cut off trips", unit=unit))
-    if len(delaying):
-        opening = f"Of the rest, {verb.lower()}" if len(cutting_off) else verb
-        sentences.append(_harm_answer(result, delaying, opening))
-        listings.append(_rank_listing(delaying, caption="Links of most harm", unit=unit))
-    figures = [("Links ranked", f"{len(ranked):,}"), ("Total time", amount(result, "total_time"))]
-    evidence = [("Order", _certainty_of_order(result, len(ranked)))]
-    return Summary(" ".join(sentences), figures, listings, evidence=evidence)
-
-
-def _cut_off_answer(links: pd.DataFrame, verb: str) -> str:
-    trips = number(links["cut_off_trips"].iloc[0])
-    is_or_are = "is" if len(links) == 1 else "are"
-    return (
-        f"{verb} {link_in_words(links, 0)} would cut off {trips} trips. "
-        f"{count(len(links), 'link')} in all {is_or_are} the only way for some trip."
-    )
-
-
-def _harm_answer(result: xr.Dataset, links: pd.DataFrame, opening: str) -> str:
-    harm = links["harm"].iloc[0]
-    share = percent(harm, float(result["total_time"]))
-    return (
-        f"{opening} {link_in_words(links, 0)} costs most: {quantity(harm, result['harm'])}, "
-        f"{share} of all travel time."
-    )
-
-
-def _rank_listing(links: pd.DataFrame, *, caption: str, unit: str) -> Listing:
-    headings = {
-        "link_rank": "rank",
-        "link": "link",
-        "link_name": "road",
-        "flow": "flow",
-        "cut_off_trips": "trips cut off",
-        "harm": f"harm ({unit})",
-        "harm_error": "±",
-    }
-    if "link_name" not in links:
-        del headings["link_name"]
-    top = links[list(headings)].head(_MOST_RANKS)
-    rows = [list(row) for row in top.itertuples(index=False)]
-    return Listing(caption, list(headings.values()), rows)
-
-
-def _certainty_of_order(result: xr.Dataset, ranked_links: int) -> str:
-    sure_ranks = int(result["sure_ranks"])
-    if sure_ranks == 0:
-        return "the first links tie, within their errors"
-    text = f"the first {count(sure_ranks, 'rank')} cannot change"
-    if sure_ranks < min(options_of(result)["top"], ranked_links):
-        text += "; a tie follows"
-    return text

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from pigou.report.answers import agency, design, dynamic, pricing, states, traffic, trips
+from pigou.report.answers import agency, design, dynamic, pricing, ranking, states, traffic, trips
 from pigou.report.words import Summary, amount
 
 
@@ -28,7 +28,7 @@ def answer(result: xr.Dataset) -> Summary:
 _ANSWERS: dict[str, Callable[[xr.Dataset], Summary]] = {
     "assign": traffic.assign,
     "assign_daily": agency.assign_daily,
-    "rank_links": agency.rank_links,
+    "rank_links": ranking.rank_links,
     "price": pricing.price,
     "price_daily": pricing.price_daily,
     "price_by_value": pricing.price_by_value,

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pigou.report.answers.ranking import ranked_roads
 from pigou.report.figures import COLOURS, INK, add_legend, axis_label, draw_dots, safe_label
 from pigou.report.links import link_table
 from pigou.report.words import units
@@ -30,7 +31,8 @@ def draw_counts(axes: Axes, result: xr.Dataset) -> None:
 
 
 def draw_harms(axes: Axes, result: xr.Dataset) -> None:
-    worst = link_table(result).dropna(subset="harm").nlargest(_MOST_LINKS, "harm")
+    roads = ranked_roads(result)
+    worst = roads[roads["cut_off_trips"] == 0].head(_MOST_LINKS)
     table = worst[::-1]  # bars are drawn from the bottom up
     names = table["link"].astype(str)
     if "link_name" in table:
