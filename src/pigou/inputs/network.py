@@ -99,7 +99,7 @@ class Network(NetworkData):
             table, basis = hcm_states(self, rule)
             account = (*self.account, ("States", basis))
             return replace(self.with_states(file=table), account=account)
-        return replace(self, states=rule.apply(self.states, self.links, self.period))
+        return replace(self, states=rule.apply(self))
 
 
 def as_network(data: NetworkData) -> Network:

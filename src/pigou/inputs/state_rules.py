@@ -8,8 +8,9 @@ from pydantic import model_validator
 
 from pigou.base.options import Amount, Amounts, Ids, Spec, doc, file_of
 from pigou.errors import InputError
+from pigou.network import units
 from pigou.network.delay import Delay
-from pigou.network.parts import Links
+from pigou.network.network import NetworkData
 from pigou.network.states import COLUMNS, PROBABILITY_TOLERANCE, States
 from pigou.store.store import open_store
 from pigou.tables.reader import as_table, read_table
@@ -19,19 +20,21 @@ _STATE_KEYS = ("probability", "capacity", "time", "delay")
 _PRESET_KEYS = ("flow", "crash_rate", "incidents_a_crash", "weather")
 
 
-def _read_states(path: Path) -> Table:
-    """A table of states from a file, or from a folder that is a store of `fit_states`."""
+def _read_states(path: Path) -> Any:
+    """A table of states from a file, or the result in a store of `fit_states`."""
     if not path.is_dir():
         return read_table(path, COLUMNS)
-    return _table_of_result(open_store(path), str(path))
+    return open_store(path).load()
 
 
-def _table_of_result(result: Any, source: str) -> Table:
+def _table_of_result(result: Any, time_unit: str) -> Table:
     """The table of states in a result of `fit_states`."""
+    source = result.encoding.get("source", "the result")
     if "time_factor" not in result or result["time_factor"].dims != ("link", "state"):
         raise InputError(f"{source}: give one result of fit_states. Of a sweep, export a scenario.")
     names = ["probability", "capacity_factor", "time_factor", "added_time"]
     frame = result[names].reset_coords(drop=True).to_dataframe().reset_index()
+    frame["added_time"] *= units.time_factor(result["added_time"].attrs, time_unit)
     return Table.of(frame[frame["probability"] > 0], source)
 
 
@@ -103,14 +106,15 @@ class StateRule(Spec):
                     f"{len(self.probability)}. Give one value for each state."
                 )
 
-    def apply(self, states: States, links: Links, period: str | None) -> States:
-        """The states, replaced on the links that this rule selects."""
+    def apply(self, network: NetworkData) -> States:
+        """The network's states, replaced on the links that this rule selects."""
+        states, links = network.states, network.links
         is_result = hasattr(self.file, "data_vars")
         if is_result:
-            return states.with_table(_table_of_result(self.file, "the result"), links)
+            return states.with_table(_table_of_result(self.file, network.time_unit), links)
         if self.file is not None:
             table = as_table(self.file, "the table of states", COLUMNS)
-            return states.with_table(table.of_period(period), links)
+            return states.with_table(table.of_period(network.period), links)
         by_state: dict[str, Any] = {
             "probability": self.probability,
             "capacity": self.capacity,

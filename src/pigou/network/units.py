@@ -1,7 +1,8 @@
 """Units of length, speed and time, under the names that files give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pigou.errors import InputError, suggest
 from pigou.tables.table import Table
@@ -75,3 +76,8 @@ def _columns_with_units(
             if words.startswith(f"{stem}_") and suffix in spellings:
                 columns.append((name, spellings[suffix]))
     return columns
+
+
+def time_factor(attributes: Mapping[str, Any], time_unit: str) -> float:
+    """The factor that turns a result's times, which have these attributes, into a unit."""
+    return MINUTES[attributes.get("units", time_unit)] / MINUTES[time_unit]

@@ -9,6 +9,7 @@ import xarray as xr
 from pigou.base.aliases import Result
 from pigou.base.arrays import BY_STATE, Floats
 from pigou.errors import InputError, some, warn, within
+from pigou.network import units
 from pigou.network.network import NetworkData
 from pigou.recourse.graph.slots import LinkStates, link_states
 from pigou.recourse.problem import slot_measures
@@ -36,7 +37,8 @@ def _stored_states(network: NetworkData, times: Result) -> _StoredStates:
     # A result has no turn links. Each gets one state, with the turn's own time.
     padding = ((0, links.turn_links), (0, 0))
     probability = np.pad(times["probability"].values[rows], padding)
-    time = np.pad(times["time"].values[rows], padding)
+    to_own_unit = units.time_factor(times["time"].attrs, network.time_unit)
+    time = np.pad(times["time"].values[rows], padding) * to_own_unit
     capacity = np.pad(times["capacity"].values[rows], padding)
     is_turn = ~links.is_road
     probability[is_turn, 0] = 1.0
