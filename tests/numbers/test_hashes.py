@@ -30,7 +30,7 @@ HASHED = {
     "network.states": "probability capacity time added_time function free_time alpha beta",
     "network.demand": "zones origin destination trips",
     "network.joints": "node links states given message words",
-    "network.turns": "from_link to_link penalty",
+    "network.turns": "from_link to_link penalty user_class",
     "table": "columns header decimal",
     "trips": "zones origin destination trips factors period",
     "probes": "ids segment stamp value is_speed missing impossible segments",
@@ -43,8 +43,8 @@ NOT_HASHED = {
     "trips": "source title",
     "probes": "source",
 }
-# These are not hashed, though `fit_states` reads the first and `route` the second.
-NOT_PINNED = {"network": "speed_unit crs"}
+# These count only in the runs that they act on, which `tests/models/test_inputs.py` checks.
+NOT_PINNED = {"network": "speed_unit crs demand_scale columns left_out"}
 
 MORNING = {"window": [0, 60], "target": 30}
 REQUIRED = {

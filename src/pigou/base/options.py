@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -73,6 +73,13 @@ class Files:
     contents: dict[Any, Any] = field(default_factory=dict)
     # A parent does the reading and keeps the cache. Its child records what one scenario needs.
     parent: "Files | None" = None
+    # The trips of a class are read as those of the network are.
+    period: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()  # pigou's names, each with the name in the files
+
+    def for_trips(self, period: str | None, columns: tuple[tuple[str, str], ...]) -> "Files":
+        """The same files and cache, for a network with this period and these names of columns."""
+        return replace(self, period=period, columns=columns)
 
     def path(self, name: str | os.PathLike[str]) -> Path:
         """Where the file of a name lies."""

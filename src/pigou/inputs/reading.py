@@ -47,6 +47,13 @@ def apply_factors(source: Source, network: NetworkData) -> Network:
     """The network with the cost factors that the source sets, and its scale of demand."""
     factors = {"distance_factor": source.distance_factor, "toll_factor": source.toll_factor}
     changes: dict[str, Any] = {name: value for name, value in factors.items() if value is not None}
+    changes["columns"] = column_pairs(source)
     if source.demand_scale != 1:
+        changes["demand_scale"] = source.demand_scale
         changes["demand"] = network.demand.scaled(source.demand_scale)
     return replace(as_network(network), **changes)
+
+
+def column_pairs(source: Source) -> tuple[tuple[str, str], ...]:
+    """The option `columns`, in a form that can be part of a key."""
+    return tuple((source.columns or {}).items())

@@ -12,16 +12,18 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from pigou.base.fingerprint import fingerprint
-from pigou.base.options import Spec
+from pigou.base.options import Files, Spec
 from pigou.base.signatures import documented
 from pigou.errors import ConvergenceWarning, InputError, recorded
 from pigou.inputs.network import Network
 from pigou.kernels.jit import clock
 from pigou.models.catalog import MODELS
 from pigou.models.corrections import REVISION
+from pigou.models.hashing import inputs_hash
 from pigou.models.variables import describe
 from pigou.network.network import NetworkData, for_routing
+from pigou.network.turns import warn_of_unknown_classes
+from pigou.recourse.classes import class_names
 from pigou.recourse.warm import WarmStart
 from pigou.runtime.current import shared_workers
 from pigou.runtime.stopping import Deadline, ending_by
@@ -70,7 +72,9 @@ def model(function: F) -> F:
         if not isinstance(network, NetworkData):
             raise InputError(f"{name} takes a Network first. Make one with pigou.read_network.")
         with shown_at_a_prompt():
-            result = solve(network, spec.of(options))
+            result = solve(
+                network, spec.of(options, Files().for_trips(network.period, network.columns))
+            )
         if not result["converged"]:
             where = f"at a gap of {float(result['gap']):.1e}" if "gap" in result else "early"
             warnings.warn(f"{name} stopped short, {where}.", ConvergenceWarning, stacklevel=2)
@@ -104,9 +108,12 @@ def _spec_of(function: Callable[..., xr.Dataset]) -> type[Spec]:
 def _network_for(network: NetworkData, values: dict[str, Any]) -> NetworkData:
     """The network as a model with these options takes it."""
     routes_trips = "stranded" in values or "origin" in values  # only such models have either
-    if routes_trips:
-        return for_routing(network, has_classes=bool(values.get("classes")))
-    return network
+    if not routes_trips:
+        return network
+    classes = values.get("classes") or ()
+    if network.turns is not None:
+        warn_of_unknown_classes(network.turns, class_names(classes))
+    return for_routing(network, has_classes=bool(classes))
 
 
 def _attributes(
@@ -117,7 +124,7 @@ def _attributes(
         "model": name,
         "network": network.name,
         "options": json.dumps(json_ready(options), ensure_ascii=False),
-        "inputs_hash": fingerprint(name, network, options),
+        "inputs_hash": inputs_hash(name, network, options),
         "time_unit": network.time_unit,
         "distance_factor": network.distance_factor,
         "toll_factor": network.toll_factor,

@@ -19,8 +19,8 @@ from pigou.network.notebook import as_html
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Links, Nodes, X, Y
 from pigou.network.rules import LinkRule, Weights
 from pigou.network.states import States
-from pigou.network.turns import COLUMNS, Expansion, Turns, expanded
-from pigou.tables.labels import labels
+from pigou.network.turns import ALL_CLASSES, COLUMNS, Expansion, Turns, expanded
+from pigou.tables.labels import Labels, labels
 from pigou.tables.reader import as_table
 
 
@@ -43,6 +43,10 @@ class NetworkData:
     speed_unit: str | None = field(default=None, metadata=UNHASHED)  # of its speed columns
     crs: str | None = field(default=None, metadata=UNHASHED)  # of the coordinates
     account: tuple[tuple[str, str], ...] = field(default=(), metadata=UNHASHED)  # of its files
+    # The trips of a class are read with the same names of columns, and scaled by the same factor.
+    columns: tuple[tuple[str, str], ...] = field(default=(), metadata=UNHASHED)
+    demand_scale: float = field(default=1.0, metadata=UNHASHED)
+    left_out: Labels | None = field(default=None, metadata=UNHASHED)  # ids of links not for cars
     expansion: Expansion | None = field(default=None, metadata=UNHASHED)
 
     @classmethod
@@ -135,7 +139,7 @@ class NetworkData:
         zones : Ids, optional
             The zone of each row of a square array.
         scale : float, default 1.0
-            A factor on all trips.
+            A factor on all trips. Without `demand`, it also scales the trips of classes.
 
         Returns
         -------
@@ -155,12 +159,12 @@ class NetworkData:
         ----------
         The manual's page on inputs.
         """
-        unscaled = self.demand
-        if demand is not None:
-            trips = _as_trips(demand, zones).of_period(self.period)
-            unscaled = Demand.of(trips, self.nodes)
-        weights = Weights.of({"scale": scale})
-        return replace(self, demand=unscaled.scaled(weights.scale))
+        scale = Weights.of({"scale": scale}).scale
+        if demand is None:
+            scaled = self.demand.scaled(scale)
+            return replace(self, demand=scaled, demand_scale=self.demand_scale * scale)
+        trips = _as_trips(demand, zones).of_period(self.period)
+        return replace(self, demand=Demand.of(trips, self.nodes).scaled(scale), demand_scale=1.0)
 
     def with_joint(
         self,
@@ -297,6 +301,7 @@ class NetworkData:
         ----------
         table : TableLike
             The columns `from_link`, `to_link` and `penalty`, a time. Empty or `inf` is a ban.
+            A column `classes` keeps a row to the classes that it names.
 
         Returns
         -------
@@ -317,7 +322,7 @@ class NetworkData:
         Caldwell (1961). On finding minimum routes in a network with turn penalties.
         """
         rows = as_table(table, "the table of turns", COLUMNS).of_period(self.period)
-        turns = Turns.of(rows, self.links)
+        turns = Turns.of(rows, self.links, self.left_out)
         return replace(self, turns=turns.overriding(self.turns))
 
     @property
@@ -346,9 +351,12 @@ def for_routing(network: NetworkData, has_classes: bool) -> NetworkData:
     links = network.links
     if links.reserved is not None and not has_classes:
         network = replace(network, links=links.with_closed(links.reserved))
-    if network.turns is None:
+    turns = network.turns
+    if turns is None:
         return network
-    nodes, links, expansion = expanded(network.nodes, network.links, network.turns)
+    if not has_classes:
+        turns = turns.for_class(ALL_CLASSES)
+    nodes, links, expansion = expanded(network.nodes, network.links, turns)
     states = network.states.with_certain(links.turn_links)
     return replace(network, nodes=nodes, links=links, states=states, expansion=expansion)
 

@@ -6,24 +6,30 @@ itself keeps only the trips that start or end there. Turn links stand after the 
 never reach a result.
 """
 
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pigou.base.arrays import Floats, Integers, ranges
-from pigou.errors import some, warn
+from pigou.base.arrays import Floats, Integers, Mask, ranges
+from pigou.base.fingerprint import IF_SET
+from pigou.errors import count, some, warn
 from pigou.network.frozen import Frozen
 from pigou.network.parts import Links, Nodes
-from pigou.tables.labels import HIDDEN, as_text, locate
+from pigou.tables.labels import HIDDEN, Labels, as_text, locate
 from pigou.tables.table import Table
 
 FROM_LINK = ("from_link", "from_link_id", "ib_link_id", "in_link")
 TO_LINK = ("to_link", "to_link_id", "ob_link_id", "out_link")
-COLUMNS = (*FROM_LINK, *TO_LINK, "penalty")
+CLASSES = ("classes", "class", "user_class")
+COLUMNS = (*FROM_LINK, *TO_LINK, "penalty", *CLASSES)
 BACK = ":ba"  # after the id of a two-way link, for its way back
+ALL_CLASSES = ""
 _ENDS = ["from_link", "to_link"]
+_KEY = [*_ENDS, "user_class"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +39,15 @@ class Turns(Frozen):
     from_link: Integers  # positions among the links
     to_link: Integers
     penalty: Floats
+    # The one class that a row is for, in lower case. Its row overrides that of `ALL_CLASSES`.
+    user_class: Labels | None = field(default=None, metadata=IF_SET)
 
     @classmethod
-    def of(cls, table: Table, links: Links) -> "Turns":
+    def of(cls, table: Table, links: Links, left_out: Labels | None = None) -> "Turns":
+        """`left_out` are the ids of links that the files have, but the network does not."""
         table.check_other_columns(COLUMNS)
+        if left_out is not None:
+            table = _without_links(table, left_out)
         for names in (FROM_LINK, TO_LINK):
             table.positions(names, links.id, "link")  # This refuses an unknown link.
         row, from_link, to_link = match_turns(table, links)
@@ -45,35 +56,78 @@ class Turns(Frozen):
             "from_link does not end where to_link starts. Check their order and directions.",
         )
         penalty = table.numbers(table.require("penalty"), np.inf, infinite=True)[row]
-        turns = cls(from_link=from_link, to_link=to_link, penalty=penalty)
+        turns = pd.DataFrame({"from_link": from_link, "to_link": to_link, "penalty": penalty})
+        turns["user_class"] = ALL_CLASSES
+        if table.find(CLASSES):
+            turns["user_class"] = [_class_names(cell) for cell in table.text(CLASSES)[row]]
+            turns = turns.explode("user_class")
         # A turn may be listed twice, but only with the same penalty.
-        distinct = turns._as_frame().drop_duplicates()
-        conflicting_rows = row[distinct.index[distinct.duplicated(_ENDS)]]
+        distinct = turns.drop_duplicates()
+        conflicting_rows = row[distinct.index[distinct.duplicated(_KEY)]]
         table.refuse(
             np.isin(np.arange(len(table)), conflicting_rows),
             "this turn has another penalty above. Keep one.",
         )
-        return turns
+        return cls._of_frame(turns)
+
+    @property
+    def class_names(self) -> list[str]:
+        """The classes that have turns of their own."""
+        return [] if self.user_class is None else sorted(set(self.user_class) - {ALL_CLASSES})
 
     def overriding(self, earlier: "Turns | None") -> "Turns | None":
         """These turns, and the earlier ones that they do not name. None, if no turn takes time."""
         frames = [self._as_frame()]
         if earlier is not None:
             frames.append(earlier._as_frame())
-        turns = pd.concat(frames).drop_duplicates(_ENDS, keep="first")
-        turns = turns[turns["penalty"] > 0].sort_values(_ENDS)
-        if not len(turns):
+        turns = pd.concat(frames).drop_duplicates(_KEY, keep="first")
+        if not (turns["penalty"] > 0).any():
             return None
-        return Turns(
+        # A free turn for one class stays, as it may exempt that class from a ban.
+        matters = (turns["penalty"] > 0) | (turns["user_class"] != ALL_CLASSES)
+        return Turns._of_frame(turns[matters].sort_values(_KEY))
+
+    def for_class(self, name: str) -> "Turns":
+        """The turns as one class meets them."""
+        turns = self._as_frame()
+        own = turns[turns["user_class"] == name]
+        common = turns[turns["user_class"] == ALL_CLASSES]
+        turns = pd.concat([own, common]).drop_duplicates(_ENDS, keep="first")
+        return Turns._of_frame(turns.assign(user_class=ALL_CLASSES))
+
+    def _as_frame(self) -> pd.DataFrame:
+        user_class = ALL_CLASSES if self.user_class is None else self.user_class
+        columns = {"from_link": self.from_link, "to_link": self.to_link, "penalty": self.penalty}
+        return pd.DataFrame(columns | {"user_class": user_class})
+
+    @classmethod
+    def _of_frame(cls, turns: pd.DataFrame) -> "Turns":
+        user_class = turns["user_class"].to_numpy(object, copy=True)
+        return cls(
             from_link=turns["from_link"].to_numpy(copy=True),
             to_link=turns["to_link"].to_numpy(copy=True),
             penalty=turns["penalty"].to_numpy(copy=True),
+            user_class=user_class if (user_class != ALL_CLASSES).any() else None,
         )
 
-    def _as_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"from_link": self.from_link, "to_link": self.to_link, "penalty": self.penalty}
+
+def _class_names(cell: str) -> list[str]:
+    """The names in a cell such as "truck, bus". An empty cell, or "all", means every class."""
+    names = [name.strip(" '\"[]") for name in re.split(r"[,;|]", cell.lower())]
+    names = [name for name in names if name]
+    return names if names and "all" not in names else [ALL_CLASSES]
+
+
+def _without_links(table: Table, left_out: Labels) -> Table:
+    """The table without the turns from or into some links."""
+    ids = pd.unique(left_out)
+    is_idle = (locate(ids, table.ids(FROM_LINK)) >= 0) | (locate(ids, table.ids(TO_LINK)) >= 0)
+    if is_idle.any():
+        warn(
+            f"{table.source}: {count(is_idle.sum(), 'turn')} left out, each from or into a link "
+            "that no motor vehicle may use. If cars do use those links, correct their uses."
         )
+    return table.take(~is_idle)
 
 
 def match_turns(table: Table, links: Links, node: Integers | None = None) -> tuple[Integers, ...]:
@@ -123,6 +177,16 @@ class Expansion:
     approach_link: Integers  # by approach: its link
     from_link: Integers  # by allowed turn. These are the first turn links.
     to_link: Integers
+    # By class with turns of its own, and for `ALL_CLASSES`: which allowed turns are for it.
+    open_turns: dict[str, Mask]
+
+    def links_open_to(self, class_name: str, links: Links) -> Mask:
+        """By link: false for the turn links that are for other classes."""
+        turns = self.open_turns.get(class_name.lower(), self.open_turns[ALL_CLASSES])
+        first_turn_link = len(links) - links.turn_links
+        is_open = np.ones(len(links), bool)
+        is_open[first_turn_link : first_turn_link + len(turns)] = turns
+        return is_open
 
 
 def expanded(nodes: Nodes, links: Links, turns: Turns) -> tuple[Nodes, Links, Expansion]:
@@ -153,6 +217,7 @@ def expanded(nodes: Nodes, links: Links, turns: Turns) -> tuple[Nodes, Links, Ex
         approach_link=links_in,
         from_link=allowed.from_link,
         to_link=allowed.to_link,
+        open_turns=allowed.open_turns,
     )
     node = np.concatenate([turn_node, start_node, end_node])
     time = np.concatenate([allowed.penalty, np.zeros(len(start_node)), np.zeros(len(end_node))])
@@ -164,19 +229,34 @@ class _AllowedTurns(NamedTuple):
     from_link: Integers
     to_link: Integers
     penalty: Floats
+    open_turns: dict[str, Mask]
 
 
 def _allowed_turns(links: Links, links_in: Integers, turns: Turns) -> _AllowedTurns:
-    """The turns from some links that are not banned. One that is not listed takes no time."""
+    """The turns from some links that are not banned, once for each penalty that a class pays."""
     from_link, to_link = every_turn(links, links_in)
-    listed_keys = pd.Index(turns.from_link * len(links) + turns.to_link)
-    position = listed_keys.get_indexer(from_link * len(links) + to_link)
-    # A turn that is not listed has the position -1, which picks the 0 that is appended here.
-    penalty = np.append(turns.penalty, 0.0)[position]
-    allowed = penalty < np.inf
-    return _AllowedTurns(
-        from_link=from_link[allowed], to_link=to_link[allowed], penalty=penalty[allowed]
+    names = [ALL_CLASSES, *turns.class_names]
+    # By class and turn.
+    penalty = np.array([_penalties(turns.for_class(name), from_link, to_link) for name in names])
+    is_first_to_pay = np.array(
+        [(penalty[number] != penalty[:number]).all(axis=0) for number in range(len(names))]
     )
+    payer, turn = np.nonzero(is_first_to_pay & (penalty < np.inf))
+    is_open = penalty[:, turn] == penalty[payer, turn]
+    return _AllowedTurns(
+        from_link=from_link[turn],
+        to_link=to_link[turn],
+        penalty=penalty[payer, turn],
+        open_turns=dict(zip(names, is_open, strict=True)),
+    )
+
+
+def _penalties(turns: Turns, from_link: Integers, to_link: Integers) -> Floats:
+    """The penalties of some turns. One that is not listed takes no time."""
+    listed_keys = pd.Index((turns.from_link << 32) + turns.to_link)
+    position = listed_keys.get_indexer((from_link << 32) + to_link)
+    # A turn that is not listed has the position -1, which picks the 0 that is appended here.
+    return np.append(turns.penalty, 0.0)[position]
 
 
 def _warn_of_free_u_turns(nodes: Nodes, links: Links, links_out: Integers) -> None:
@@ -192,4 +272,14 @@ def _warn_of_free_u_turns(nodes: Nodes, links: Links, links_out: Integers) -> No
             f"at node {some(list(ids))}, drivers can dodge "
             "a turn's penalty or ban by a U-turn on links of zero time. Ban that U-turn, or close "
             "the zones to through traffic (--no-through-zones)."
+        )
+
+
+def warn_of_unknown_classes(turns: Turns, class_names: Sequence[str]) -> None:
+    known = {name.lower() for name in class_names}
+    unknown = [name for name in turns.class_names if name not in known]
+    if unknown:
+        warn(
+            f"turns: this run has no class {some(unknown)}, so the turns for it hold for nobody. "
+            "Give a class that name, or correct the column `classes`."
         )

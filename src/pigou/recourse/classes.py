@@ -21,8 +21,8 @@ from pigou.base.options import (
     doc,
 )
 from pigou.errors import InputError, count, warn, within
+from pigou.formats.class_trips import read_class_trips
 from pigou.formats.networks.source import Lookup, Matrix
-from pigou.formats.trips import read_trips
 from pigou.network.delay import INHERITED, POWER
 from pigou.network.network import NetworkData
 from pigou.network.parts import USES, Links, uses_in
@@ -65,7 +65,10 @@ class Members(Spec):
             files = info.context or Files()
             matrix = _name_as_text(values.get("matrix"))
             lookup = _name_as_text(values.get("lookup"))
-            return values | {"demand": files.read(values["demand"], read_trips, matrix, lookup)}
+            trips = files.read(
+                values["demand"], read_class_trips, matrix, lookup, files.period, files.columns
+            )
+            return values | {"demand": trips}
         return values
 
 
@@ -228,13 +231,16 @@ def _classes_of(
             "Make them sum to 1, or give a class its own demand."
         )
     classes = []
-    for number, members in enumerate(specs):
-        name = members.name or str(number)
+    for number, (members, name) in enumerate(zip(specs, class_names(specs), strict=True)):
         with within(f"classes[{number}]"):
             classes.append(_variation(network, base, members, name, total_share))
     if len({user_class.name for user_class in classes}) < len(classes):
         raise InputError("classes: two have the same name. Give each its own.")
     return classes
+
+
+def class_names(specs: Sequence[Members]) -> list[str]:
+    return [members.name or str(number) for number, members in enumerate(specs)]
 
 
 def _share(members: Members) -> float:
@@ -248,7 +254,8 @@ def _variation(
     if members.demand is None:
         demand = base.demand.scaled(_share(members) / total_share)
     else:
-        demand = network.with_demand(members.demand, scale=_share(members)).demand
+        scale = _share(members) * network.demand_scale
+        demand = network.with_demand(members.demand, scale=scale).demand
     # A file of trips may bring factors on distance and tolls, which the options override.
     changes: dict[str, Any] = dict(getattr(members.demand, "factors", {}))
     if isinstance(members, UserClass) and members.distance_factor is not None:
@@ -260,6 +267,8 @@ def _variation(
     if members.informed is not None:
         changes["informed"] = informed_nodes(network, members.informed)
     allowed = _allowed_links(network.links, members, name)
+    if network.expansion:
+        allowed &= network.expansion.links_open_to(name, network.links)
     return replace(base, name=name, demand=demand, pce=members.pce, allowed=allowed, **changes)
 
 

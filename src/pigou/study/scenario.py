@@ -8,15 +8,15 @@ from typing import Annotated, Any, NamedTuple
 import xarray as xr
 from pydantic import BeforeValidator, field_validator
 
-from pigou.base.fingerprint import fingerprint
 from pigou.base.options import Files, Spec, as_list, doc
 from pigou.errors import InputError, some, suggest, within
 from pigou.formats.networks.source import Source
 from pigou.formats.readers import read_unweighted
 from pigou.inputs.network import Network
-from pigou.inputs.reading import apply_factors
+from pigou.inputs.reading import apply_factors, column_pairs
 from pigou.inputs.state_rules import StateRule
 from pigou.models import catalog, corrections
+from pigou.models.hashing import inputs_hash
 from pigou.models.variables import VARIABLES
 from pigou.network.joint import JointRule
 from pigou.network.network import NetworkData
@@ -111,10 +111,11 @@ class Scenario:
     def of(cls, tables: Mapping[str, Any], files: Files) -> "Scenario":
         model = model_of(tables)
         recipe = Recipe.of(tables, files)
+        source = recipe.source
+        class_files = files.for_trips(source.period, column_pairs(source))
         with within(f"[{model}]"):
-            options = catalog.load(model).spec.of(tables[model], files)
-        base = read_unweighted(recipe.source, files)
-        return cls(model=model, options=options, recipe=recipe, base=base)
+            options = catalog.load(model).spec.of(tables[model], class_files)
+        return cls(model=model, options=options, recipe=recipe, base=read_unweighted(source, files))
 
     @cached_property
     def network(self) -> Network:
@@ -122,7 +123,7 @@ class Scenario:
 
     @property
     def inputs_hash(self) -> str:
-        return fingerprint(self.model, self.network, self.options)
+        return inputs_hash(self.model, self.network, self.options)
 
     def faults(self, revision: int) -> list[str]:
         """What may be wrong in a result that an earlier revision stored."""

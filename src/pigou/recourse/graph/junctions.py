@@ -102,7 +102,7 @@ def arcs_of(
     """The places and arcs of travellers who use `allowed` links and see at `informed` nodes."""
     places, arcs = _plain_arcs(network, informed=informed, allowed=allowed)
     if network.expansion:
-        places, arcs = _with_turns(network, network.expansion, places, arcs)
+        places, arcs = _with_turns(network, network.expansion, places, arcs, allowed)
     if states.instant.any():
         places, arcs = _with_junctions(network, states, places, arcs)
     return places, arcs
@@ -137,7 +137,7 @@ def _plain_arcs(network: NetworkData, informed: Mask, allowed: Mask) -> tuple[Pl
 
 
 def _with_turns(
-    network: NetworkData, turns: Expansion, places: Places, arcs: Arcs
+    network: NetworkData, turns: Expansion, places: Places, arcs: Arcs, allowed: Mask
 ) -> tuple[Places, Arcs]:
     """Add a place for each approach to a node with turns, and the arcs that leave it.
 
@@ -148,9 +148,10 @@ def _with_turns(
     places = places.extended(links.head[turns.approach_link], ends=True, via=turns.approach_link)
     arcs = arcs._replace(head=turns.head[arcs.link])
 
-    turn = np.flatnonzero(np.isin(turns.to_link, arcs.link))
+    turn_links = len(links) - links.turn_links + np.arange(len(turns.to_link))
+    turn = np.flatnonzero(np.isin(turns.to_link, arcs.link) & allowed[turn_links])
     onward = arcs.take(np.searchsorted(arcs.link, turns.to_link[turn]))
-    turn_link = len(links) - links.turn_links + turn
+    turn_link = turn_links[turn]
     has_penalty = links.free_time[turn_link] > 0
     waiting = len(places.node) + np.arange(has_penalty.sum())
     places = places.extended(onward.enters[has_penalty], ends=False)
