@@ -141,6 +141,7 @@ def defined(source):
         ("power = {}\nf = lambda t: t**power", 2, 3),
         ("def g(t): return t * {}\nf = lambda t: g(t)", 2, 3),
         ("def f(t, k={}): return t * k", 2, 3),
+        ("def f(t, *, k={}): return t * k", 2, 3),
         ("f = (lambda k: lambda t: t * k)(np.array([{}]))", 2, 3),
         ("f = partial(np.multiply, {})", 2, 3),
         ("class C:\n k = {}\n def __call__(self, t): return t * self.k\nf = C()", 2, 3),
