@@ -113,7 +113,8 @@ def _have_paths(network: NetworkData, through: Mask) -> Mask:
     """Which pairs of different zones have a path, if trips may pass only through some nodes."""
     links = network.links
     demand = network.demand.only(~network.demand.intrazonal)
-    leaving = replace(network.nodes, through=through).departure_places
+    # Nodes freeze the arrays that they are given, and the caller still writes to this one.
+    leaving = replace(network.nodes, through=through.copy()).departure_places
     size = 2 * len(leaving)  # a closed node has a second place, from which trips leave
     graph = csr_array((np.ones(len(links)), (leaving[links.tail], links.head)), shape=(size, size))
 
