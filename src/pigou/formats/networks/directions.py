@@ -49,8 +49,9 @@ def split_directions(layers: Layers, account: Account) -> Table:
     A two-way row gains its way back, at the end and with `:ba` after its id.
     """
     table = layers.links
-    pairs = _find_column_pairs(table)
     link_column = table.require(LINK)
+    pairs = _find_column_pairs(table)
+    pairs.pop(link_column, None)  # columns such as id_ab do not replace the ids
     direction = _read_directions(layers, pairs, account)
     is_way_back = _find_ways_back_under_same_id(table)
     if is_way_back.any():
