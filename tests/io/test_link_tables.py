@@ -19,3 +19,31 @@ def test_centroids_whose_trips_have_no_path_are_read():
     )
     with pytest.raises(pigou.InputError, match="5 trips of 1 pair cannot be sure to arrive"):
         pigou.assign(pigou.read_network(path))
+
+
+def test_ids_for_each_direction_do_not_replace_the_id_of_a_row():
+    header = "id,id_ab,id_ba,tail,head,direction,free_time,capacity"
+    result, said = trip(town(link=f"{header} / 1,7,7,1,2,0,3,900 / 2,7,8,2,3,1,3,900"), 2, 1)
+    assert result.link.values.tolist() == ["1", "2", "1:ba"]
+    assert "id_ab, id_ba have no effect" in said
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("tail,head,free_time,cap / 1,2,3,9 / 2,3,,9", "line 3: free_time is empty. Give a time"),
+        ("tail,head,fftt,cap / 1,2,3,9 / 2,3,,9", "line 3: fftt is empty"),
+        ("tail,head,free_time,dist / 1,2,,", "line 2: free_time and dist are both empty"),
+        ("tail,head,speed,dist / 1,2,30,", "line 2: dist is empty"),
+    ],
+)
+def test_an_empty_time_or_length_is_named_by_its_column(table, message):
+    with pytest.raises(pigou.InputError, match=message):
+        pigou.read_network(town(link=table))
+
+
+@pytest.mark.parametrize(("speeds", "minutes"), [(("", ""), 16), ((0, 0), 16), ((60, ""), 11)])
+def test_a_travel_time_counts_on_each_link_that_has_no_speed(speeds, minutes):
+    rows = "1,2,2,{},7,900 / 2,3,2,{},9,900".format(*speeds)
+    result, said = trip(town(link=f"tail,head,length,speed,travel_time,cap / {rows}"), 1, 3)
+    assert (result.total_time.item(), said) == (approx(minutes), "")

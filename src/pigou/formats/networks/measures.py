@@ -36,7 +36,7 @@ _SPEED = (
     "spd",
 )
 _TIME = ("vdf_fftt1", "vdf_fftt", *FREE_TIME)
-# These may be congested or in hours, so they count only without a speed.
+# These may be congested or in hours, so they count only on a link without a speed.
 _ANY_TIME = ("freeflow_time", "ff_time", "fftime", "fftt", "fft", "travel_time", "time", "t0")
 
 
@@ -58,6 +58,9 @@ class _Column(NamedTuple):
         return cls(name=name, unit=unit)
 
 
+_NO_COLUMN = _Column(name=None, unit=None)
+
+
 def with_lengths_and_times(
     table: Table,
     layers: Layers,
@@ -76,10 +79,10 @@ def with_lengths_and_times(
     given_unit = checked_unit(length, declared, ground, layers, table.source)
     speed_unit = _declared_speed_unit(source, layers, speed_column, length_unit=given_unit)
 
-    time = _read_times(table, source.time_unit, account, has_speed=bool(speed_column.name))
+    time, time_name = _read_times(table, speed_column, source.time_unit, account)
     lacks_time = np.isnan(time)
     if lacks_time.any():
-        speed = table.numbers(speed_column.name or "free_speed", np.nan)
+        speed = _read_speeds(table, speed_column)
     else:
         speed = np.full(len(table), np.nan)  # no link needs it, so its column stays unread
     if speed_unit is None:
@@ -95,7 +98,9 @@ def with_lengths_and_times(
     speed = _prefer_vdf_speed(table, speed, speed_unit.name)
     lacks_length = np.isnan(length) & (lacks_time | ground.has_shape)
     length = fill_from_ground(length, lacks_length, length_unit, ground, table, account)
-    _refuse_missing_lengths(table, lacks_time & np.isnan(length), length_column)
+    _refuse_unknown_times(
+        table, lacks_time & np.isnan(length), time_name=time_name, length_name=length_column.name
+    )
 
     speed_unit_in_km_h = KILOMETRES_AN_HOUR[speed_unit.name]
     lacks_speed = lacks_time & (length > 0) & ~(speed > 0)
@@ -173,20 +178,41 @@ def _warn_of_default_speed_unit(
         )
 
 
+def _read_speeds(table: Table, speed_column: _Column) -> Floats:
+    return table.numbers(speed_column.name or "free_speed", np.nan, infinite=True)
+
+
 def _read_times(
-    table: Table, time_unit: str | None, account: Account, *, has_speed: bool
-) -> Floats:
-    """The free-flow times that the table gives, in minutes. NaN where it gives none."""
-    names = _TIME if has_speed else _TIME + _ANY_TIME
-    column = _Column.find(table, names, units.MINUTES)
-    if not column.name and time_unit == "hours":
-        raise InputError("time_unit: GMNS times always come out in minutes. Remove it.")
-    unit = time_unit or column.unit or "minutes"
-    time = table.numbers(column.name or "free_time", np.nan, infinite=True) * units.MINUTES[unit]
+    table: Table, speed_column: _Column, time_unit: str | None, account: Account
+) -> tuple[Floats, str | None]:
+    """The free-flow times in minutes, NaN where the table gives none; and their column."""
+    column = _Column.find(table, _TIME, units.MINUTES)
+    time = _read_minutes(table, column, time_unit)
     if not np.isnan(time).all():
-        note = f"time in {unit}, from {column.name}, which wins over length and speed"
-        account.note("Units", note)
-    return time
+        unit = time_unit or column.unit or "minutes"
+        account.note(
+            "Units", f"time in {unit}, from {column.name}, which wins over length and speed"
+        )
+
+    lacks_both = np.isnan(time)
+    if lacks_both.any():
+        has_vdf_speed = table.numbers("vdf_free_speed_mph", np.nan) > 0
+        lacks_both &= ~(_read_speeds(table, speed_column) > 0) & ~has_vdf_speed
+    other = _Column.find(table, _ANY_TIME, units.MINUTES) if lacks_both.any() else _NO_COLUMN
+    if other.name and not table.empty(other.name)[lacks_both].all():
+        time[lacks_both] = _read_minutes(table.take(lacks_both), other, time_unit)
+        unit = time_unit or other.unit or "minutes"
+        account.note("Units", f"time in {unit}, from {other.name}, where a link has no speed")
+
+    name = column.name or other.name
+    if not name and time_unit == "hours":
+        raise InputError("time_unit: GMNS times always come out in minutes. Remove it.")
+    return time, name
+
+
+def _read_minutes(table: Table, column: _Column, time_unit: str | None) -> Floats:
+    unit = time_unit or column.unit or "minutes"
+    return table.numbers(column.name or "free_time", np.nan, infinite=True) * units.MINUTES[unit]
 
 
 def _prefer_vdf_length(
@@ -207,11 +233,18 @@ def _prefer_vdf_speed(table: Table, speed: Floats, unit: str) -> Floats:
     return np.where(mph > 0, mph * KILOMETRES["mile"] / KILOMETRES_AN_HOUR[unit], speed)
 
 
-def _refuse_missing_lengths(table: Table, is_missing: Mask, length_column: _Column) -> None:
-    if length_column.name:
-        message = "length is empty. Give a length, or a time in VDF_fftt1."
+def _refuse_unknown_times(
+    table: Table, is_unknown: Mask, time_name: str | None, length_name: str | None
+) -> None:
+    """Raise for a row that has neither a time nor a length, in the words of its own columns."""
+    if time_name and length_name:
+        message = f"{time_name} and {length_name} are both empty. Give one of them."
+    elif time_name:
+        message = f"{time_name} is empty. Give a time, or 0 for a link that takes none."
+    elif length_name:
+        message = f"{length_name} is empty. Give a length, or a time in a column free_time."
     else:
         message = (
             "there is no column 'length'. Add it, or a time; or for a shape to give it, set `crs`."
         )
-    table.refuse(is_missing, message)
+    table.refuse(is_unknown, message)
