@@ -47,3 +47,26 @@ def test_a_travel_time_counts_on_each_link_that_has_no_speed(speeds, minutes):
     rows = "1,2,2,{},7,900 / 2,3,2,{},9,900".format(*speeds)
     result, said = trip(town(link=f"tail,head,length,speed,travel_time,cap / {rows}"), 1, 3)
     assert (result.total_time.item(), said) == (approx(minutes), "")
+
+
+@pytest.mark.parametrize(
+    ("length", "speed", "minutes"),
+    [
+        ("km", "km/hour", 2),
+        ("Kilometres", "kilometres an hour", 2),
+        ("km.", "Km / Hr", 2),
+        ("mi.", "miles/hour", 2),
+        ("mile", "m.p.h.", 2),
+        ("km", "meter per second", 2000 / 3600),
+        ("mile", "feet/sec", 2 * 5280 / 3600),
+    ],
+)
+def test_a_plain_spelling_of_a_unit_in_config_is_read(length, speed, minutes):
+    path = town(link=TWO, config=f"dataset_name,long_length,speed / town,{length},{speed}")
+    assert trip(path, 1, 2)[0].total_time.item() == approx(minutes)
+
+
+@pytest.mark.parametrize(("length", "speed"), [("km", "km/minute"), ("km/hour", "mph")])
+def test_a_unit_that_is_unknown_or_of_another_quantity_is_refused(length, speed):
+    with pytest.raises(pigou.InputError, match="config.csv: the unit 'km/.*' is unknown"):
+        pigou.read_network(town(link=TWO, config=f"long_length,speed / {length},{speed}"))

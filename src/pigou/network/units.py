@@ -13,11 +13,17 @@ MINUTES = {"seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
 PLURALS = {"mile": "miles", "kilometre": "kilometres", "metre": "metres", "foot": "feet"}
 SPEED_WITH = {"mile": "mph", "foot": "mph", "kilometre": "km/h", "metre": "km/h"}
 
+_SPEEDS = {
+    ("mile", "hours"): "mph",
+    ("kilometre", "hours"): "km/h",
+    ("metre", "seconds"): "m/s",
+    ("foot", "seconds"): "ft/s",
+}
 _SPELLINGS = {
     "mile": "mi miles",
     "kilometre": "km kms kilometer kilometers kilometres",
     "metre": "m meter meters metres",
-    "foot": "ft feet foots",
+    "foot": "ft feet foots us_ft ftus us_survey_foot us_survey_feet",
     "mph": "mi/h mi/hr miles_per_hour mile_per_hour mile/hour",
     "km/h": "km_h kph kmh kmph km/hr kilometers_per_hour kilometres_per_hour kilometer_per_hour",
     "m/s": "mps meters_per_second metres_per_second",
@@ -30,11 +36,21 @@ _SPELLINGS = {
 
 def usual_spelling(name: str, known: dict[str, float]) -> str:
     """The usual spelling of a unit."""
-    word = "_".join(name.lower().split())
-    for usual in known:
-        if word == usual or word in _SPELLINGS[usual].split():
-            return usual
-    raise InputError(f"the unit '{name}' is unknown. {suggest(name, known)}")
+    word = re.sub(r"[\s_-]+", "_", name.lower().replace(".", "").strip())
+    usual = spellings_of(known).get(word) or _speed_in_two_words(word)
+    if usual not in known:
+        raise InputError(f"the unit '{name}' is unknown. {suggest(name, known)}")
+    return usual
+
+
+def _speed_in_two_words(word: str) -> str:
+    """The usual spelling of a length by a time, such as 'km/hour' or 'feet_a_second', or ''."""
+    parts = re.split(r"_?/_?|_(?:per|an?)_", word)
+    if len(parts) != 2:
+        return ""
+    length = spellings_of(KILOMETRES).get(parts[0], "")
+    time = spellings_of(MINUTES).get(parts[1], "")
+    return _SPEEDS.get((length, time), "")
 
 
 def spellings_of(known: dict[str, float]) -> dict[str, str]:
