@@ -70,3 +70,12 @@ def test_a_plain_spelling_of_a_unit_in_config_is_read(length, speed, minutes):
 def test_a_unit_that_is_unknown_or_of_another_quantity_is_refused(length, speed):
     with pytest.raises(pigou.InputError, match="config.csv: the unit 'km/.*' is unknown"):
         pigou.read_network(town(link=TWO, config=f"long_length,speed / {length},{speed}"))
+
+
+@pytest.mark.parametrize(
+    ("name", "cure"),
+    [("segment", "reads no such tables"), ("link_tod", "`period`"), ("turns", "`turns`")],
+)
+def test_an_unused_file_is_named_with_its_own_cure(name, cure):
+    _, said = heard(pigou.read_network, town(link=TWO, **{name: "link_id,lanes / 1,2"}))
+    assert f"{name}.csv had no effect" in said and cure in said

@@ -164,20 +164,14 @@ class Folder:
         if unused:
             self.account.note("Unused", f"files: {some(self._labels(unused), most=30)}")
 
-    def warn_of_unused(self, pattern: str, *, chose_trips: bool) -> None:
-        """Warn of the files that match a pattern and were not read.
-
-        If the user chose the trips, other tables of trips are left out of the warning.
-        """
-        unused = [name for name in self.matching(pattern) if name not in self.used]
-        unused = [name for name in unused if not _OUTPUT.search(name)]
-        if chose_trips:
-            unused = [name for name in unused if not re.match("(?i)demand|trips", name)]
-        if unused:
-            warn(
-                f"{self.display_path}: {some(self._labels(unused), most=8)} had no effect. "
-                "The manual's page on networks says which options read such files."
-            )
+    def warn_of_unused(self, cures: Mapping[str, str]) -> None:
+        """Warn of tables that were not read. `cures` has a sentence for each start of a name."""
+        for start, cure in cures.items():
+            names = self.matching(rf"({start}).*{TABLE_SUFFIXES}")
+            unused = [name for name in names if name not in self.used and not _OUTPUT.search(name)]
+            if unused:
+                files = some(self._labels(unused), most=8)
+                warn(f"{self.display_path}: {files} had no effect. {cure}")
 
     def _labels(self, names: Collection[str]) -> list[str]:
         """What messages call some files or sheets."""

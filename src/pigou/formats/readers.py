@@ -42,10 +42,15 @@ _NETWORK_FILES = (
 )
 _NODE_FILES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
 # Files that a user would expect to change the answer, so that it takes a warning to ignore them.
-_MODEL_FILES = (
-    rf"(turn|movement|link_tod|segment|signal_timing|time_set|mode_type|demand|trips).*"
-    rf"{TABLE_SUFFIXES}"
-)
+# Each is listed by the start of its name, with the cure.
+_MODEL_FILES = {
+    "turn|movement": "A table with from_link, to_link and penalty can be given as `turns`.",
+    "link_tod|time_set": "Such tables change the links of a GMNS network only if `period` is set.",
+    "segment|signal_timing": "pigou reads no such tables. Put their effect into the links' "
+    "capacities and times.",
+    "mode_type": "Give its modes as `classes`.",
+}
+_TRIP_FILES = {"demand|trips": "Give other trips as `demand`, or as the `demand` of a class."}
 _NOT_A_TABLE = rf"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\.sqlite|\.json)$"
 _PERIOD_WORD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
 # Keys of the option `columns`: those for the turns, and all that are not for the links.
@@ -146,7 +151,8 @@ def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
     for path in (source.demand, source.nodes, source.turns):
         if path and path.resolve().parent == folder.path.resolve():
             folder.used.add(path.name)
-    folder.warn_of_unused(_MODEL_FILES, chose_trips=bool(source.demand or source.period))
+    chose_trips = source.demand or source.period
+    folder.warn_of_unused(_MODEL_FILES if chose_trips else _MODEL_FILES | _TRIP_FILES)
     folder.refuse_unmapped_columns()
     folder.note_files()
     return replace(network, account=_finish_account(network, folder, source))
