@@ -1,7 +1,8 @@
 """What the rows and columns of a table of links mean. Lengths are miles at 60 mph."""
 
 import pytest
-from support.files import town
+from pytest import approx
+from support.files import heard, town, trip
 
 import pigou
 
@@ -34,7 +35,7 @@ def test_ids_for_each_direction_do_not_replace_the_id_of_a_row():
         ("tail,head,free_time,cap / 1,2,3,9 / 2,3,,9", "line 3: free_time is empty. Give a time"),
         ("tail,head,fftt,cap / 1,2,3,9 / 2,3,,9", "line 3: fftt is empty"),
         ("tail,head,free_time,dist / 1,2,,", "line 2: free_time and dist are both empty"),
-        ("tail,head,speed,dist / 1,2,30,", "line 2: dist is empty"),
+        ("tail,head,speed_mph,dist / 1,2,30,", "line 2: dist is empty"),
     ],
 )
 def test_an_empty_time_or_length_is_named_by_its_column(table, message):
@@ -47,6 +48,13 @@ def test_a_travel_time_counts_on_each_link_that_has_no_speed(speeds, minutes):
     rows = "1,2,2,{},7,900 / 2,3,2,{},9,900".format(*speeds)
     result, said = trip(town(link=f"tail,head,length,speed,travel_time,cap / {rows}"), 1, 3)
     assert (result.total_time.item(), said) == (approx(minutes), "")
+
+
+@pytest.mark.parametrize("cell", ["0", "2024-05-06 07:00"])
+def test_a_column_called_time_that_holds_no_travel_time_leaves_the_default_speed(cell):
+    path = town(link=f"tail,head,length_km,speed,time,cap / 1,2,2,,{cell},900")
+    result, said = trip(path, 1, 2)
+    assert result.total_time.item() == approx(3) and "no speed on 1 link" in said
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ are then checked against the coordinates, which overrule a file that is off by a
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pigou.base.arrays import Floats, Mask
 from pigou.errors import InputError, warn, within
@@ -81,10 +82,9 @@ def with_lengths_and_times(
 
     time, time_name = _read_times(table, speed_column, source.time_unit, account)
     lacks_time = np.isnan(time)
-    if lacks_time.any():
+    speed = np.full(len(table), np.nan)
+    if lacks_time.any():  # or else no link needs a speed, and its column stays unread
         speed = _read_speeds(table, speed_column)
-    else:
-        speed = np.full(len(table), np.nan)  # no link needs it, so its column stays unread
     if speed_unit is None:
         speed_unit = _default_speed_unit(given_unit, layers)
         if (speed[lacks_time] > 0).any():
@@ -199,7 +199,11 @@ def _read_times(
         has_vdf_speed = table.numbers("vdf_free_speed_mph", np.nan) > 0
         lacks_both &= ~(_read_speeds(table, speed_column) > 0) & ~has_vdf_speed
     other = _Column.find(table, _ANY_TIME, units.MINUTES) if lacks_both.any() else _NO_COLUMN
-    if other.name and not table.empty(other.name)[lacks_both].all():
+    if other.name and speed_column.name:
+        # Beside a column of speeds, this one may hold anything, such as dates or 0 for none.
+        cells = pd.Series(table.text(other.name)).str.replace(",", ".")
+        lacks_both &= pd.to_numeric(cells, errors="coerce").to_numpy() > 0
+    if other.name and lacks_both.any():
         time[lacks_both] = _read_minutes(table.take(lacks_both), other, time_unit)
         unit = time_unit or other.unit or "minutes"
         account.note("Units", f"time in {unit}, from {other.name}, where a link has no speed")
