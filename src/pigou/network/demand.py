@@ -58,6 +58,12 @@ TRIPS = ("trips", "volume", "total", "demand", "flow", "value")
 COLUMNS = (*ORIGIN, *DESTINATION, *TRIPS)
 _SKIM = re.compile(r"(^|_)(time|dist|distance|cost|skim|minutes|length|speed|toll|impedance)(_|$)")
 _REMARK = re.compile(r"name|note|comment|geometry|(^|_)id$|^column_1")
+# Columns that describe one trip of a list, and so hold no number of trips.
+_OF_ONE_TRIP = re.compile(
+    r"(.*_)?id|(trip|tour|person|agent|vehicle|veh|hh|record|object|f)_?id|trip_?(no|nr)|index|"
+    r"column_1|unnamed.*|(dep|depart|departure|start|arr|arrival)_(time|hour|min)|depart|departure"
+)
+_TOTAL = re.compile(r"((grand|row|column)_)?(totals?|sum):?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,14 @@ class Trips:
         period_column = table.find(periods.PERIOD)
         key_columns = (table.find(ORIGIN), table.find(DESTINATION), period_column)
         value_columns = [name for name in table.columns if name not in key_columns]
+        table = _without_total_rows(table)
+        if not column and _lists_single_trips(value_columns):
+            warn(
+                f"{table.source}: {some(value_columns)} can be no number of trips, so each row "
+                "counts as one trip. Add a column `trips` to say how many."
+            )
+            table = table.with_columns(trips=np.ones(len(table)))
+            value_columns = ["trips"]
         name = _trips_column(table, value_columns, column=column, period=period)
         trips = table.numbers(name, 0.0)
         table.refuse(_is_nan(table, name), f"{name} is NaN. Write 0 for no trips.")
@@ -91,6 +105,7 @@ class Trips:
         destination = codes[len(table) :]
         if not column:
             warn_of_skim(table.source, name)
+            _warn_of_row_numbers(table.source, name, trips)
             unused = [other for other in value_columns if other != name]
             pair = origin * len(zones) + destination
             _warn_of_unused_columns(table, name, unused, pair, period)
@@ -145,6 +160,9 @@ class Trips:
         destinations = labels(table.header[1:])
         zone_rows = ~_is_total(origins)
         zone_columns = ~_is_total(destinations)
+        if _ends_in_totals(matrix, rows=origins, columns=destinations):
+            zone_rows[-1] = False
+            zone_columns[-1] = False
         # Without a label such as 'total', the ids may turn out to be numbers.
         return cls.of_matrix(
             table.source,
@@ -213,7 +231,35 @@ def _is_square(table: Table) -> bool:
 
 
 def _is_total(ids: Labels) -> Mask:
-    return np.isin([column_key(zone) for zone in ids], ["total", "sum"])
+    return np.array([bool(_TOTAL.fullmatch(column_key(zone))) for zone in ids], bool)
+
+
+def _ends_in_totals(matrix: Floats, rows: Labels, columns: Labels) -> bool:
+    """Whether the last row and column hold sums, under one label in any language.
+
+    That label must be the only one that is no number, or else be the 'All' that pandas writes.
+    """
+    label = rows[-1]
+    if min(matrix.shape) < 2 or not isinstance(label, str) or label != columns[-1]:
+        return False
+    if labels(rows[:-1]).dtype == object and label != "All":
+        return False
+    sums_rows = np.allclose(matrix[-1], matrix[:-1].sum(axis=0), rtol=1e-3)
+    return sums_rows and np.allclose(matrix[:, -1], matrix[:, :-1].sum(axis=1), rtol=1e-3)
+
+
+def _without_total_rows(table: Table) -> Table:
+    """Drop the rows of a long table that name no destination, and a total as their origin."""
+    has_no_destination = table.empty(DESTINATION)
+    if not has_no_destination.any():
+        return table
+    last_words = [origin.rpartition(" ")[-1] for origin in table.text(ORIGIN)]
+    return table.take(~(has_no_destination & _is_total(np.array(last_words, object))))
+
+
+def _lists_single_trips(value_columns: list[str]) -> bool:
+    """Whether all columns beside the zones only tell one trip from another."""
+    return bool(value_columns) and all(map(_OF_ONE_TRIP.fullmatch, value_columns))
 
 
 def name_for_period(names: list[str], period: str | None) -> str | None:
@@ -230,6 +276,15 @@ def warn_of_skim(source: object, name: str) -> None:
     """Warn if the name of a matrix of trips suggests times, distances or costs."""
     if _SKIM.search(column_key(name)):
         warn(f"{source}: {name} is read as trips, but it is named like a skim. Check `demand`.")
+
+
+def _warn_of_row_numbers(source: str, name: str, trips: Floats) -> None:
+    """Warn if a column that nothing calls trips rises by 1 from row to row, as ids do."""
+    if name not in TRIPS and len(trips) > 3 and (np.diff(trips) == 1).all():
+        warn(
+            f"{source}: {name} is read as trips, but it seems to number the rows. If each row is "
+            "one trip, call that column trip_id. If not, set `matrix` to it."
+        )
 
 
 def _warn_of_unused_columns(
