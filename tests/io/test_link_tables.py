@@ -62,7 +62,7 @@ def test_a_column_called_time_that_holds_no_travel_time_leaves_the_default_speed
     [
         ("km", "km/hour", 2),
         ("Kilometres", "kilometres an hour", 2),
-        ("km.", "Km / Hr", 2),
+        ("km.", "Km /Hr", 2),
         ("mi.", "miles/hour", 2),
         ("mile", "m.p.h.", 2),
         ("km", "meter per second", 2000 / 3600),

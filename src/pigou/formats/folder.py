@@ -40,6 +40,7 @@ class Folder:
     period: str | None = None
     account: Account = field(default_factory=Account)
     used: set[str] = field(default_factory=set)  # the names of the files that were read
+    results: set[str] = field(default_factory=set)  # the names of the files that hold no input
     mapped_keys: set[str] = field(default_factory=set)  # the keys of `columns` that some table has
     seen_columns: set[str] = field(default_factory=set)  # of all tables that were mapped
     decimal: str | None = None  # the decimal mark, once a file with semicolons has shown it
@@ -54,6 +55,7 @@ class Folder:
     def matching(self, pattern: str) -> list[str]:
         """The files whose whole name matches, in any letter case. Hidden files never do."""
         visible = [name for name in self.names if not name.startswith((".", "~"))]
+        visible = [name for name in visible if name not in self.results]
         return [name for name in visible if re.fullmatch(pattern, name, re.IGNORECASE)]
 
     def find_one(self, patterns: tuple[str, ...], option: str, stem: str | None = "") -> str | None:
@@ -98,7 +100,7 @@ class Folder:
 
         If it is there in several formats, CSV is preferred.
         """
-        names = self.matching(rf"{stem}s?{TABLE_SUFFIXES}")
+        names = self.matching(rf"{stem}s?{TABLE_SUFFIXES}") or self.matching(rf"{stem}s?\.csv\.gz")
         if not names:
             return None
         csv_names = [name for name in names if name.lower().endswith(".csv")]

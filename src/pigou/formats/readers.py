@@ -11,16 +11,15 @@ import numpy as np
 from pigou.base.options import Files
 from pigou.errors import InputError, count, recorded, warn, within
 from pigou.formats import geojson, tntp, trips
-from pigou.formats.folder import TABLE_SUFFIXES, Folder, unpacked
-from pigou.formats.networks import aequilibrae, gis, gmns, osm
+from pigou.formats.folder import Folder, unpacked
+from pigou.formats.networks import aequilibrae, dialects, openers
 from pigou.formats.networks.assembly import build_network
-from pigou.formats.networks.layers import LINK_COLUMNS, Layers
 from pigou.formats.networks.nodes import NODE_KEYS
 from pigou.formats.networks.source import Source
 from pigou.network import turns, units
 from pigou.network.demand import Trips
 from pigou.network.network import NetworkData
-from pigou.network.parts import HEAD, LINK, NODE, TAIL, Nodes, X, Y
+from pigou.network.parts import NODE, Nodes, X, Y
 from pigou.tables import binary
 from pigou.tables.account import TOPICS, WARNING, Account
 from pigou.tables.periods import without_period
@@ -28,18 +27,6 @@ from pigou.tables.reader import as_table, read_table
 from pigou.tables.table import Table
 from pigou.tables.text import existing_path
 
-# The names of a network's main file, in the order in which they are looked for.
-_NETWORK_FILES = (
-    rf"(.*[_ .-])?net(work)?([_ .-].*)?{trips.TNTP_SUFFIXES}",
-    r"links?\.(csv|tsv|txt)",
-    re.escape(aequilibrae.DATABASE),
-    rf"(links?|edges|roads){TABLE_SUFFIXES}",
-    rf".*(links?|edges|roads?)\w*{gis.SUFFIXES}",
-    rf"(?!.*(node|zone|taz|centroid)).*{gis.SUFFIXES}",
-    rf".*{osm.SUFFIXES}",
-    rf".*(link|net)\w*{TABLE_SUFFIXES}",
-    r".*\.(zip|xlsx|xlsm|ods)",
-)
 _NODE_FILES = (rf".*nodes?{trips.TNTP_SUFFIXES}", r".*(node|coord).*\.(geo)?json")
 # Files that a user would expect to change the answer, so that it takes a warning to ignore them.
 # Each is listed by the start of its name, with the cure.
@@ -51,11 +38,7 @@ _MODEL_FILES = {
     "mode_type": "Give its modes as `classes`.",
 }
 _TRIP_FILES = {"demand|trips": "Give other trips as `demand`, or as the `demand` of a class."}
-_NOT_A_TABLE = rf"(?i)({gis.SUFFIXES}|{osm.SUFFIXES}|\.sqlite|\.json)$"
 _PERIOD_WORD = re.compile(r"(?:^|_)(am|pm|md|ev|nt|op|ea|midday|night|peak|offpeak)(?:_|$)")
-# Keys of the option `columns`: those for the turns, and all that are not for the links.
-_TURN_KEYS = ("from_link", "to_link", "penalty")
-_KEYS_OF_OTHER_TABLES = (*trips.PAIR_KEYS, *NODE_KEYS, *_TURN_KEYS)
 _OPTIONS_NOT_FOR_TNTP = ("speed_unit", "zones", "defaults", "layer")
 
 
@@ -100,11 +83,12 @@ def _read_unpacked(path: Path, shown: Path, source: Source) -> NetworkData:
     columns = source.columns or {}
     if path.is_dir() or _is_network_workbook(path):
         folder = Folder(path=path, display_path=shown, columns=columns, period=source.period)
-        name = folder.find_one(_NETWORK_FILES, option="path")
+        name = openers.find_main_file(folder)
         if name is None:
             raise InputError(
                 f"{shown}: no network is here. Give a folder with a *_net.tntp file, link.csv, a "
-                "shapefile, a GeoPackage, an AequilibraE project or an OpenStreetMap extract."
+                "shapefile, a GeoPackage, an AequilibraE project, an OpenStreetMap extract, or "
+                "the files of MATSim, OSMnx or network_wrangler."
             )
         if path.is_dir() and _is_network_workbook(path / name):
             return _read_unpacked(path / name, shown=shown / name, source=source)
@@ -129,14 +113,10 @@ def _is_network_workbook(path: Path) -> bool:
     return len(sheets) > 1 and any(re.fullmatch("(?i)links?", sheet) for sheet in sheets)
 
 
-def _is_table(name: str) -> bool:
-    """Whether a file is text or another plain table, as far as its suffix tells."""
-    return not re.search(_NOT_A_TABLE, name)
-
-
 def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
     """Read the network whose main file is `name`, with all files that belong to it."""
-    if _is_table(name) and folder.path.is_dir() and trips.is_tntp(folder.path / name):
+    is_file = folder.path.is_dir()  # and no sheet
+    if is_file and openers.is_table(folder, name) and trips.is_tntp(folder.path / name):
         network = _read_tntp(folder, name, source)
     else:
         network = _read_layered(folder, name, source)
@@ -145,7 +125,7 @@ def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
         network = replace(network, nodes=network.nodes.with_coordinates(coordinates))
     if source.turns is not None:
         table = as_table(source.turns, "turns", folder.expected_columns(turns.COLUMNS))
-        network = network.with_turns(folder.map_columns(table, only=_TURN_KEYS))
+        network = network.with_turns(folder.map_columns(table, only=openers.TURN_KEYS))
 
     # Options name their files by path, so the folder has not seen that they were read.
     for path in (source.demand, source.nodes, source.turns):
@@ -160,10 +140,12 @@ def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
 
 def _read_layered(folder: Folder, name: str, source: Source) -> NetworkData:
     """Read a network of any format but TNTP."""
-    layers = _read_layers(folder, name, source)
-    if source.layer and layers.format != "GIS layer":
+    layers = openers.read_layers(folder, name, wanted_layer=source.layer)
+    is_osm = layers.dialect is dialects.OPENSTREETMAP
+    has_other_layers = layers.is_gis and name != aequilibrae.DATABASE and not is_osm
+    if source.layer and not has_other_layers:
         warn(f"layer has no effect, as {name} is no GIS file.")
-    if layers.format == "OpenStreetMap" and source.speed_unit:
+    if is_osm and source.speed_unit:
         warn("speed_unit has no effect, as OpenStreetMap states its own.")
         source = source.model_copy(update={"speed_unit": None})
     layers.crs = source.crs or layers.crs
@@ -176,27 +158,12 @@ def _read_layered(folder: Folder, name: str, source: Source) -> NetworkData:
     return replace(network, name=_network_name(folder, name), **factors)
 
 
-def _read_layers(folder: Folder, name: str, source: Source) -> Layers:
-    """Let the reader of the main file's format open it, and apply `columns` to its links."""
-    if _is_table(name):
-        table = folder.read(name, (*LINK, *TAIL, *HEAD, *LINK_COLUMNS))
-        return gmns.read_layers(folder, folder.map_columns(table, skip=_KEYS_OF_OTHER_TABLES))
-    if name == aequilibrae.DATABASE:
-        layers = aequilibrae.read_layers(folder)
-    elif re.search(f"(?i){osm.SUFFIXES}$", name):
-        layers = osm.read_layers(folder, name)
-    else:
-        layers = gis.read_layers(folder, name, wanted_layer=source.layer)
-    layers.links = folder.map_columns(layers.links, skip=_KEYS_OF_OTHER_TABLES)
-    return layers
-
-
 def _network_name(folder: Folder, file_name: str) -> str:
     """The stem of the main file, or the folder's name where that file's is a generic one."""
     is_generic = (
-        _is_table(file_name)
+        openers.is_table(folder, file_name)
         or file_name == aequilibrae.DATABASE
-        or re.match("(?i)link|map", file_name)
+        or re.match(r"(?i)link|map|(output_)?network\.xml", file_name)
     )
     title = folder.display_path.resolve() if is_generic else Path(file_name.split(".")[0])
     return title.name if folder.display_path.is_dir() else title.stem

@@ -21,7 +21,8 @@ _COLUMN_KEYS = (*PAIR_KEYS, "period")
 _TNTP_NAME = rf".*trips.*{TNTP_SUFFIXES}"
 _USUAL_NAMES = (r"(demand|trips|od)\.(csv|tsv|txt|omx)", r".*\.omx", r".*(demand|trips).*\.csv")
 _LOOSE_NAME = rf"(.*(demand|trips).*|od|od[_ -].*|matrix){TABLE_SUFFIXES}"
-_NAMES = (*_USUAL_NAMES, _TNTP_NAME, _LOOSE_NAME)
+_PACKED_NAME = r"(demand|trips|od)\.csv\.gz"
+_NAMES = (*_USUAL_NAMES, _TNTP_NAME, _LOOSE_NAME, _PACKED_NAME)
 _NAMES_BESIDE_TNTP = (_TNTP_NAME, *_USUAL_NAMES, _LOOSE_NAME)
 
 # A line that begins with a tag, a comment or an origin.
@@ -99,7 +100,8 @@ def is_tntp(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".tntp":
         return True
-    if suffix in (".csv", ".tsv", *binary.WORKBOOKS, *binary.PARQUET):
+    is_packed_table = path.name.lower().endswith(".csv.gz")
+    if is_packed_table or suffix in (".csv", ".tsv", *binary.WORKBOOKS, *binary.PARQUET):
         return False
     return bool(re.search(_TNTP_LINE, read_text(path)[:99_999]))
 

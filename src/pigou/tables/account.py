@@ -6,14 +6,17 @@ from pigou.errors import some, warn
 from pigou.tables.table import Table
 
 WARNING = "Warning"  # the topic of what may change the answer, and so warns in a run
+HOURS = "Hours"  # the topic of a note that capacities are not for one hour
 # In the order in which the account lists them.
 TOPICS = [
     "Format",
+    "Dialect",
     "Files",
     "Credit",
     "Units",
     "Directions",
     "Period",
+    HOURS,
     "Zones",
     "Turns",
     "Defaults",

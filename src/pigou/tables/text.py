@@ -3,12 +3,14 @@
 import codecs
 import re
 import tomllib
+import zlib
 from pathlib import Path
 from typing import Any
 
 from pigou.base import limits
 from pigou.base.aliases import PathLike
 from pigou.errors import InputError, suggest, warn
+from pigou.tables.packed import pieces_of
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +23,6 @@ _BYTE_ORDER_MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive. Give it its own suffix, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Name it .xls, or save the table as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 or OMX file, where text is expected. Give a CSV file",
 }
 # The pattern of a common slip in a line of TOML, and its cure.
@@ -65,13 +66,14 @@ def existing_path(path: PathLike) -> Path:
 
 
 def read_text(path: PathLike) -> str:
-    """The text of a file in any common encoding, with `\\n` ending its lines."""
+    """The text of a file in any common encoding, compressed or not, with `\\n` ending its lines."""
     path = existing_path(path)
     try:
         limits.check(path.stat().st_size, limits.FILE_BYTES, f"bytes in {path}", "Split the file.")
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a text file.") from None
+        data = b"".join(pieces_of(path, shown=path))
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Give a text file.") from None
     for first_bytes, description in _NOT_TEXT.items():
         if data.startswith(first_bytes):
             raise InputError(f"{path}: this file is {description}.")

@@ -1,6 +1,7 @@
 """From the link tables of other tools to a `Network`.
 
-Each format (`gmns`, `gis`, `aequilibrae`, `osm`) only opens its files as `Layers`. One series of
-steps then gives every format its directions, period, uses, units, defaults, zones and turns, and
-keeps the account of what it read. Start with `assembly`.
+`openers` picks the reader of a format, which only opens its files as `Layers`, and `dialects` says
+what each tool means by its columns. One series of steps then gives every format its directions,
+period, uses, units, defaults, zones and turns, and keeps the account of what it read. Start with
+`assembly`.
 """

@@ -1,5 +1,6 @@
 """The steps from the layers of any format to a `Network`."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from pigou.errors import InputError, count, some, warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks import delays, link_tod, movements, periods, uses, zones
 from pigou.formats.networks.defaults import CLASS, Defaults, are_paths
+from pigou.formats.networks.destinations import with_copies_for_leaving
 from pigou.formats.networks.directions import split_directions
 from pigou.formats.networks.geometry import EndPoints, Shapes
 from pigou.formats.networks.layers import Layers
@@ -33,7 +35,6 @@ def build_network(
 ) -> NetworkData:
     """Interpret the layers. The trips are needed here, since they show what a zone is."""
     account = folder.account
-    account.note("Format", layers.format)
     limits.check(
         len(layers.links), limits.LINKS, f"links in {layers.links.source}", "Cut the network."
     )
@@ -43,9 +44,13 @@ def build_network(
     layers.links = with_ends(table, layers, folder, has_trips=demand is not None)
     nodes = read_nodes(layers, folder)
     table = split_directions(layers, account)
-    table, left_out = _select_motor_links(table, layers, folder, source.period)
+    account.note("Format", layers.dialect.name)
+    account.note("Dialect", layers.recognition.describe())
+    table, is_closed, left_out = _select_motor_links(table, layers, folder, source.period)
+    if layers.dialect.has_osm_access:
+        table, row, layers.turns = with_copies_for_leaving(table, layers.turns, account)
+        is_closed = is_closed[row]
     is_reserved = ~uses.access(table, layers).for_cars
-    is_closed = table.columns.pop("_closed")
 
     # Give each row its length, its free-flow time and its delay function.
     tail = table.positions(TAIL, nodes.id, "node")
@@ -93,18 +98,16 @@ def build_network(
         turns = movements.read_turns(layers.movements, layers, network, left_out, account)
         network = replace(network, turns=turns)
     _note_unused_columns(table, layers, account)
-    if layers.turns is not None:
-        network = network.with_turns(layers.turns)
-    return network
+    return movements.with_listed_turns(network, layers, account)
 
 
 def _select_motor_links(
     table: Table, layers: Layers, folder: Folder, period: str | None
-) -> tuple[Table, Labels]:
+) -> tuple[Table, Mask, Labels]:
     """The links for motor vehicles as they are in the period, and the ids of the other links.
 
     A link that is closed only in this period stays, so that all periods have the same links. The
-    new column `_closed` marks it.
+    mask marks it.
     """
     account = folder.account
     table = uses.expand_uses(table, layers)
@@ -141,7 +144,7 @@ def _select_motor_links(
             f"allowed_uses are {in_period.text(USES)[is_reserved][0]}. A class may use it if it "
             "has such a name, or lists the link in `allowed`."
         )
-    return in_period.with_columns(_closed=~is_open).take(is_included), left_out
+    return in_period.take(is_included), ~is_open[is_included], left_out
 
 
 def _are_drivable(table: Table, layers: Layers, access: uses.Access) -> Mask:
@@ -178,6 +181,7 @@ def _mark_links(
 
 def _note_unused_columns(links: Table, layers: Layers, account: Account) -> None:
     links.used.update(("name", "dir_flag", "geometry_id", *CLASS))  # these only describe a link
+    links.used.update(name for name in links.columns if re.fullmatch(layers.dialect.remarks, name))
     account.note_unused_columns(links, "the links")
     if layers.nodes is not None:
         account.note_unused_columns(layers.nodes, "the nodes")

@@ -9,7 +9,7 @@ from pigou.base.arrays import Floats, Mask
 from pigou.errors import count, some, warn
 from pigou.formats.networks.defaults import Defaults
 from pigou.formats.networks.layers import Layers
-from pigou.tables.account import Account
+from pigou.tables.account import HOURS, Account
 from pigou.tables.table import Table
 
 LANES = (
@@ -41,7 +41,7 @@ def _read_capacities(table: Table, layers: Layers) -> tuple[Floats, Floats]:
     link_capacity = table.numbers(_LINK_CAPACITY, np.nan)
     plain_capacity = table.numbers(_PLAIN_CAPACITY, np.nan, infinite=True)
     lane_capacity = table.numbers(_LANE_CAPACITY, np.nan)
-    if layers.capacity_is_per_lane:
+    if layers.dialect.capacity_is_per_lane:
         lane_capacity = _fill_nan(plain_capacity, fallback=lane_capacity)
     else:
         link_capacity = _fill_nan(link_capacity, fallback=plain_capacity)
@@ -65,10 +65,11 @@ def with_delays(table: Table, layers: Layers, defaults: Defaults, account: Accou
     defaults.warn_of_filled(is_unlimited=np.isinf(hourly_capacity))
     load_factor = table.numbers("vdf_plf", 1.0)
     table.refuse(load_factor == 0, "vdf_plf is 0. Give a factor above 0, or leave it empty.")
-    if layers.hours != 1:
-        account.note("Units", f"capacity is for the {count(layers.hours, 'hour')} of settings.csv")
+    if layers.period_hours != 1:
+        hours = count(layers.period_hours, "hour")
+        account.note(HOURS, f"capacity is for the {hours} of settings.csv")
 
-    changes = {"capacity": hourly_capacity * load_factor * layers.hours}
+    changes = {"capacity": hourly_capacity * load_factor * layers.period_hours}
     changes |= _function_columns(table)
     lanes_have_other_name = table.find(LANES) not in (None, "lanes")
     if "lanes" in defaults.filled_rows or lanes_have_other_name:
@@ -90,7 +91,7 @@ def _capacity_and_lanes(
     goes_by_lanes = np.isnan(link_capacity)
     lacks_capacity = goes_by_lanes & np.isnan(lane_capacity)
     if not table.empty(_PLAIN_CAPACITY).all():
-        if layers.capacity_is_per_lane:
+        if layers.dialect.capacity_is_per_lane:
             account.note("Units", "capacity is for a lane, and is multiplied by the lanes")
         else:
             account.note("Units", "capacity is for the whole link")

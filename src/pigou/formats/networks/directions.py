@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Floats, Integers, Mask
 from pigou.errors import count, warn
+from pigou.formats.networks import dialects
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL
 from pigou.network.turns import BACK
@@ -59,8 +60,7 @@ def split_directions(layers: Layers, account: Account) -> Table:
         has_two_rows = pd.Index(ids).isin(ids[is_way_back])
         direction[has_two_rows] = _AB
         table = table.with_columns(**{link_column: np.where(is_way_back, ids + BACK, ids)})
-        if "dir_flag" in table.columns:  # AequilibraE writes such tables
-            layers.capacity_is_per_lane = False
+        layers.recognition = dialects.with_shared_ids(layers.recognition, table.columns)
     table.ids(LINK, unique=True)  # this refuses any other repeated id
     if (direction == _AB).all() and not pairs:
         return table
@@ -133,6 +133,8 @@ def _find_column_pairs(table: Table) -> dict[str, _ColumnPair]:
 def _read_directions(layers: Layers, pairs: dict[str, _ColumnPair], account: Account) -> Integers:
     """Which way each row runs: `_AB`, `_BA` or `_BOTH`."""
     table = layers.links
+    if layers.dialect.rows_are_one_way:
+        return np.full(len(table), _AB)
     if not table.empty("directed").all():
         return np.where(table.flags("directed", default=True), _AB, _BOTH)
     direction = _directions_by_column(layers, account, has_pairs=bool(pairs))
@@ -144,7 +146,12 @@ def _read_directions(layers: Layers, pairs: dict[str, _ColumnPair], account: Acc
         runs_ba = _have_values(table, [pair.ba for pair in full_pairs])
         account.note("Directions", "a row runs each way for which it has values")
         return np.select([runs_ab & runs_ba, runs_ba], [_BOTH, _BA], default=_AB)
-    if layers.is_gis and not _lists_ways_back(table, rows=np.ones(len(table), bool)):
+    is_by_tool = layers.dialect is dialects.OSMNX  # which gives each way a row
+    if (
+        layers.is_gis
+        and not is_by_tool
+        and not _lists_ways_back(table, rows=np.ones(len(table), bool))
+    ):
         warn(
             f"{table.source}: no column gives a direction, so every link is one-way. Add "
             "`direction`: 0 is both."
@@ -169,7 +176,8 @@ def _directions_by_column(layers: Layers, account: Account, *, has_pairs: bool) 
             is_unclear, f"{name} is unclear. Give 1 for a to b, -1 for b to a, and 0 for both ways."
         )
         # Some tables call a road two-way, and still give each of its ways a row.
-        is_trusted = has_pairs or (layers.is_gis and name not in _ONE_WAY_COLUMNS)
+        is_by_gis = layers.is_gis or layers.dialect is dialects.OSMNX
+        is_trusted = has_pairs or (is_by_gis and name not in _ONE_WAY_COLUMNS)
         if not is_trusted and _lists_ways_back(table, rows=direction == _BOTH):
             account.note("Directions", f"{name} is unused, as each way has a row of its own")
             return np.full(len(table), _AB)

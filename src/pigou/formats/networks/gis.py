@@ -5,7 +5,7 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,10 @@ from pigou.base.arrays import Floats
 from pigou.base.files import replacing
 from pigou.errors import InputError, import_extra, some, suggest
 from pigou.formats.folder import Folder
+from pigou.formats.networks import dialects
 from pigou.formats.networks.layers import Layers
 from pigou.tables.binary import refuse_unreadable
-from pigou.tables.table import Table
+from pigou.tables.table import Table, column_key
 
 SUFFIXES = r"\.(shp|gpkg|geojson|fgb)"
 # The files that accompany a shapefile.
@@ -46,27 +47,41 @@ def _gdal_name(path: Path) -> str:
     return f"GeoJSON:{path.resolve()}" if is_json else str(path.resolve())
 
 
-def read_layer(
-    path: Path, layer: str, shown: Path, columns: list[str] | None = None
-) -> tuple[Table, str | None]:
-    """A layer's fields with its `geometry` as WKB, and its coordinate system."""
+class Layer(NamedTuple):
+    table: Table  # its fields, and its `geometry` as WKB
+    crs: str | None
+    key: str | None  # the column of the features' own ids, which GDAL does not count as a field
+
+
+def read_layer(path: Path, layer: str, shown: Path, columns: list[str] | None = None) -> Layer:
     pyogrio = import_extra("pyogrio", "gis", shown)
     with refuse_unreadable(shown, "a GIS file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # M values, which nothing here needs
         info = pyogrio.read_info(_gdal_name(path), layer=layer)
         cells = info["features"] * (len(info["fields"]) + 1)
         limits.check(cells, limits.CELLS, f"cells in {shown}", "Cut the network.")
-        metadata, _, shapes, fields = pyogrio.raw.read(
-            _gdal_name(path), layer=layer, columns=columns, force_2d=True
+        metadata, keys, shapes, fields = pyogrio.raw.read(
+            _gdal_name(path), layer=layer, columns=columns, force_2d=True, return_fids=True
         )
     source = str(shown) if layer == path.stem else f"{shown}, layer {layer}"
-    feature_count = len(fields[0]) if fields else len(shapes)
+    feature_count = len(keys)
     field_by_name = dict(zip(metadata["fields"], fields, strict=True))
     table = Table.of(pd.DataFrame(field_by_name, index=pd.RangeIndex(feature_count)), source)
     table = replace(table, lines=table.lines + 1, unit="feature")
     if shapes is not None:
         table = table.with_columns(geometry=np.where(pd.isna(shapes), "", shapes))
-    return table, metadata["crs"]
+    key = _key_name(info, keys)
+    if key is None or key in table.columns:
+        return Layer(table, crs=metadata["crs"], key=None)
+    return Layer(table.with_columns(**{key: keys}), crs=metadata["crs"], key=key)
+
+
+def _key_name(info: dict[str, Any], keys: NDArray[np.int64]) -> str | None:
+    """The name of a layer's key, or None if GDAL has only numbered its features."""
+    if info["fid_column"]:
+        return column_key(info["fid_column"])
+    has_own_ids = info["driver"] == "GeoJSON" and (keys != np.arange(len(keys))).any()
+    return "fid" if has_own_ids else None
 
 
 def read_layers(folder: Folder, name: str, wanted_layer: str | None) -> Layers:
@@ -75,12 +90,12 @@ def read_layers(folder: Folder, name: str, wanted_layer: str | None) -> Layers:
     shown = folder.display_path / name
     kinds = geometry_kinds(path)
     link_layer = _choose_link_layer(kinds, wanted_layer, shown)
-    links, crs = read_layer(path, link_layer, shown=shown)
+    links, crs, link_key = read_layer(path, link_layer, shown=shown)
     used_layers = [link_layer]
 
     node_layers = [layer for layer, kind in kinds.items() if "Point" in kind]
     node_layers = [layer for layer in node_layers if re.search("(?i)node|junction", layer)]
-    nodes: Table | None
+    nodes: Layer | None
     if len(node_layers) == 1:
         nodes = _read_points(path, node_layers[0], shown=shown, link_crs=crs)
         used_layers.append(node_layers[0])
@@ -90,15 +105,14 @@ def read_layers(folder: Folder, name: str, wanted_layer: str | None) -> Layers:
     unused_layers = [layer for layer in kinds if layer not in used_layers]
     if unused_layers:
         folder.account.note("Unused", f"layers of {name}: {some(unused_layers, most=20)}")
-    # A shapefile cuts from_node_id to ten letters.
-    has_gmns_columns = "from_node_id" in links.columns or "from_node_" in links.columns
     return Layers(
-        format="GIS layer",
+        recognition=dialects.recognize(links.columns, is_gis=True),
         links=links,
-        nodes=nodes,
+        nodes=nodes.table if nodes else None,
         crs=crs,
-        capacity_is_per_lane=has_gmns_columns,
         is_gis=True,
+        link_key=link_key,
+        node_key=nodes.key if nodes else None,
     )
 
 
@@ -119,21 +133,22 @@ def _choose_link_layer(kinds: dict[str, str], wanted: str | None, shown: Path) -
     return candidates[0]
 
 
-def _read_node_file(folder: Folder, link_file: str, link_crs: str | None) -> Table | None:
+def _read_node_file(folder: Folder, link_file: str, link_crs: str | None) -> Layer | None:
     """The folder's one GIS file of nodes, or else its plain table of nodes, if it has one."""
     names = folder.matching(rf".*nodes?{SUFFIXES}")
     if len(names) != 1 or names[0] == link_file:
-        return folder.read_optional("node")
+        table = folder.read_optional("node")
+        return None if table is None else Layer(table, crs=None, key=None)
     path = _use_with_sidecars(folder, names[0])
     first_layer = next(iter(geometry_kinds(path)))
     return _read_points(path, first_layer, shown=folder.display_path / names[0], link_crs=link_crs)
 
 
-def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> Table:
+def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> Layer:
     """A layer of points, in the coordinate system of the links."""
-    table, crs = read_layer(path, layer, shown=shown)
+    table, crs, key = read_layer(path, layer, shown=shown)
     if not crs or not link_crs or crs == link_crs:
-        return table
+        return Layer(table, crs=crs, key=key)
     import pyproj
     import shapely
 
@@ -147,7 +162,7 @@ def _read_points(path: Path, layer: str, shown: Path, link_crs: str | None) -> T
     has_point = cells != ""
     points = shapely.from_wkb(cells[has_point])
     cells[has_point] = shapely.to_wkb(shapely.transform(points, transform))
-    return table.with_columns(geometry=cells)
+    return Layer(table.with_columns(geometry=cells), crs=link_crs, key=key)
 
 
 def _use_with_sidecars(folder: Folder, name: str) -> Path:

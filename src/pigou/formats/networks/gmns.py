@@ -1,39 +1,31 @@
-"""GMNS, as its specification has it and as DTALite, TAPLite, osm2gmns and AequilibraE write it."""
+"""A table of links with the tables that GMNS and its dialects keep beside it."""
+
+import re
 
 import numpy as np
 
 from pigou.errors import InputError, within
 from pigou.formats.folder import Folder
+from pigou.formats.networks import dialects
 from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
 from pigou.network.parts import NODE, TAIL, X, Y, uses_in
 from pigou.tables.labels import as_text, labels, locate
 from pigou.tables.table import Table
 
-# A table with these columns in miles has its plain lengths and speeds in metres and km/h.
-_METRIC_TAPLITE_COLUMNS = {"vdf_length_mi", "vdf_free_speed_mph"}
-_TAPLITE_COLUMNS = {*_METRIC_TAPLITE_COLUMNS, "vdf_plf", "vdf_type"}
-_TAPLITE_BAN_PENALTY = 10.0
 _TRIP_COLUMNS = {"o_zone_id", "orig_taz", "origin"}
+_ROAD_COLUMN = re.compile(r"link|length|speed|capacity|lanes|free_(flow_)?time")
 
 
-def read_layers(folder: Folder, links: Table) -> Layers:
-    """A link table with the tables beside it. Its columns tell which tool wrote it."""
+def read_layers(folder: Folder, links: Table, recognition: dialects.Recognition) -> Layers:
+    """A link table with the tables beside it."""
     names = set(links.columns)
-    if names & _TRIP_COLUMNS and not names & set(TAIL):
+    describes_roads = names & set(TAIL) or any(map(_ROAD_COLUMN.search, names))
+    if names & _TRIP_COLUMNS and not describes_roads:
         raise InputError(
             f"{links.source}: these are trips, where links are expected. Swap the two files."
         )
-    layers = Layers(format="GMNS", links=links, nodes=folder.read_optional("node", (*NODE, *X, *Y)))
-    if names & _TAPLITE_COLUMNS:
-        layers.format = "TAPLite"
-        layers.closes_zones = True
-        layers.ban_penalty = _TAPLITE_BAN_PENALTY
-    elif "osm_way_id" in names:
-        layers.format = "osm2gmns"
-    if names & _METRIC_TAPLITE_COLUMNS or layers.format == "osm2gmns":
-        layers.length_unit = UnitChoice("metre", basis=layers.format)
-        layers.speed_unit = UnitChoice("km/h", basis=layers.format)
+    layers = Layers(recognition, links, nodes=folder.read_optional("node", (*NODE, *X, *Y)))
     _apply_config(folder, layers)
     _apply_taplite_settings(folder, layers)
     _add_uses(folder, layers)
@@ -89,10 +81,10 @@ def _apply_taplite_settings(folder: Folder, layers: Layers) -> None:
         return
     start = settings.numbers("demand_period_starting_hours", np.nan)[0]
     end = settings.numbers("demand_period_ending_hours", np.nan)[0]
-    layers.hours = end - start if end > start else 1.0
+    layers.period_hours = end - start if end > start else 1.0
     first_through = settings.numbers("first_through_node_id", np.nan, signed=True)[0]
     if not np.isnan(first_through):
-        layers.ban_penalty = _TAPLITE_BAN_PENALTY
+        layers.ban_penalty = dialects.TAPLITE.ban_penalty
         layers.closes_zones = bool(first_through < 0)
         layers.first_through = f"{first_through:.0f}" if first_through > 0 else None
     folder.account.note_unused_columns(settings, "settings", quiet=True)
@@ -107,8 +99,8 @@ def _add_uses(folder: Folder, layers: Layers) -> None:
     uses = folder.read_optional("use_definition", ("use", "pce"))
     if uses is not None and uses.find("mode_id"):
         layers.mode_letters = dict(zip(uses.columns["mode_id"], uses.text("use"), strict=True))
-        layers.format = "AequilibraE's GMNS"
-        layers.capacity_is_per_lane = False
+    if uses is not None:
+        layers.recognition = dialects.with_uses(layers.recognition, uses.columns)
 
 
 def _add_shapes(folder: Folder, layers: Layers) -> None:

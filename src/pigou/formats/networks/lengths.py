@@ -67,9 +67,10 @@ def checked_unit(
         if not declared and layers.is_gis:
             return UnitChoice(fits[0], basis="the coordinates")
         return _settle_conflict(unit, fitting_unit=fits[0], source=source)
-    if unit.basis == "osm2gmns" and np.nanmax(length) < 20:
+    is_by_dialect = unit is layers.length_unit and unit.basis != "config"
+    if is_by_dialect and layers.dialect.may_be_in_miles and np.nanmax(length) < 20:
         warn(
-            f"{source}: osm2gmns writes metres, but these lengths are read in miles. Set "
+            f"{source}: {unit.basis} writes metres, but these lengths are read in miles. Set "
             "length_unit."
         )
         return UnitChoice("mile", basis="the coordinates")

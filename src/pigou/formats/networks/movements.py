@@ -1,4 +1,4 @@
-"""GMNS's table of movements, as turns."""
+"""The turns that a network's own files list: by movements, by links or by nodes."""
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,47 @@ def read_turns(
         penalty=least.to_numpy(),
     )
     return turns.overriding(None)  # this drops the turns that take no time
+
+
+def with_listed_turns(network: NetworkData, layers: Layers, account: Account) -> NetworkData:
+    """The network with the turns of a format that lists them by their links or by their nodes.
+
+    Such a list may name roads that are left out, so a turn that no car can make is only noted.
+    """
+    if layers.node_turns is not None:
+        table = layers.node_turns
+        row, from_link, to_link = _match_nodes(table, network)
+    elif layers.turns is not None:
+        table = layers.turns
+        row, from_link, to_link = match_turns(table, network.links)
+    else:
+        return network
+    impossible = len(table) - len(np.unique(row))
+    if impossible:
+        account.note("Left out", f"{count(impossible, 'turn')} whose roads are not in the network")
+    penalty = table.numbers("penalty", np.inf, infinite=True)
+    if np.isfinite(penalty).any():
+        account.note("Units", "penalties of turns in minutes, by default")
+    if not len(row):
+        return network
+    ids = network.links.id
+    turns = pd.DataFrame({"from_link": ids[from_link], "to_link": ids[to_link]})
+    turns["penalty"] = penalty[row]
+    strictest = turns.groupby(["from_link", "to_link"], as_index=False).max()
+    return network.with_turns(Table.of(strictest, table.source))
+
+
+def _match_nodes(table: Table, network: NetworkData) -> tuple[Integers, Integers, Integers]:
+    """The row and the two links of each turn. Parallel links give a row several turns."""
+    names = ("from_node", "via_node", "to_node")
+    turns = pd.DataFrame({name: locate(network.nodes.id, table.ids(name)) for name in names})
+    turns["row"] = np.arange(len(table))
+    links = network.links
+    position = np.arange(len(links))
+    links_in = {"from_node": links.tail, "via_node": links.head, "from_link": position}
+    links_out = {"via_node": links.tail, "to_node": links.head, "to_link": position}
+    turns = turns.merge(pd.DataFrame(links_in)).merge(pd.DataFrame(links_out))
+    return turns["row"].to_numpy(), turns["from_link"].to_numpy(), turns["to_link"].to_numpy()
 
 
 def _between_roads(table: Table, left_out: Labels) -> Table:

@@ -10,7 +10,7 @@ from pigou.errors import InputError, count, some, warn
 from pigou.formats.folder import Folder
 from pigou.formats.networks import zones
 from pigou.formats.networks.geometry import Shapes
-from pigou.formats.networks.layers import Layers
+from pigou.formats.networks.layers import Layers, with_own_names
 from pigou.network.parts import HEAD, LINK, NODE, TAIL, Nodes, X, Y
 from pigou.tables.labels import Labels, concatenate_ids, locate
 from pigou.tables.table import Table
@@ -28,6 +28,9 @@ _OTHER_ENDS = (
     ("fromnodeno", "tonodeno"),
     ("from_node_", "to_node_id"),  # a shapefile cuts names to ten letters
     ("start_node", "end_node"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("orig", "dest"),
 )
 
 
@@ -36,6 +39,7 @@ def with_ends(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) 
 
     If no column names their nodes, those are found where their lines end.
     """
+    table = _with_key_as_id(table, layers.link_key, LINK)
     if not table.find(LINK):
         table = table.with_columns(link=np.arange(1, len(table) + 1))
     for tail, head in _OTHER_ENDS:
@@ -52,6 +56,14 @@ def with_ends(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) 
                 f"which of {some(list(table.columns), most=12)} is the {own_name}."
             )
     return table
+
+
+def _with_key_as_id(table: Table, key: str | None, names: tuple[str, ...]) -> Table:
+    """Let the key of a GIS layer be its id, or drop it if another column is that."""
+    id_column = table.find(names)
+    if key is None or key == id_column:
+        return table
+    return table.without([key]) if id_column else table.renamed({key: names[0]})
 
 
 def _with_ends_of_lines(table: Table, layers: Layers, folder: Folder, *, has_trips: bool) -> Table:
@@ -116,7 +128,10 @@ def _read_node_table(layers: Layers, table: Table, folder: Folder) -> Nodes:
     """The nodes of a table. `layers.nodes` becomes that table under pigou's column names."""
     table = folder.map_columns(table, only=NODE_KEYS)
     if not table.find(NODE):
+        table = with_own_names(table, layers.dialect.node_names)
+    if not table.find(NODE):
         table = table.renamed({"n": "node", "no": "node"})
+    table = _with_key_as_id(table, layers.node_key, NODE)
     if "geometry" in table.columns and (layers.is_gis or table.empty(X).all()):
         x, y = Shapes.of(table, folder.account, least_points=1).ends().start.T
         table = table.with_columns(x=x, y=y)

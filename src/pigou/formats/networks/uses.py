@@ -99,7 +99,7 @@ def access(table: Table, layers: Layers) -> Access:
     """Whom the rows are open to, by a column `allowed_uses` that `expand_uses` has made."""
     car_uses = _CARS | {layers.mode_letters.get("c", "")}
     # The name of a group admits nobody by itself, as its members are listed beside it.
-    non_motor_uses = _NO_ROAD | set(layers.use_groups)
+    non_motor_uses = _NO_ROAD | {*layers.use_groups, *layers.dialect.trackbound_uses}
     codes, cells = pd.factorize(table.text(USES))
     use_sets = [uses_in(cell) for cell in cells]
     for_cars = np.array([bool(uses & car_uses) for uses in use_sets], bool)[codes]
