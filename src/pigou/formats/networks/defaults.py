@@ -60,7 +60,12 @@ _WORDS_OF_KIND = {
     "service": "service|living|alley|track",
     "residential": "residential|local",
 }
-_NO_ROAD = r"footway|footpath|cycleway|bikeway|sidewalk|crosswalk|pedestrian|steps|path|bridleway"
+# The whole names of classes that are no roads for cars.
+_PATHS = "footway|footpath|cycleway|bikeway|sidewalk|crosswalk|pedestrian|steps|path|bridleway"
+_TRACKS = (
+    "((light|heavy|commuter)[_ ])?rail(way|road)?|tram(way)?|subway|monorail|narrow_gauge|"
+    "funicular|busway|bus_guideway|platform|aeroway|runway|taxiway"
+)
 
 
 class RoadDefaults(Spec):
@@ -87,9 +92,15 @@ def class_names(table: Table) -> Labels:
 
 
 def are_paths(table: Table) -> Mask:
-    """The rows that no car drives, by their class."""
+    """The rows that no car drives, by their class: paths, tracks and runways."""
     classes = pd.Index(class_names(table), dtype=object)
-    return np.asarray(classes.str.fullmatch(_NO_ROAD), bool)
+    return np.asarray(classes.str.fullmatch(f"{_PATHS}|{_TRACKS}"), bool)
+
+
+def are_connectors(table: Table) -> Mask:
+    """The rows that join a zone to the roads, by their class."""
+    classes = pd.Index(class_names(table), dtype=object)
+    return np.asarray(classes.str.contains(_WORDS_OF_KIND["connector"]), bool)
 
 
 def _kind_of(class_name: str) -> str:

@@ -52,6 +52,12 @@ def _fill_nan(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 
+def size_columns(table: Table) -> list[str]:
+    """The columns of lanes and of capacities that count."""
+    kinds = (LANES, _LINK_CAPACITY, _PLAIN_CAPACITY, _LANE_CAPACITY)
+    return [name for name in map(table.find, kinds) if name]
+
+
 def have_capacity(table: Table, layers: Layers) -> Mask:
     """The rows that no 0 closes. A capacity for the whole link wins over the lanes and theirs."""
     link_capacity, lane_capacity = _read_capacities(table, layers)

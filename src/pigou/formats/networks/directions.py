@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pigou.base.arrays import Floats, Integers, Mask
 from pigou.errors import count, warn
-from pigou.formats.networks import dialects
+from pigou.formats.networks import dialects, mirrors, uses
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import HEAD, LINK, TAIL
 from pigou.network.turns import BACK
@@ -62,6 +62,10 @@ def split_directions(layers: Layers, account: Account) -> Table:
         table = table.with_columns(**{link_column: np.where(is_way_back, ids + BACK, ids)})
         layers.recognition = dialects.with_shared_ids(layers.recognition, table.columns)
     table.ids(LINK, unique=True)  # this refuses any other repeated id
+    # pigou makes the rows of OpenStreetMap itself, one for each road.
+    if (direction == _BOTH).any() and layers.dialect is not dialects.OPENSTREETMAP:
+        is_road = uses.are_roads(uses.expand_uses(table, layers), layers)
+        direction[mirrors.one_way_after_all(table, direction == _BOTH, is_road)] = _AB
     if (direction == _AB).all() and not pairs:
         return table
     return _with_ways_back(table, direction, pairs, account)
@@ -180,6 +184,12 @@ def _directions_by_column(layers: Layers, account: Account, *, has_pairs: bool) 
         is_trusted = has_pairs or (is_by_gis and name not in _ONE_WAY_COLUMNS)
         if not is_trusted and _lists_ways_back(table, rows=direction == _BOTH):
             account.note("Directions", f"{name} is unused, as each way has a row of its own")
+            if name not in _ONE_WAY_COLUMNS:  # which describe the road, and not the row
+                warn(
+                    f"{table.source}: two-way rows mirror each other, so every row of the table is "
+                    f"read as one direction. Set {name} to 1 to confirm that, or keep one row for "
+                    "each two-way road."
+                )
             return np.full(len(table), _AB)
         return direction.astype(np.int64)
     return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from pigou.errors import InputError, within
 from pigou.formats.folder import Folder
-from pigou.formats.networks import dialects
+from pigou.formats.networks import dialects, uses
 from pigou.formats.networks.layers import Layers, UnitChoice
 from pigou.network import units
 from pigou.network.parts import NODE, TAIL, X, Y, uses_in
@@ -91,16 +91,20 @@ def _apply_taplite_settings(folder: Folder, layers: Layers) -> None:
 
 
 def _add_uses(folder: Folder, layers: Layers) -> None:
-    """Add the groups of uses, and the letters that AequilibraE writes for its modes."""
+    """Add the groups of uses, what each use means, and the letters that stand for modes."""
     groups = folder.read_optional("use_group", ("use_group", "uses"))
     if groups is not None:
         rows = zip(groups.text("use_group"), groups.text("uses"), strict=True)
         layers.use_groups = {group: uses_in(members) for group, members in rows if members}
-    uses = folder.read_optional("use_definition", ("use", "pce"))
-    if uses is not None and uses.find("mode_id"):
-        layers.mode_letters = dict(zip(uses.columns["mode_id"], uses.text("use"), strict=True))
-    if uses is not None:
-        layers.recognition = dialects.with_uses(layers.recognition, uses.columns)
+        layers.use_meanings |= uses.read_meanings(groups)  # some agencies define their uses here
+    definitions = folder.read_optional("use_definition", ("use", "pce"))
+    if definitions is None:
+        return
+    layers.use_meanings |= uses.read_meanings(definitions)
+    layers.recognition = dialects.with_uses(layers.recognition, definitions.columns)
+    if definitions.find("mode_id"):
+        letters = definitions.columns["mode_id"]
+        layers.mode_letters = dict(zip(letters, definitions.text("use"), strict=True))
 
 
 def _add_shapes(folder: Folder, layers: Layers) -> None:

@@ -42,7 +42,7 @@ class Layers:
     period_hours: float = 1.0  # the length of the trips' period, which multiplies each capacity
     first_through: str | None = None  # the nodes listed before this one carry no through traffic
     use_groups: dict[str, set[str]] = field(default_factory=dict)  # the members of each group
-    use_meanings: dict[str, str] = field(default_factory=dict)  # pigou's word for a defined use
+    use_meanings: dict[str, str] = field(default_factory=dict)  # by defined use; see `uses`
     mode_letters: dict[str, str] = field(default_factory=dict)  # the use for each mode's letter
     movements: Table | None = None
     turns: Table | None = None  # with from_link, to_link and penalty

@@ -116,6 +116,25 @@ def with_lengths_and_times(
     )
 
 
+def have_length_or_time(table: Table) -> Mask:
+    """The rows whose own cells give their length or their time."""
+    length_column = _Column.find(table, _LENGTH, KILOMETRES)
+    time_column = _Column.find(table, _TIME, units.MINUTES)
+    names = [length_column.name, time_column.name, "vdf_length_mi"]
+    if not _Column.find(table, _SPEED, KILOMETRES_AN_HOUR).name:
+        names.append(_Column.find(table, _ANY_TIME, units.MINUTES).name)
+    if not length_column.name and not time_column.name:
+        names.append("geometry")
+    return np.any([~table.empty(name) for name in names if name], axis=0)
+
+
+def rough_sizes(table: Table) -> list[str]:
+    """The length of each row to three digits, or "" if there is none."""
+    name = _Column.find(table, _LENGTH, KILOMETRES).name
+    lengths = table.numbers(name or "length", np.nan, signed=True, infinite=True)
+    return ["" if np.isnan(length) else f"{length:.3g}" for length in lengths]
+
+
 def _declared_unit(
     option: str | None, column: _Column, unit_of_files: UnitChoice | None, known: dict[str, float]
 ) -> UnitChoice | None:

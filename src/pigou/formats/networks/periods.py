@@ -8,7 +8,7 @@ from pigou.errors import some
 from pigou.formats.columns import override_column
 from pigou.formats.folder import Folder
 from pigou.network.parts import LINK
-from pigou.tables.account import Account
+from pigou.tables.account import HOURS, Account
 from pigou.tables.periods import without_period
 from pigou.tables.table import Table
 
@@ -32,6 +32,8 @@ def _apply_period_columns(table: Table, period: str, folder: Folder) -> Table:
     if plain_names:
         note = f"{period}, in the columns {some(list(plain_names), most=12)}"
         folder.account.note("Period", note)
+    if any("cap" in name for name in plain_names.values()):
+        folder.account.note(HOURS, f"capacity is for the period {period}, however long it is")
     for name, plain_name in plain_names.items():
         # The columns of other periods count as used, so that no warning names them.
         stem = re.escape(plain_name.rstrip("1"))

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pigou.base.arrays import Mask
+from pigou.errors import warn
+from pigou.formats.networks.defaults import are_paths
 from pigou.formats.networks.layers import Layers
 from pigou.network.parts import USES, uses_in
 from pigou.tables.table import Table
@@ -54,6 +56,24 @@ _NO_ROAD = {
     "none",
     "closed",
 }
+# What a table of definitions may say of a use.
+_CAR = "car"
+_OTHER = "other motor vehicle"
+_NONE = "no motor vehicle"
+_CAR_WORDS = {"car", "auto", "automobile", "motorcar", "sov"}
+_OTHER_VEHICLES = {
+    "truck",
+    "lorry",
+    "lorries",
+    "hgv",
+    "freight",
+    "bus",
+    "buses",
+    "taxi",
+    "hov",
+    "van",
+}
+_NO_ROAD_WORDS = _NO_ROAD | {"walking", "cyclist", "train"}
 
 
 class Access(NamedTuple):
@@ -77,11 +97,74 @@ def _expand_cell(cell: str, layers: Layers) -> str:
     letters = layers.mode_letters
     if letters and set(cell) <= {*letters, ",", " "}:
         return ",".join(letters[letter] for letter in cell if letter in letters)
-    if re.fullmatch("[bctwMT]{2,}", cell):  # AequilibraE's letters, without their key
+    if _are_letters(cell, layers):
         return ",".join(cell)
     listed = uses_in(cell.lower())
     members = _with_members(listed, layers.use_groups) - listed
     return ",".join([cell, *sorted(members)])
+
+
+def _are_letters(cell: str, layers: Layers) -> bool:
+    """Whether a cell runs several uses of one letter together, as 'cpb' does."""
+    word = cell.lower()
+    if len(word) < 2 or word in layers.use_groups or word in layers.use_meanings:
+        return False
+    are_defined = len(set(word)) == len(word) and set(word) <= layers.use_meanings.keys()
+    if are_defined and word not in _CARS | _NO_ROAD:
+        return True
+    # These letters are known without a key, but 'pt' is public transport.
+    return word != "pt" and bool(re.fullmatch("[bcptwMT]+", cell))
+
+
+def read_meanings(definitions: Table) -> dict[str, str]:
+    """What a table such as use_definition says of each use: `_CAR`, `_OTHER`, `_NONE` or ""."""
+    is_weightless = np.isin(definitions.text("pce"), ["0", "0.0"])
+    rows = zip(
+        definitions.text(("use", "mode")),
+        definitions.text(("description", "name", "mode_name")),
+        is_weightless,
+        strict=True,
+    )
+    meanings = {}
+    for use, description, weighs_nothing in rows:
+        words = set(re.findall("[a-z]{2,}", description))
+        words |= {word.removesuffix("s") for word in words}
+        if not use:
+            continue
+        if len(use) > 1:  # a word keeps its usual meaning
+            is_car = description in _CARS - {""} and use not in _NO_ROAD
+            meanings[use] = _CAR if is_car else ""
+        elif words & _CAR_WORDS:
+            meanings[use] = _CAR
+        elif weighs_nothing or words & _NO_ROAD_WORDS:
+            meanings[use] = _NONE
+        else:
+            meanings[use] = _OTHER if words & _OTHER_VEHICLES else ""
+    return meanings
+
+
+def settle_letter_p(table: Table, layers: Layers) -> None:
+    """DTALite's p is a passenger car. Beside another word for cars, it is a pedestrian."""
+    if layers.use_meanings.get("p") or "p" in layers.use_groups:
+        return
+    use_sets = [uses_in(cell) for cell in set(table.text(USES))]
+    other_words = _CARS - {"", "all", "p", "passenger"}
+    has_other_word = any(uses & other_words for uses in use_sets)
+    if has_other_word and any("p" in uses and not uses & other_words for uses in use_sets):
+        layers.use_meanings["p"] = _NONE
+        warn(
+            f"{table.source}: the use p is read as pedestrian, since cars have another name here. "
+            "Describe it in use_definition.csv, as a pedestrian or as a car."
+        )
+
+
+def are_roads(table: Table, layers: Layers) -> Mask:
+    """The rows that admit some motor vehicle. Their class decides only if they list no uses."""
+    is_track = np.zeros(len(table), bool)
+    if layers.dialect.track_types:
+        is_track = np.isin(table.text("link_type"), layers.dialect.track_types)
+    is_no_road = (are_paths(table) | is_track) & table.empty(USES)
+    return access(table, layers).for_motor_vehicles & ~is_no_road
 
 
 def _with_members(uses: set[str], groups: dict[str, set[str]]) -> set[str]:
@@ -97,9 +180,15 @@ def _with_members(uses: set[str], groups: dict[str, set[str]]) -> set[str]:
 
 def access(table: Table, layers: Layers) -> Access:
     """Whom the rows are open to, by a column `allowed_uses` that `expand_uses` has made."""
-    car_uses = _CARS | {layers.mode_letters.get("c", "")}
+    defined = {
+        meaning: {use for use, its_meaning in layers.use_meanings.items() if its_meaning == meaning}
+        for meaning in (_CAR, _OTHER, _NONE)
+    }
+    usual_car_uses = _CARS - defined[_OTHER] - defined[_NONE]
+    car_uses = usual_car_uses | defined[_CAR] | {layers.mode_letters.get("c", "")}
     # The name of a group admits nobody by itself, as its members are listed beside it.
-    non_motor_uses = _NO_ROAD | {*layers.use_groups, *layers.dialect.trackbound_uses}
+    non_motor_uses = (_NO_ROAD - defined[_OTHER]) | defined[_NONE]
+    non_motor_uses |= {*layers.use_groups, *layers.dialect.trackbound_uses}
     codes, cells = pd.factorize(table.text(USES))
     use_sets = [uses_in(cell) for cell in cells]
     for_cars = np.array([bool(uses & car_uses) for uses in use_sets], bool)[codes]

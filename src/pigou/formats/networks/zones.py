@@ -26,6 +26,11 @@ def marked_centroids(table: Table) -> Mask:
     return np.asarray(by_type | by_flag)
 
 
+def have_zone(table: Table) -> Mask:
+    """The nodes that their table puts in a zone."""
+    return ~np.isin(table.text(_ZONE), ["", "0", "0.0"])
+
+
 def with_centroids(
     nodes: Nodes,
     node_table: Table,
