@@ -9,6 +9,7 @@ import pyproj
 import pytest
 import shapely
 from pytest import approx
+from support.files import heard
 from support.places import NETWORKS
 
 import pigou
@@ -26,6 +27,8 @@ LINKS = {
     "TempeOSM": 419,
     "TempeOSM2GMNS": 860,
     "YizhuangOSM": 3993,
+    "EquilMATSim": 23,
+    "RoanokeGMNS": 8850,
 }
 
 
@@ -41,6 +44,22 @@ def test_each_sample_passes_the_check(name, samples, command):
     ran = command("check", samples / name)
     assert ran.code == 0 and "Unlikely" not in ran.out
     assert f"Links {LINKS[name]:,} " in " ".join(ran.out.split())
+
+
+def test_every_sample_that_holds_a_network_is_listed(samples):
+    folders = {folder.name for folder in samples.iterdir() if folder.is_dir()}
+    assert folders - {"MinnesotaDetectors"} == set(LINKS)
+
+
+def test_roanoke_as_published_has_the_roads_of_its_repaired_copy(samples, networks):
+    published, said = heard(pigou.read_network, samples / "RoanokeGMNS")
+    for oddity in ("mirror each other", "capacity is 0", "752 connectors", "has 0 lanes"):
+        assert oddity in said
+    repaired = pd.read_csv(networks / "Roanoke" / "link.csv")
+    links = published.links
+    ends = published.nodes.id[[links.tail, links.head]].T
+    assert sorted(ends.tolist()) == sorted(repaired[["from_node_id", "to_node_id"]].values.tolist())
+    assert 5 < pigou.route(published, origin=1, destination=3)["mean"] < 30
 
 
 def test_the_sioux_falls_project_has_the_published_flows(samples, networks):

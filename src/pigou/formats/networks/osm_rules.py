@@ -233,17 +233,24 @@ def car_lanes(tags: Tags, side: str) -> float:
     own = _count(tags, f"lanes:{side}")
     others = _count(tags, f"lanes:{other_side}")
     own_buses = _bus_lanes(tags, f":{side}")
-    all_buses = max(_bus_lanes(tags, ""), own_buses + _bus_lanes(tags, f":{other_side}"))
+    other_buses = _bus_lanes(tags, f":{other_side}")
+    unplaced_buses = max(_bus_lanes(tags, "") - own_buses - other_buses, 0)
 
     if own > 0 or total - others > 0:
-        lanes = own if own > 0 else total - others
-        if not own_buses and not _bus_lanes(tags, f":{other_side}"):
-            own_buses = all_buses if is_one_way else all_buses // 2
-        return max(lanes - own_buses, 1.0)
-    if math.isnan(total):
+        lanes = (own if own > 0 else total - others) - own_buses
+        if is_one_way:  # any lane against its direction is one of those for buses
+            lanes -= max(unplaced_buses - _count(tags, f"lanes:{other_side}", default=0), 0)
+        else:
+            lanes -= unplaced_buses // 2
+    elif math.isnan(total):
         return math.nan
-    for_cars = total - all_buses
-    return max(for_cars if is_one_way else for_cars // 2, 1.0)
+    elif is_one_way:
+        lanes = total - own_buses - other_buses - unplaced_buses
+    elif total % 2 == 0:
+        lanes = (total - unplaced_buses) // 2 - own_buses
+    else:  # the odd lane is likely that of the buses
+        lanes = (total - own_buses - other_buses - unplaced_buses) // 2
+    return max(lanes, 1.0)
 
 
 def _bus_lanes(tags: Tags, suffix: str) -> float:

@@ -33,7 +33,7 @@ def interpret(layers: Layers) -> None:
         changes["highway"] = _by_cell(edges, "highway", _least_road)
     if _has_text(edges, "maxspeed"):
         changes["maxspeed"] = _by_cell(edges, "maxspeed", _mean_speed).astype(float)
-    if "lanes" in edges.columns:
+    if "lanes" in edges.columns and layers.dialect.lanes_count_both_ways:
         is_whole_road = is_one_way | ("oneway" not in edges.columns)
         changes["lanes"] = _lanes_each_way(edges, is_one_way=is_whole_road)
     # An undirected graph has one row for a two-way road. It runs from `from`, and not from `u`.
