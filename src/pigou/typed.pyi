@@ -1064,7 +1064,7 @@ def read_network(
     Parameters
     ----------
     path : PathLike
-        A folder, a zip or a file of TNTP, GMNS, GIS, AequilibraE or OpenStreetMap.
+        A folder, a zip or a file of TNTP, GMNS, GIS, OpenStreetMap or another tool.
     demand : PathLike, optional
         Trips as TNTP, OMX or a table; optional if the folder holds one.
     demand_scale : float, default 1.0

@@ -12,6 +12,8 @@ from support.places import ROOT
 
 import pigou
 from pigou.base import limits
+from pigou.formats.networks import dialects
+from pigou.network.units import PLURALS
 
 NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?(?: million| billion| GB)?"
 SIZES = {"": 1, "million": 10**6, "billion": 10**9, "GB": 10**9}
@@ -57,6 +59,25 @@ def read(folder, links, **options):
 
 
 # networks.md
+
+STATED_DIALECTS = table("networks.md", "Dialects")
+
+
+def test_the_table_of_dialects_lists_all_in_their_order():
+    assert list(STATED_DIALECTS) == [dialect.name for dialect in dialects.DIALECTS]
+
+
+@pytest.mark.parametrize("dialect", dialects.DIALECTS, ids=lambda dialect: dialect.name)
+def test_a_dialect_is_as_the_manual_states(dialect):
+    known_by, lengths, speeds, capacity, lanes = STATED_DIALECTS[dialect.name]
+    marks = tuple(tuple(group.split()) for group in re.findall("`(.*?)`", known_by))
+    assert marks == dialect.marks
+    assert all(dialects.recognize(group, is_gis=False).dialect is dialect for group in marks)
+    assert lengths == PLURALS.get(dialect.length_unit, "as stated")
+    assert speeds == (dialect.speed_unit or "as stated")
+    assert capacity == ("a lane" if dialect.capacity_is_per_lane else "the link")
+    assert lanes == ("both directions" if dialect.lanes_count_both_ways else "one direction")
+
 
 ROAD_CLASSES = table("networks.md", "Defaults")
 
@@ -290,7 +311,7 @@ LIMITS = {
     "Sets of signs to enumerate": [limits.SETS, limits.CONGESTED_SETS],
     "Steps of departure": [depart_in_steps],
     "Scenarios of one study": [sweep_scenarios],
-    "One file, or all that a zip holds": [read_bytes, unzip_files],
+    "One file once unpacked, or all that a zip holds": [read_bytes, unzip_files],
     "Cells of a sheet, a Parquet table or a GIS layer": [limits.CELLS],
 }
 STATED_LIMITS = {what: numbers_in(most) for what, (most,) in table("inputs.md", "Limits").items()}

@@ -20,7 +20,7 @@ class Source(Spec):
     """Where a network comes from."""
 
     path: Annotated[
-        Path, doc("A folder, a zip or a file of TNTP, GMNS, GIS, AequilibraE or OpenStreetMap.")
+        Path, doc("A folder, a zip or a file of TNTP, GMNS, GIS, OpenStreetMap or another tool.")
     ]
     demand: Annotated[
         Path | None, doc("Trips as TNTP, OMX or a table; optional if the folder holds one.")
