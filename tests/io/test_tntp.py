@@ -16,6 +16,7 @@ NET = """\
 \t3\t2\t200\t3\t2.5\t0.5\t2\t0\t7\t1\t;
 \t1\t2\t50\t9\t6\t0.15\t4\t0\t0\t2\t;
 """
+UNTOLLED = NET.replace("\t7\t", "\t0\t")
 TRIPS = """\
 <NUMBER OF ZONES> 2
 <TOTAL OD FLOW> 125.5
@@ -71,7 +72,7 @@ def test_encodings_and_names(tmp_path, encoding):
 
 
 def test_trips_do_not_pass_through_zones(tmp_path):
-    net = NET.replace("THRU NODE> 3", "THRU NODE> 4")
+    net = UNTOLLED.replace("THRU NODE> 3", "THRU NODE> 4")
     assert pigou.assign(read(tmp_path, net)).flow.values.ravel() == approx([0, 0, 120.5])
 
 
@@ -89,7 +90,7 @@ def test_critical_speed_and_lanes_are_no_toll(tmp_path):
 
 
 def test_vast_ids_closed_links_and_zero_capacity(tmp_path):
-    net = NET.replace("\t3\t", "\t2147483999\t").replace("\t50\t9\t6", "\t50\t9\tinf")
+    net = UNTOLLED.replace("\t3\t", "\t2147483999\t").replace("\t50\t9\t6", "\t50\t9\tinf")
     result = pigou.assign(read(tmp_path, net.replace("\t100\t2\t1.5", "\t0\t2\t0")))
     assert result.node.values.tolist() == [1, 2, 2147483999]
     assert result.flow.values.ravel() == approx([120.5, 120.5, 0])

@@ -1,6 +1,5 @@
 """The flags that name a network and its states, and `pigou check`."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -8,8 +7,9 @@ import numpy as np
 
 from pigou.base.arrays import Floats
 from pigou.cli import flags
-from pigou.errors import InputError, InputWarning, count
+from pigou.errors import InputError, count, recorded
 from pigou.formats.networks.source import Source
+from pigou.models.doubts import doubts_of_options
 from pigou.network.checks import findings
 from pigou.network.network import NetworkData, for_routing
 from pigou.recourse.classes import single_class
@@ -98,12 +98,13 @@ def check(parser: flags.Parser) -> flags.Action:
 def _read_and_check(study: Study) -> tuple[NetworkData, list[str]]:
     """The network of a study's first scenario, and what looks wrong with it."""
     point = study.point(0)
-    with warnings.catch_warnings(record=True) as caught, study.naming_errors(point):
-        network = study.scenario(point).network
+    with recorded(silent=True) as messages, study.naming_errors(point):
+        scenario = study.scenario(point)
+        network = scenario.network
         routing_network = for_routing(network, has_classes=False)
-    messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
     setup = Setup(routing_network, (single_class(routing_network),))
-    messages += stranded_findings(setup) + findings(network) + overload_findings(setup)
+    messages += stranded_findings(setup) + findings(network)
+    messages += doubts_of_options(network, dict(scenario.options)) + overload_findings(setup)
     return network, messages
 
 

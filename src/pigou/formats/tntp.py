@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pigou.errors import InputError, count, some, warn
+from pigou.network import delay
 from pigou.network.demand import Demand, Trips
 from pigou.network.network import NetworkData
 from pigou.network.parts import Links, Nodes
@@ -146,6 +147,7 @@ def read_links(path: Path) -> NetworkData:
         raise InputError(f"{path}: node ids must be plain whole numbers below 2^63. Renumber them.")
     nodes = replace(nodes, through=nodes.id >= file.number("FIRST THRU NODE", 0))
     links = Links.of(table, nodes)
+    _warn_of_closed(links, table)
     nodes = _mark_zones(nodes, zone_count=file.number("NUMBER OF ZONES", 0))
     is_in_hours = re.search(r"time\s*\((h|hrs?|hours?)\)", file.remarks)
     return NetworkData(
@@ -187,6 +189,15 @@ def _fill_zero_times(table: Table) -> Table:
         f"{table.source}, line {lines}: no length and no free-flow time, so the time is taken as 0."
     )
     return table.with_columns(free_time=np.where(is_instant, "0", table.columns["free_time"]))
+
+
+def _warn_of_closed(links: Links, table: Table) -> None:
+    is_closed = (links.capacity == 0) & delay.congests(links.function, links.alpha, links.free_time)
+    if is_closed.any():
+        warn(
+            f"{table.source}, line {some(list(table.lines[is_closed]))}: the capacity is 0, so the "
+            "link is closed unless add_capacity builds it. If it has no limit, set its B to 0."
+        )
 
 
 def _mark_zones(nodes: Nodes, zone_count: float) -> Nodes:

@@ -14,13 +14,15 @@ import xarray as xr
 
 from pigou.base.options import Files, Spec
 from pigou.base.signatures import documented
-from pigou.errors import ConvergenceWarning, InputError, recorded
+from pigou.errors import ConvergenceWarning, InputError, recorded, warn
 from pigou.inputs.network import Network
 from pigou.kernels.jit import clock
 from pigou.models.catalog import MODELS
 from pigou.models.corrections import REVISION
 from pigou.models.hashing import inputs_hash
+from pigou.models.doubts import doubts_of_options, doubts_of_result
 from pigou.models.variables import describe
+from pigou.network import checks
 from pigou.network.network import NetworkData, for_routing
 from pigou.network.turns import warn_of_unknown_classes
 from pigou.recourse.classes import class_names
@@ -60,8 +62,12 @@ def model(function: F) -> F:
             shared_workers(),
             ending_by(_deadline(values.get("max_seconds"))),
         ):
+            for message in (*checks.doubts(network), *doubts_of_options(network, values)):
+                warn(message)
             result = function(_network_for(network, values), **values)
             result = _by_road(result, network)
+            for message in doubts_of_result(network, values, result):
+                warn(message)
         # In place, as adding a variable takes a millisecond.
         result.variables["solve_seconds"].data = np.array(clock() - started)
         result.attrs = _attributes(name, network, options, messages) | result.attrs | stamp()

@@ -36,6 +36,19 @@ Y = ("y", "y_coord", "lat", "latitude")
 _NUMBERS = ("capacity", "length", "toll", "alpha", "beta", "background")
 _NAME = ("name", "road_name", "street_name", "link_name", "street", "road")
 USES = "allowed_uses"
+# The columns that may give the class of a road.
+CLASS = (
+    "road_class",
+    "highway",
+    "fclass",
+    "link_type_name",
+    "facility_type",
+    "facility_t",
+    "link_type",
+    "functional_class",
+    "class",
+    "type",
+)
 
 
 def uses_in(text: str) -> set[str]:

@@ -10,7 +10,7 @@ from pigou.base import limits
 from pigou.base.arrays import Mask
 from pigou.formats.folder import Folder
 from pigou.formats.networks import delays, movements, periods, selection, uses, zones
-from pigou.formats.networks.defaults import CLASS, Defaults
+from pigou.formats.networks.defaults import Defaults
 from pigou.formats.networks.destinations import with_copies_for_leaving
 from pigou.formats.networks.directions import split_directions
 from pigou.formats.networks.geometry import EndPoints, Shapes
@@ -23,7 +23,7 @@ from pigou.formats.networks.through import through_nodes
 from pigou.network import delay
 from pigou.network.demand import Demand, Trips
 from pigou.network.network import NetworkData
-from pigou.network.parts import HEAD, TAIL, Links
+from pigou.network.parts import CLASS, HEAD, TAIL, Links
 from pigou.network.states import States
 from pigou.tables.account import Account
 from pigou.tables.table import Table

@@ -11,23 +11,10 @@ import pandas as pd
 from pigou.base.arrays import Floats, Mask
 from pigou.base.options import Positive, Spec, doc
 from pigou.errors import InputError, count, some, suggest, warn
+from pigou.network.parts import CLASS
 from pigou.tables.account import Account
 from pigou.tables.labels import Labels, as_text, labels
 from pigou.tables.table import Table
-
-# The columns that may give the class of a road.
-CLASS = (
-    "road_class",
-    "highway",
-    "fclass",
-    "link_type_name",
-    "facility_type",
-    "facility_t",
-    "link_type",
-    "functional_class",
-    "class",
-    "type",
-)
 
 
 class _UsualRoad(NamedTuple):
