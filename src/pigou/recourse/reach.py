@@ -8,13 +8,13 @@ import numpy as np
 
 from pigou.base.arrays import Mask
 from pigou.errors import InputError, count, some
+from pigou.network.checks import overloads
 from pigou.recourse import equilibrium
 from pigou.recourse.batch import Batch
 from pigou.recourse.problem import Traffic
 from pigou.recourse.setup import Setup
 from pigou.runtime.stopping import Run
 
-_OVERLOAD = 5  # times the capacity
 _CELLS = 4_000_000  # of policies held at once
 
 
@@ -109,14 +109,7 @@ def overload_findings(setup: Setup) -> list[str]:
     setup = setup.with_pairs(arrives)
     rough = equilibrium.solve(setup.problem(), Run(gap=0.05, max_iterations=4, quiet=True))
     link_flow = setup.states.spread(rough.flow[0]).sum(axis=1)
-    links = setup.network.links
-    capacity_matters = (links.alpha > 0) & (links.capacity > 1) & (links.free_time > 0)
-    load = link_flow / np.where(capacity_matters, links.capacity, np.inf)
-    overloaded = [link for link in np.argsort(-load)[:1000] if load[link] > _OVERLOAD]
-    if not overloaded:
-        return []
-    names = [f"{links.id[link]} ({load[link]:.0f} times)" for link in overloaded]
-    return [f"Far past capacity: link {some(names)}. Are trips and capacities for the same period?"]
+    return overloads(setup.network, link_flow)
 
 
 def without_stranded(setup: Setup, arrives: list[Mask], stranded: str) -> Setup:
