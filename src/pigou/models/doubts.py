@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from pigou.network import checks
@@ -27,10 +26,10 @@ def doubts_of_result(network: NetworkData, options: Options, result: xr.Dataset)
         return []
     has_new_capacity = "added" in result.variables
     has_fixed_times = options.get("scope", "congested") != "congested"  # in `place_signs`
-    if has_new_capacity or has_fixed_times or not result.variables["converged"].values:
+    if has_new_capacity or has_fixed_times or not result.variables["converged"].data:
         return []
-    by_state = flow.values.reshape(len(network.links), -1)
-    return checks.overloads(network, np.nansum(by_state, axis=1))
+    by_state = flow.data.reshape(len(network.links), -1)
+    return checks.overloads(network, by_state.sum(axis=1))
 
 
 def _check_tolls_are_heeded(network: NetworkData, options: Options) -> Iterator[str]:

@@ -48,10 +48,11 @@ def findings(network: NetworkData) -> list[str]:
     return [sentence for check in _CHECKS for sentence in check.find(network)]
 
 
-# A sweep solves many scenarios with the same links. Each entry is by the units that they are in.
+# A sweep solves many scenarios with the same links. Their doubts are kept by their units.
 _doubts_by_links: WeakKeyDictionary[Links, dict[tuple[object, ...], list[str]]] = (
     WeakKeyDictionary()
 )
+_most_flow_by_links: WeakKeyDictionary[Links, Floats] = WeakKeyDictionary()
 
 
 def doubts(network: NetworkData) -> list[str]:
@@ -328,13 +329,13 @@ def _check_for_trips(network: NetworkData) -> Iterator[str]:
 def _check_zone_loads(network: NetworkData) -> Iterator[str]:
     if not _is_from_files(network):
         return
-    links = network.links
     demand = network.demand
     node_count = len(network.nodes)
-    trips = np.where(demand.intrazonal, 0, demand.trips)
+    most_flow = _most_flow(network.links)
+    most_out = np.bincount(network.links.tail, weights=most_flow, minlength=node_count)
+    trips = demand.trips * (demand.origin != demand.destination)
     trips_out = np.bincount(demand.origin, weights=trips, minlength=node_count)
-    capacity_out = np.bincount(links.tail, weights=_real_capacity(links), minlength=node_count)
-    overloaded = (capacity_out > 0) & (trips_out > _OVERLOAD * capacity_out)
+    overloaded = (trips_out > most_out) & (most_out > 0)
     if overloaded.any():
         zones = some(list(network.nodes.zone_ids(np.flatnonzero(overloaded))))
         yield (
@@ -344,20 +345,25 @@ def _check_zone_loads(network: NetworkData) -> Iterator[str]:
         )
 
 
-def _real_capacity(links: Links) -> Floats:
-    """Infinite where it slows nobody. A capacity of 1 means that the real one is in alpha."""
-    is_real = (links.alpha > 0) & (links.capacity != 1) & (links.free_time > 0)
-    return np.where(is_real, links.capacity, np.inf)
+def _most_flow(links: Links) -> Floats:
+    """By link: the flow above which it is overloaded. Infinite where capacity slows nobody."""
+    if links not in _most_flow_by_links:
+        # A capacity of 1 is a convention for a function that holds the real one in its alpha.
+        is_real = (links.alpha > 0) & (links.capacity != 1) & (links.free_time > 0)
+        _most_flow_by_links[links] = np.where(is_real, _OVERLOAD * links.capacity, np.inf)
+    return _most_flow_by_links[links]
 
 
 def overloads(network: NetworkData, flow: Floats) -> list[str]:
     """A sentence on the links that some flows put far past their capacity, if there are any."""
     links = network.links
-    capacity = _real_capacity(links)
-    overloaded = np.flatnonzero((capacity > 1) & (flow > _OVERLOAD * capacity))
-    if not len(overloaded) or not _is_from_files(network):
+    is_overloaded = flow > _most_flow(links)
+    if not is_overloaded.any() or not _is_from_files(network):
         return []
-    load = flow[overloaded] / capacity[overloaded]
+    overloaded = np.flatnonzero(is_overloaded & (links.capacity > 1))
+    if not len(overloaded):
+        return []
+    load = flow[overloaded] / links.capacity[overloaded]
     # A sound regional network has a few such links, where its zones are too coarse.
     if 100 * len(overloaded) < len(links) and load.max() <= 2 * _OVERLOAD:
         return []
