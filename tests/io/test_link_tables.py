@@ -124,6 +124,11 @@ def test_a_table_that_calls_each_direction_two_way_has_a_row_for_each(column):
     assert "mirror each other" in said and "every row" in said
 
 
+def test_the_two_directions_of_a_road_may_differ_in_class():
+    rows = "1,1,2,1,60,900,0,ramp / 2,2,1,1,60,900,0,local"
+    assert trip(town(link=f"{LINKS},directed,facility_type / {rows}"), 1, 2)[0].sizes["link"] == 2
+
+
 def test_two_mirrored_rows_leave_the_other_two_way_rows_alone():
     rows = "1,1,2,1,60,900,0 / 2,2,1,1,60,900,0 / 3,2,3,1,60,900,0 / 4,3,4,1,60,900,1"
     result, said = trip(town(link=f"{LINKS},directed / {rows}"), 1, 3)

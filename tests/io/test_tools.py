@@ -241,6 +241,11 @@ def test_the_speeds_and_seconds_that_osmnx_adds_win(added):
     assert result.total_time.item() == approx(200.376 / 60) and "no effect" not in said
 
 
+def test_an_edge_of_an_unknown_class_stays_a_road():
+    result, _ = trip(export("csv", EDGES.replace("primary", "avenue")), 1, 2)
+    assert result.total_distance.item() == approx(1113.2)
+
+
 # network_wrangler
 
 RECORDS = [

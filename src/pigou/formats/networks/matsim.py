@@ -83,7 +83,7 @@ def _crs_of(name: str) -> str | None:
 def interpret(layers: Layers) -> None:
     """Give the links their uses and their classes, and take their banned turns."""
     links = layers.links
-    if "modes" in links.columns:  # an empty list admits nobody
+    if not links.empty("modes").all():  # an empty list admits nobody
         links = links.with_columns(
             modes=np.where(links.empty("modes"), "none", links.text("modes"))
         )

@@ -6,7 +6,6 @@ import pandas as pd
 from pigou.base.arrays import Mask
 from pigou.errors import count, some, warn
 from pigou.formats.networks import measures
-from pigou.formats.networks.defaults import class_names
 from pigou.formats.networks.geometry import Shapes
 from pigou.network.parts import HEAD, TAIL, USES
 from pigou.tables.account import Account
@@ -47,7 +46,6 @@ def _are_mirrored(table: Table, rows: Mask) -> Mask:
     candidates = table.take(is_candidate)
     roads = ends[is_candidate].assign(
         size=measures.rough_sizes(candidates),
-        road_class=class_names(candidates),
         uses=candidates.text(USES),
         middle=_middles(candidates),
     )

@@ -30,6 +30,13 @@ ROADS = (
     "living_street",
     "service",
 )
+# The ways that are known to be none. In a table that was filtered already, any other class stays.
+NO_ROADS = (
+    *("footway", "pedestrian", "steps", "path", "cycleway", "bridleway", "track", "via_ferrata"),
+    *("corridor", "elevator", "escalator", "platform", "crossing", "bus_stop"),
+    *("busway", "bus_guideway", "raceway", "escape", "emergency_bay", "rest_area", "services"),
+    *("proposed", "planned", "construction", "disused", "abandoned", "razed", "no"),
+)
 DRIVEWAYS = ("parking_aisle", "driveway", "drive-through", "emergency_access")  # Key:service
 CAR_CARRIERS = ("ferry", "shuttle_train")  # Key:route
 

@@ -76,6 +76,11 @@ def _least_road(classes: list[str]) -> str:
     return others[0] if others else max(classes, key=osm_rules.ROADS.index, default="")
 
 
+def _is_no_road(classes: list[str]) -> bool:
+    """An edge without any class is a wall or a railway, which an unfiltered graph may hold."""
+    return not classes or any(name in osm_rules.NO_ROADS for name in classes)
+
+
 def _mean_speed(values: list[str]) -> float:
     """OSMnx takes the mean of several limits too."""
     speeds = [speed for speed in map(osm_rules.parse_speed, values) if speed > 0]
@@ -90,7 +95,7 @@ def _access_columns(edges: Table) -> dict[str, NDArray[Any]]:
         access = np.where(pd.isna(tagged), access, tagged)
     is_closed = access == Access.CLOSED
     if not edges.empty("highway").all():
-        is_closed |= ~pd.Index(_by_cell(edges, "highway", _least_road)).isin(osm_rules.ROADS)
+        is_closed |= _by_cell(edges, "highway", _is_no_road).astype(bool)
 
     columns: dict[str, NDArray[Any]] = {}
     if is_closed.any() and USES not in edges.columns:
