@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,18 @@ from pigou.tables.table import Table, column_key
 from pigou.tables.text import read_text
 
 
+@contextmanager
+def _refuse_malformed(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
+    except InputError:
+        raise
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
+        raise InputError(f"{path}: this is no {kind}. Export it again.") from None
+
+
 def holds_records(path: Path) -> bool:
     """Whether a JSON file is a list, as pandas writes a table by its records."""
     with open_unpacked(path) as file:
@@ -25,18 +39,10 @@ def holds_records(path: Path) -> bool:
 
 def read_table(path: Path, shown: Path) -> Table:
     """A list of records, or the properties of features. Points give the columns `x` and `y`."""
-    try:
+    with _refuse_malformed(shown, "list of records or of features"):
         content = json.loads(read_text(path))
         records = content if isinstance(content, list) else map(_record_of, content["features"])
         rows = [{column_key(name): value for name, value in row.items()} for row in records]
-    except json.JSONDecodeError as error:
-        raise InputError(f"{shown}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
-    except InputError:
-        raise
-    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
-        raise InputError(
-            f"{shown}: this is no list of records or of features. Export it again."
-        ) from None
     cells = len(rows) * len({name for row in rows for name in row})
     limits.check(cells, limits.CELLS, f"cells in {shown}", "Cut the network.")
     table = Table.of(pd.DataFrame(rows, dtype=object), str(shown))
@@ -54,20 +60,12 @@ def _record_of(feature: dict[str, Any]) -> dict[str, Any]:
 def read_nodes(path: Path) -> Table:
     """The points of a file, as a table with `node`, `x` and `y`. Other features are passed over."""
     rows = []
-    try:
+    with _refuse_malformed(path, "GeoJSON FeatureCollection"):
         for feature in json.loads(read_text(path))["features"]:
             geometry = feature["geometry"]
             if geometry and geometry["type"] == "Point":
                 x, y = geometry["coordinates"][:2]
                 rows.append((_node_id(feature), x, y))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
-    except InputError:
-        raise
-    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
-        raise InputError(
-            f"{path}: this is no GeoJSON FeatureCollection. Export it again."
-        ) from None
     return Table.of(pd.DataFrame(rows, columns=["node", "x", "y"], dtype=object), str(path))
 
 
