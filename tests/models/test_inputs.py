@@ -114,3 +114,13 @@ def test_the_unit_of_speeds_and_the_coordinates_count_where_they_act(town):
     speed_units = [{"speed_unit": "mph"}, {"speed_unit": "km/h"}]
     assert len(hashes(pigou.fit_states, speed_units, observations=speeds, families="normal")) == 2
     assert len(hashes(pigou.route, speed_units, origin=1, destination=2)) == 1
+
+
+def test_a_turn_into_a_link_that_was_left_out_is_named(town):
+    links = "link_id,from_node_id,to_node_id,free_time,capacity,allowed_uses\n"
+    links += "1,1,2,1,900,auto\n2,2,3,1,900,auto\n3,2,3,1,900,walk\n"
+    Path("town/link.csv").write_text(links)
+    turns = {"from_link": 1, "to_link": [2, 3], "penalty": [0.5, None]}
+    with pytest.warns(pigou.InputWarning, match="1 turn left out.*no motor vehicle"):
+        network = pigou.read_network("town", turns=turns)
+    assert pigou.route(network, origin=1, destination=3)["mean"] == 2.5

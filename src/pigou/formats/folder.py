@@ -149,10 +149,10 @@ class Folder:
             return f"{new_names[plain_name]}_{column_key(self.period)}"
         return None
 
-    def refuse_unmapped_columns(self) -> None:
+    def refuse_unmapped_columns(self, optional: Collection[str] = ()) -> None:
         """Raise if the user's `columns` names a column that no table had."""
         for own_name, file_name in self.columns.items():
-            if column_key(own_name) not in self.mapped_keys:
+            if column_key(own_name) not in {*self.mapped_keys, *optional}:
                 hint = suggest(file_name, sorted(self.seen_columns))
                 raise InputError(
                     f"columns: no table has the column '{file_name}' for {own_name}. {hint}"

@@ -133,7 +133,8 @@ def _read_files(folder: Folder, name: str, source: Source) -> NetworkData:
             folder.used.add(path.name)
     chose_trips = source.demand or source.period
     folder.warn_of_unused(_MODEL_FILES if chose_trips else _MODEL_FILES | _TRIP_FILES)
-    folder.refuse_unmapped_columns()
+    # Without trips here, the names of their columns may be meant for the files of classes.
+    folder.refuse_unmapped_columns(optional=() if len(network.demand.trips) else trips.PAIR_KEYS)
     folder.note_files()
     return replace(network, account=_finish_account(network, folder, source))
 

@@ -19,8 +19,8 @@ from pigou.inputs.network import Network
 from pigou.kernels.jit import clock
 from pigou.models.catalog import MODELS
 from pigou.models.corrections import REVISION
-from pigou.models.hashing import inputs_hash
 from pigou.models.doubts import doubts_of_options, doubts_of_result
+from pigou.models.hashing import inputs_hash
 from pigou.models.variables import describe
 from pigou.network import checks
 from pigou.network.network import NetworkData, for_routing

@@ -93,6 +93,7 @@ def build_network(
         speed_unit=measures.speed_unit,
         crs=layers.crs,
         period=source.period,
+        left_out=left_out if len(left_out) else None,
     )
     if demand is not None:
         network = network.with_demand(demand)
