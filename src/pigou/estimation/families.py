@@ -1,6 +1,5 @@
 """The 15 families of Boyles (2009, section 2.2): their fits, and how well they fit."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,13 +75,14 @@ def fit_sample(names: list[str], upper: float, sample: Floats) -> tuple[Floats, 
     """By family: its parameters, and chi-squared over bins that all share. NaN where it fails."""
     parameters = np.full((len(names), MOST_PARAMETERS), np.nan)
     chi_squared = np.full(len(names), np.nan)
-    if len(sample) < LEAST_READINGS or np.ptp(sample) == 0:
+    # SciPy warns of readings that differ only by rounding.
+    if len(sample) < LEAST_READINGS or np.ptp(sample) <= 1e-12 * sample.max():
         return parameters, chi_squared
     edges = _inner_bin_edges(sample)
     observed = np.bincount(np.searchsorted(edges, sample), minlength=len(edges) + 1)
     for row, name in enumerate(names):
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):
                 estimate = _estimate(name, sample, upper)
                 share_below = FAMILIES[name].distribution(estimate, upper).cdf(edges)
         except (ValueError, RuntimeError, ArithmeticError):
