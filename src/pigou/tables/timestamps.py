@@ -1,12 +1,12 @@
 """Timestamps as people save them: ISO, local forms, spreadsheet serials and Unix time."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
 
 from pigou.base.arrays import Floats
 
@@ -19,6 +19,8 @@ _ZONE = re.compile(
     r"(?i)(?<=:\d\d)((?:\.\d+)?(?: ?[AP]M)?) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?|[A-Z]{2,3}T)$"
 )
 _PLAUSIBLE = re.compile(r"\w.*\d")  # pandas raises on a negative year, whatever it is told
+# The day and the month, in either order, of a date whose year comes last.
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])\d\d?([ ./-])\d\d?(?=\1\d{4})")
 # A number that is not a date without separators, such as 20260314.
 _NUMBER = re.compile(r"(?!(19|20)\d{6}(\d{4}|\d{6})?$)\d{1,20}([.,]\d+)?", re.ASCII)
 
@@ -57,10 +59,11 @@ def _parse_dates(texts: NDArray[np.object_]) -> Floats:
     dates = pd.Index(plausible, dtype=object)
     best = np.full(len(dates), np.nan)
     # The first form is quick. The others are tried only while cells with digits stay unread, and
-    # the last one is slow, as it goes one cell at a time.
-    for form in ({}, {"dayfirst": True}, {"format": "mixed"}):
-        with warnings.catch_warnings(action="ignore"):
-            stamps = pd.to_datetime(dates, errors="coerce", utc=True, **form)
+    # the mixed ones are slow, as they go one cell at a time.
+    example = next((text for text in plausible if text), "")
+    forms: list[dict[str, Any]] = [{"format": form} for form in _formats_of(example)]
+    for form in (*forms, {"format": "mixed"}, {"format": "mixed", "dayfirst": True}):
+        stamps = pd.to_datetime(dates, errors="coerce", utc=True, **form)
         seconds = (stamps - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
         if np.isnan(seconds).sum() < np.isnan(best).sum():
             best = seconds
@@ -68,6 +71,16 @@ def _parse_dates(texts: NDArray[np.object_]) -> Floats:
         if not np.isnan(best[has_digits]).any():
             break
     return best
+
+
+def _formats_of(example: str) -> list[str]:
+    """The formats that a date may have: the month first and then the day first, or else ISO."""
+    # pandas warns if it has to guess that the day comes first, so it is shown the 2nd of January.
+    january, replaced = _DAY_AND_MONTH.subn(r"01\g<1>02", example, count=1)
+    month_first = guess_datetime_format(january) if replaced else None
+    if month_first is None:
+        return ["ISO8601"]
+    return [month_first, re.sub("%m(.)%d", r"%d\1%m", month_first)]
 
 
 def time_of_day(seconds: Floats) -> Floats:
