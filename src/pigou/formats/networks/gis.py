@@ -1,8 +1,8 @@
 """Lines and points of a shapefile, a GeoPackage, GeoJSON or SpatiaLite, through GDAL."""
 
 import codecs
+import io
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ _SIDECARS = r"\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd|shp\.xml)"
 # GDAL picks a format by a file's content, and some of its formats can point at other files and at
 # servers. So a file must begin as its suffix promises. Any other suffix is taken for GeoJSON.
 _FIRST_BYTES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".sqlite": b"SQLite", ".fgb": b"fgb"}
+_UNDEFINED_CRS = 'LOCAL_CS["Undefined SRS"]'  # GDAL's name for none; it is read back as None
 
 
 def geometry_kinds(path: Path) -> dict[str, str]:
@@ -55,8 +56,7 @@ class Layer(NamedTuple):
 
 def read_layer(path: Path, layer: str, shown: Path, columns: list[str] | None = None) -> Layer:
     pyogrio = import_extra("pyogrio", "gis", shown)
-    with refuse_unreadable(shown, "a GIS file"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Measured")  # M values, which nothing here needs
+    with refuse_unreadable(shown, "a GIS file"):
         info = pyogrio.read_info(_gdal_name(path), layer=layer)
         cells = info["features"] * (len(info["fields"]) + 1)
         limits.check(cells, limits.CELLS, f"cells in {shown}", "Cut the network.")
@@ -185,21 +185,22 @@ def write_lines(path: Path, table: pd.DataFrame, lines: Any, crs: str | None) ->
 
     pyogrio = import_extra("pyogrio", "gis", path)
     field_data = [_infinite_as_nan(table[name].to_numpy()) for name in table]
-    with replacing(path) as partial, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(extension|'crs' was not provided)")
+    content = io.BytesIO()  # GDAL would warn of the suffix of the partial file
+    with replacing(path) as partial:
         try:
             pyogrio.raw.write(
-                str(partial),
+                content,
                 geometry=shapely.to_wkb(lines),
                 field_data=field_data,
                 fields=list(table),
                 layer="links",
                 driver="GPKG",
                 geometry_type="LineString",
-                crs=crs,
+                crs=crs or _UNDEFINED_CRS,
             )
         except RuntimeError as error:
             raise InputError(f"{path}: cannot be written ({error}). Check it, and `crs`.") from None
+        partial.write_bytes(content.getbuffer())
 
 
 def _infinite_as_nan(column: NDArray[Any]) -> NDArray[Any]:
