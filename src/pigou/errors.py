@@ -4,7 +4,7 @@ import difflib
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType, ModuleType
@@ -26,6 +26,7 @@ class ConvergenceWarning(UserWarning):
 class _Recorder(NamedTuple):
     messages: list[str]
     silent: bool
+    show: Callable[[str], None] | None
 
 
 # The `recorded` blocks that are open, the outermost first.
@@ -33,12 +34,13 @@ _recorders: ContextVar[tuple[_Recorder, ...]] = ContextVar("warnings", default=(
 
 
 @contextmanager
-def recorded(silent: bool = False) -> Iterator[list[str]]:
+def recorded(silent: bool = False, show: Callable[[str], None] | None = None) -> Iterator[list[str]]:
     """Collect the distinct messages of `warn`, so that a result can keep them.
 
-    If `silent`, they reach neither the user nor any `recorded` block around this one.
+    If `silent`, they reach neither the user nor any `recorded` block around this one. `show` is
+    called with each, as it comes.
     """
-    recorder = _Recorder(messages=[], silent=silent)
+    recorder = _Recorder(messages=[], silent=silent, show=show)
     token = _recorders.set((*_recorders.get(), recorder))
     try:
         yield recorder.messages
@@ -52,6 +54,8 @@ def warn(message: str) -> None:
         if message in recorder.messages:
             return
         recorder.messages.append(message)
+        if recorder.show:
+            recorder.show(message)
         if recorder.silent:
             return
     frame = sys._getframe()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pigou.errors import recorded
 from pigou.runtime import progress
 from pigou.runtime.waiting import TimeLeft
 
@@ -45,12 +46,15 @@ def messages() -> Iterator[None]:
     earlier_level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    # pigou's own warnings are part of a command's answer, so no filter may hide them. Those of
+    # other libraries pass the user's filters, and are only printed in the same way.
+    earlier_show = warnings.showwarning
+    warnings.showwarning = show_warning
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("always", category=UserWarning)
-            warnings.showwarning = show_warning
+        with recorded(silent=True, show=show_warning):
             yield
     finally:
+        warnings.showwarning = earlier_show
         log.removeHandler(handler)
         log.setLevel(earlier_level)
 

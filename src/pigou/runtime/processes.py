@@ -75,8 +75,10 @@ class _Process:
 
     def __init__(self) -> None:
         python_path = os.pathsep.join(map(str, sys.path))
+        code = f"import {__name__} as module; module.serve()"
         self.child = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as module; module.serve()"],
+            # A helper hands on each warning, even a repeated one. The parent's filters judge it.
+            [sys.executable, "-P", "-W", "always::UserWarning", "-c", code],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -193,6 +195,8 @@ def serve() -> None:
     messages = queue.SimpleQueue[bytes]()
     threading.Thread(target=_listen, args=(messages,), daemon=True).start()
     shared_values: dict[int, Any] = {}
+    caught: list[Warning | str] = []
+    warnings.showwarning = lambda message, *_, **__: caught.append(message)
     try:
         while True:
             request: _Request = pickle.loads(messages.get())
@@ -202,9 +206,9 @@ def serve() -> None:
                 shared_values[argument.number] if isinstance(argument, _Reference) else argument
                 for argument in request.arguments
             ]
-            with warnings.catch_warnings(record=True) as caught:
-                result = request.function(*arguments)
-            _send(answers, (result, [warning.message for warning in caught]))
+            caught.clear()
+            result = request.function(*arguments)
+            _send(answers, (result, caught))
     finally:
         os._exit(1)
 
