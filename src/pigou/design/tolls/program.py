@@ -1,6 +1,5 @@
 """The linear program for tolls that enforce given flows."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +19,8 @@ class _Attempt(NamedTuple):
 
 
 # Routes that tie leave the program almost no inside, and a method may then fail. So several are
-# tried in turn. SciPy hands `run_crossover` to HiGHS, with a warning.
-_INTERIOR = {"presolve": False, "run_crossover": "off"}
+# tried in turn.
+_INTERIOR = {"presolve": False}
 _QUICK = (
     _Attempt("highs-ipm", _INTERIOR, room=1e-7),
     _Attempt("highs-ipm", _INTERIOR, room=1e-6),
@@ -64,8 +63,6 @@ def minimize_revenue(
     mean_flow = max(flow.mean(), 1e-300)
     # A little weight on unused links keeps their tolls no higher than they need be.
     objective = np.append(flow / mean_flow + 1e-6, np.zeros(len(low) - len(flow)))
-    # Not `catch_warnings`, which would undo the filters of other threads.
-    warnings.filterwarnings("ignore", "Unrecognized options.*run_crossover")
     statuses = set()
     for attempt in attempts:
         settings = dict(attempt.settings)
