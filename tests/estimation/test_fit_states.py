@@ -127,6 +127,20 @@ def test_regression_predicts_and_reports_the_impossible():
     assert result.probability.values[3:, 1] == approx([0.4, 0.1])
 
 
+def test_a_predicted_probability_is_never_below_zero():
+    """The line through both detectors passes through 0, up to rounding, at link 3's lanes."""
+    parts = [around(50, 100, 1, "normal"), around(50, 100, 2, "normal")]
+    parts.append(around(30, 26, 2, "crash"))
+    result = pigou.fit_states(
+        road(3, lanes=[2, 3, 2]),
+        observations=pd.concat(parts),
+        attributes="lanes",
+        families="normal",
+    )
+    assert result.probability.min() >= 0
+    assert result.probability.sel(link=3).values == approx([1, 0])
+
+
 @pytest.mark.parametrize(
     ("red", "green", "vehicles", "period", "delays"),
     [

@@ -129,7 +129,7 @@ def regress(
     out_of_bounds = (predicted <= low) | (predicted > high)
     # A prediction that a detector has measured too, up to rounding, is never impossible.
     invalid = ~known & out_of_bounds & (np.abs(nearest - predicted) > 1e-12)
-    predicted = np.where(invalid, nearest, predicted)
+    predicted = np.where(out_of_bounds, nearest, predicted)
     return Regression(
         coefficients=coefficients,
         r_squared=float(r_squared),
