@@ -89,6 +89,49 @@ def test_a_segment_without_miles_is_named():
         pigou.fit_states(freeway(), observations=readings(90, "1"), segments=segments)
 
 
+def totals_beside(other_row):
+    """Of a reliable mainline, and of an unreliable segment with the attributes of `other_row`."""
+    mainline = {"miles": 1, "f_system": 1, "faciltype": 2, "aadt": 9, "nhs": 1, "isprimary": 1}
+    result = pigou.fit_states(
+        freeway(),
+        observations=pd.concat([readings(60, "A"), readings(120, "B")]),
+        segments=pd.DataFrame([mainline | {"tmc": "A"}, mainline | {"tmc": "B"} | other_row]),
+        segment_links={"tmc": ["A", "B"], "link": 1},
+    )
+    return result.interstate_reliable_share.item(), result.tttr_index.item()
+
+
+@pytest.mark.parametrize(
+    "row", [{"faciltype": 4}, {"faciltype": 5}, {"nhs": 0}, {"nhs": -1}, {"isprimary": 0}], ids=str
+)
+def test_only_primary_mainlines_count_in_the_federal_totals(row):
+    with pytest.warns(pigou.InputWarning, match="segment B counts in no total"):
+        assert totals_beside(row) == (1, 1)
+
+
+@pytest.mark.parametrize("row", [{"faciltype": 6}, {"faciltype": None}, {"nhs": 7}], ids=str)
+def test_other_mainlines_count(row):
+    assert totals_beside(row) == (0.5, 1.5)
+
+
+def test_a_segment_with_rows_that_differ_is_named():
+    segments = {"tmc": ["1", "1"], "miles": [1, 2]}
+    with pytest.warns(pigou.InputWarning, match="segment 1 has rows that differ"):
+        pigou.fit_states(freeway(), observations=readings(90, "1"), segments=segments)
+
+
+@pytest.mark.parametrize("of_trucks", [False, True])
+def test_readings_of_two_years_are_named(of_trucks):
+    recent = readings(90, "1")
+    old = recent.assign(measurement_tstamp=recent.measurement_tstamp - pd.Timedelta(weeks=52))
+    if of_trucks:
+        options = {"observations": recent, "trucks": old}
+    else:
+        options = {"observations": pd.concat([old, recent])}
+    with pytest.warns(pigou.InputWarning, match="from 2023 to 2024.*one calendar year"):
+        pigou.fit_states(freeway(), **options)
+
+
 def test_five_minute_readings_are_averaged_first():
     stamps = pd.date_range("2024-03-04 06:00", periods=48, freq="5min")
     table = {"link": 1, "timestamp": stamps, "travel_time_minutes": [1, 1, 4] * 16}

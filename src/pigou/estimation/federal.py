@@ -29,6 +29,8 @@ _OVERNIGHT = PERIODS.index("overnight")
 STATES = ("normal", "slow", "jammed")
 _STATE_THRESHOLDS = np.array([1.25, 2.0])  # times a segment's median: where later states begin
 _UNRELIABLE = 1.5  # A segment is reliable if its LOTTR is below this in every period.
+# The codes of `faciltype` for a one-way road, a two-way road, and its other direction.
+_MAINLINES = (1, 2, 6)
 _QUARTER_SECONDS = 900
 _QUARTERS_AN_HOUR = 4
 _QUARTERS_A_DAY = 96
@@ -121,6 +123,7 @@ def fit_probes(
     attributes = _segment_attributes(table, probes.ids)
     if probes.is_speed and attributes["miles"].isna().any():
         warn(f"{probes.source}: speeds without `miles` in `segments` are timed over one mile.")
+    _warn_of_several_years(probes, options.trucks)
     miles = attributes["miles"].fillna(1.0).to_numpy()
     measures = _measure_segments(probes, miles, options)
     left_out = {
@@ -149,6 +152,15 @@ def fit_probes(
     segment, link = match_segments(options.segment_links, probes.ids, network)
     states = _link_states(measures, segment=segment, link=link, link_count=len(network.links))
     return states, variables
+
+
+def _warn_of_several_years(probes: Probes, trucks: Probes | None) -> None:
+    years = probes.years if trucks is None else (*probes.years, *trucks.years)
+    if min(years) < max(years):
+        warn(
+            f"{probes.source}: the readings run from {min(years)} to {max(years)}, and are pooled. "
+            "The federal measures are those of one calendar year, so give one year at a time."
+        )
 
 
 def _measure_segments(probes: Probes, miles: Floats, options: ProbeOptions) -> _SegmentMeasures:
@@ -240,7 +252,7 @@ def _segment_attributes(table: Table | None, ids: Labels) -> pd.DataFrame:
 
     If the table lists a segment more than once, its last row counts.
     """
-    names = ["miles", "f_system", "faciltype", "aadt", "nhs", "nhs_pct"]
+    names = ["miles", "f_system", "faciltype", "aadt", "nhs", "nhs_pct", "isprimary"]
     if table is None:
         return pd.DataFrame(np.nan, index=range(len(ids)), columns=names)
     frame = pd.DataFrame({name: table.numbers(name, np.nan, signed=True) for name in names})
@@ -249,7 +261,21 @@ def _segment_attributes(table: Table | None, ids: Labels) -> pd.DataFrame:
     unlisted = ids[~pd.Index(text_ids).isin(frame.index)]
     if len(unlisted):
         warn(f"{table.source}: it lacks segment {some(list(unlisted))}, which counts in no total.")
-    frame = frame[~frame.index.duplicated(keep="last") & frame.index.isin(text_ids)]
+    frame = frame[frame.index.isin(text_ids)]
+    distinct_rows = frame.index[~frame.reset_index().duplicated()]
+    ambiguous = distinct_rows[distinct_rows.duplicated()].unique()
+    if len(ambiguous):
+        warn(
+            f"{table.source}: segment {some(list(ambiguous))} has rows that differ, and the last "
+            "one counts. Keep the row of the readings' year."
+        )
+    frame = frame[~frame.index.duplicated(keep="last")]
+    uncovered = frame.index[~_is_covered(frame)]
+    if len(uncovered):
+        warn(
+            f"{table.source}: segment {some(list(uncovered))} counts in no total. Those cover only "
+            "mainlines (faciltype 1, 2 or 6) of the National Highway System that are primary."
+        )
     for name in ("miles", "aadt"):
         blank = frame.index[frame[name].isna()]
         if table.find(name) and len(blank):
@@ -260,6 +286,14 @@ def _segment_attributes(table: Table | None, ids: Labels) -> pd.DataFrame:
     return frame.reindex(text_ids)
 
 
+def _is_covered(attributes: pd.DataFrame) -> Mask:
+    """By segment: whether the federal totals count it. What is unknown does not rule it out."""
+    is_mainline = attributes["faciltype"].isin(_MAINLINES) | attributes["faciltype"].isna()
+    is_off_system = attributes["nhs"] < 1
+    overlaps_another = attributes["isprimary"] == 0
+    return np.asarray(is_mainline & ~is_off_system & ~overlaps_another)
+
+
 def _totals(attributes: pd.DataFrame, lottr: Floats, tttr: Floats) -> dict[str, float]:
     """The measures of the whole system, from each segment's worst ratios.
 
@@ -267,7 +301,7 @@ def _totals(attributes: pd.DataFrame, lottr: Floats, tttr: Floats) -> dict[str, 
     """
     # Only the part of a segment that lies on the National Highway System counts.
     system_miles = (attributes["miles"] * attributes["nhs_pct"].fillna(100) / 100).to_numpy()
-    miles = np.where(attributes["nhs"] == 0, 0.0, system_miles)
+    miles = np.where(_is_covered(attributes), system_miles, 0.0)
     # The AADT of a two-way road is that of both directions, and a segment is one of them.
     is_one_way = attributes["faciltype"] == 1
     daily_traffic = attributes["aadt"].to_numpy() * np.where(is_one_way, 1.0, 0.5)

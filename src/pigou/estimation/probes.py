@@ -45,6 +45,13 @@ class Probes:
     impossible: int
     segments: Table | None = None  # the export's own table
 
+    @property
+    def years(self) -> tuple[int, int]:
+        """The calendar years of the first reading and of the last."""
+        first = pd.Timestamp(_EPOCH + int(self.stamp.min()), unit="s")
+        last = pd.Timestamp(_EPOCH + int(self.stamp.max()), unit="s")
+        return first.year, last.year
+
     @classmethod
     def of(cls, tables: Iterable[Table], source: str) -> "Probes":
         """From tables that are read one at a time, so that only one is held in full."""
