@@ -114,3 +114,11 @@ def test_bad_input(tripled):
         pigou.add_capacity(tripled, budget=100)
     with pytest.raises(pigou.InputError, match="candidates: the network has no link 77"):
         pigou.add_capacity(tripled, budget=1000, candidates=[77])
+
+
+@pytest.mark.parametrize(("capacity", "added"), [(500, [500, 0]), (1000, [0, 500])])
+def test_candidates_are_matched_by_their_own_capacity(capacity, added):
+    links = {"tail": [1, 2], "head": [2, 3], "free_time": [1, 100], "capacity": [500, 1000]}
+    roads = pigou.Network.from_tables(links, {"o": [1], "d": [3], "trips": [900]})
+    result = pigou.add_capacity(roads, budget=500, candidates={"capacity": capacity})
+    assert result.added.values.tolist() == added

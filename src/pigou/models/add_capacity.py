@@ -141,8 +141,7 @@ def add_capacity(
 
 def _candidate_links(network: NetworkData, candidates: LinkChoice | None) -> Indices:
     """The chosen links whose time more capacity could change. It is an error if there are none."""
-    network = with_all_links_built(network)
-    is_useful = gains_from_capacity(network)
+    is_useful = gains_from_capacity(with_all_links_built(network))
     with within("candidates"):
         chosen = network.links.select_choice(candidates)
     if not (chosen & is_useful).any():
