@@ -1,3 +1,4 @@
+import contextlib
 import json
 import re
 from pathlib import Path
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from support import samples
 from support.places import DATA
 from support.small import parallel_links
+from support.variables import CASES
 
 import pigou
 from pigou.models import catalog
@@ -43,7 +45,7 @@ def test_every_model_has_a_sample():
 @pytest.mark.parametrize("name", PICTURES)
 def test_each_result_is_reported_drawn_and_exported(name, command, tmp_path):
     store = samples.store(name, tmp_path)
-    assert command("report", store).code == command("export", store).code == 0
+    assert [command(word, store).code for word in ("show", "report", "export")] == [0, 0, 0]
     page = (tmp_path / f"{name}.html").read_text(encoding="utf-8")
     assert page.count("<figure>") >= len(PICTURES[name])
     assert data_of(page)["maps"]
@@ -51,6 +53,17 @@ def test_each_result_is_reported_drawn_and_exported(name, command, tmp_path):
     for picture in PICTURES[name]:
         (axes,) = pigou.plot(store, picture).axes
         assert axes.get_xlabel().endswith(")")
+
+
+@pytest.mark.filterwarnings("ignore::pigou.InputWarning")
+@pytest.mark.parametrize(
+    "case", [case for case in CASES if CASES[case] != samples.STUDIES.get(case)]
+)
+def test_each_other_kind_of_result_is_shown_reported_and_exported(case, command, tmp_path):
+    store = tmp_path / "case.zarr"
+    with contextlib.chdir(DATA):
+        pigou.run_study(CASES[case], store, threads=1)
+    assert [command(word, store).code for word in ("show", "report", "export")] == [0, 0, 0]
 
 
 def test_a_plot_holds_the_results_numbers():

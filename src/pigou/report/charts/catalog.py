@@ -29,7 +29,7 @@ CHARTS = {
         "Total time by toll scheme", needs="total_time_optimum", draw=design.draw_schemes
     ),
     "days": Chart("The spread over days", needs="day_total_time", draw=spread.draw_days),
-    "gains": Chart("Who gains, before any refund", needs="value_of_time", draw=design.draw_gains),
+    "gains": Chart("Who gains, before any refund", needs="quantile", draw=design.draw_gains),
     "arrival": Chart("When trips end", needs="arrival", draw=spread.draw_arrival),
     "on_time": Chart("The chance of being on time", needs="deadline", draw=spread.draw_on_time),
     "benefit": Chart("What the budget buys", needs="total_time_before", draw=design.draw_benefit),
