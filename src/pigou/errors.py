@@ -34,7 +34,9 @@ _recorders: ContextVar[tuple[_Recorder, ...]] = ContextVar("warnings", default=(
 
 
 @contextmanager
-def recorded(silent: bool = False, show: Callable[[str], None] | None = None) -> Iterator[list[str]]:
+def recorded(
+    silent: bool = False, show: Callable[[str], None] | None = None
+) -> Iterator[list[str]]:
     """Collect the distinct messages of `warn`, so that a result can keep them.
 
     If `silent`, they reach neither the user nor any `recorded` block around this one. `show` is

@@ -135,6 +135,8 @@ def price(
         full_setup, setup, plan.tolled, gap, by_class=bool(classes)
     )
     variables["converged"] &= plan.untolled.gap <= gap and plan.optimum.gap <= gap
+    if plan.facility_tolls is not None:
+        variables["converged"] &= plan.facility_tolls.is_settled
     variables |= _plan_variables(setup, rules, plan)
     # The values of least revenue's search are gaps, which have no unit.
     variables |= label.search_variables(plan.search, "1" if scheme == "least_revenue" else None)
@@ -158,8 +160,8 @@ def _plan_variables(setup: Setup, rules: TollRules, plan: TollPlan) -> Variables
         variables[f"total_time{suffix}"] = totals.time
         variables[f"total_cost{suffix}"] = totals.cost
     if rules.facilities is not None:
-        assert plan.facility_toll is not None
-        variables |= rules.facilities.variables(delays, plan.facility_toll, plan.tolled)
+        assert plan.facility_tolls is not None
+        variables |= rules.facilities.variables(delays, plan.facility_tolls, plan.tolled)
     variables |= label.surplus_variables(setup, delays, plan.untolled.flow, "_untolled")
     untolled_vehicles = label.vehicles(setup, plan.untolled).sum(axis=0)
     return variables | {

@@ -1,22 +1,23 @@
-"""Links that share one toll, and the least toll that holds a speed."""
+"""Links that share one toll, which holds a speed or gives the least cost."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from pigou.base.arrays import Floats, Integers, Mask, Variables
 from pigou.base.options import Amount, Id, LinkChoice, Positive, Spec, doc
 from pigou.design.tolls.search import TollSearch
+from pigou.design.tolls.speeds import HeldTolls, SpeedKeeper, Speedometer
 from pigou.errors import InputError, warn, within
-from pigou.recourse.problem import Solution, slot_measures
+from pigou.recourse.problem import Solution
 from pigou.recourse.response import TollResponse
 from pigou.recourse.setup import Setup
 
-_ROUNDS = 30  # over facilities that draw traffic from one another
-_CLOSE = 1e-6  # of a speed
+_NEARLY = 1e-4  # a speed counts as held if it falls short by no more than this share
+_SHIFTS = (0.5, 0.25, 0.75, 0.0, 1 - 1e-9)  # for rounding: the greater, the more tolls go up
 _ALL_STATES = -1  # the state of a toll that holds in all of them
 
 
@@ -32,8 +33,10 @@ class Facility(Spec):
         Positive | None,
         doc("Charge the least toll that holds this speed, in length units an hour."),
     ] = None
-    min_toll: Annotated[Amount, doc("The lowest toll.")] = 0.0
-    max_toll: Annotated[Amount | None, doc("The highest toll; by default the model's.")] = None
+    min_toll: Annotated[Amount, doc("The lowest toll to add.")] = 0.0
+    max_toll: Annotated[
+        Amount | None, doc("The highest toll to add to standing ones; by default the model's.")
+    ] = None
 
 
 class _Toll(NamedTuple):
@@ -41,7 +44,7 @@ class _Toll(NamedTuple):
 
     facility: int
     state: int
-    slots: Integers
+    weight: sparse.csr_array  # of each slot in its speed, in one row
     charge: sparse.csr_array  # by slot, in one column
     low: float
     high: float
@@ -53,9 +56,10 @@ class FacilityTolls:
 
     setup: Setup
     facilities: list[Facility]
-    facility: Integers  # by toll, as are the next two
+    facility: Integers  # by toll, as is the next
     state: Integers  # or `_ALL_STATES`
-    slots: list[Integers]
+    speedometer: Speedometer  # with a stretch for each toll
+    mean_speedometer: Speedometer  # with a stretch for each facility
     charge: sparse.csr_array  # by slot and toll: how many times a vehicle there pays it
     low: Floats  # by toll
     high: Floats
@@ -74,16 +78,18 @@ class FacilityTolls:
         """From the user's options. If `responsive`, a facility has a toll for each state."""
         facilities = _with_names(facilities)
         tolls = []
+        mean_weights = []
         for number, facility in enumerate(facilities):
             with within(f"facilities[{number}]"):
                 is_member, payments = _slots_and_payments(setup, facility)
                 low, high = _toll_range(facility, max_toll=max_toll, coin=coin)
+            mean_weights.append(_speed_weights(setup, is_member, _ALL_STATES))
             for state, slots in _slots_by_state(setup, is_member, responsive=responsive).items():
                 cells = (slots, np.zeros_like(slots))
                 toll = _Toll(
                     facility=number,
                     state=state,
-                    slots=slots,
+                    weight=_speed_weights(setup, is_member, state),
                     charge=sparse.csr_array((payments[slots], cells), (len(setup.states), 1)),
                     low=low / setup.worth,
                     high=high / setup.worth,
@@ -94,7 +100,8 @@ class FacilityTolls:
             facilities=facilities,
             facility=np.array([toll.facility for toll in tolls]),
             state=np.array([toll.state for toll in tolls]),
-            slots=[toll.slots for toll in tolls],
+            speedometer=_speedometer(setup, [toll.weight for toll in tolls]),
+            mean_speedometer=_speedometer(setup, mean_weights),
             charge=sparse.hstack([toll.charge for toll in tolls], "csr"),
             low=np.array([toll.low for toll in tolls]),
             high=np.array([toll.high for toll in tolls]),
@@ -107,39 +114,36 @@ class FacilityTolls:
         by_facility = [facility.min_speed or np.nan for facility in self.facilities]
         return np.array(by_facility)[self.facility]
 
-    def speeds(self, delays: Floats, flow: Floats) -> Floats:
-        """By toll: its links' length over their time, which is a mean where states share a toll."""
-        network = self.setup.network
-        states = self.setup.states
-        time = slot_measures(delays, flow.sum(axis=0))[0][: len(states)]
-        probability = states.gather(network.states.probability)
-        length = network.links.length[states.link]
-        hour = 60 * network.minute
-        speeds = []
-        for slots, state in zip(self.slots, self.state, strict=True):
-            weight = probability[slots] if state == _ALL_STATES else np.ones(len(slots))
-            speeds.append(hour * (weight @ length[slots]) / (weight @ time[slots] + 1e-300))
-        return np.array(speeds)
-
-    def best_tolls(self, response: TollResponse, finder: TollSearch, marginal: Floats) -> Floats:
+    def best_tolls(self, response: TollResponse, finder: TollSearch, marginal: Floats) -> HeldTolls:
         """Tolls with a speed hold it. The others are free, and are set to give the least cost.
 
         The search for those starts from the `marginal` tolls, which are by slot.
         """
         is_free = np.isnan(self.min_speed)
         response = replace(response, gap=min(response.gap, 1e-8 if is_free.all() else 1e-10))
-        first_toll = self._hold_speeds(response, self.low)
+        keeper = SpeedKeeper(
+            response=response,
+            speedometer=self.speedometer,
+            charge=self.charge,
+            facility=self.facility,
+            min_speed=self.min_speed,
+            low=self.low,
+            high=self.high,
+            coin=self.coin,
+        )
+        lowest = keeper.hold(self.low)
         if not is_free.any():
-            return first_toll
+            return lowest
+
+        def cost_of(held: HeldTolls) -> float:
+            return response.cost(response.equilibrium_under(self.charge @ held.toll))
 
         # The search sees what a free toll adds to its lowest value.
         def all_tolls(added: Floats) -> Floats:
-            return np.where(is_free, self.low + added, first_toll)
+            return np.where(is_free, self.low + added, lowest.toll)
 
         def values(candidates: list[Floats]) -> Iterator[float]:
-            for added in candidates:
-                toll = self._hold_speeds(response, all_tolls(added))
-                yield response.cost(response.equilibrium_under(self.charge @ toll))
+            return (cost_of(keeper.hold(all_tolls(added))) for added in candidates)
 
         def gradients(candidates: list[Floats]) -> Iterator[Floats]:
             for added in candidates:
@@ -148,7 +152,7 @@ class FacilityTolls:
                 gradient = self.charge.T @ response.gradient(solution, toll_by_slot)
                 yield np.append(response.cost(solution), gradient)
 
-        mean_marginal = (self.charge.T @ marginal) / self.charge.sum(axis=0)
+        mean_marginal = (self.charge.T @ marginal) / self.charge.sum(axis=0).clip(1e-300)
         best_added = finder.best_tolls(
             values,
             # The gradient does not know that the tolls which hold a speed follow the others.
@@ -156,79 +160,42 @@ class FacilityTolls:
             cap=np.where(is_free, self.high - self.low, 0.0),
             guess=mean_marginal - self.low,
         )
-        toll = all_tolls(best_added)
-        if self.coin:
-            toll = np.where(is_free, self.coin * np.round(toll / self.coin), toll)
-        return self._hold_speeds(response, toll)
+        finalists = [keeper.hold(all_tolls(added)) for added in self._roundings(best_added)]
+        return min([lowest, *finalists], key=lambda held: (not held.is_settled, cost_of(held)))
 
-    def _hold_speeds(self, response: TollResponse, toll: Floats) -> Floats:
-        """Set each toll that has a speed to the least that holds it, in turn until they settle."""
-        toll = toll.copy()
-        with_speed = np.flatnonzero(~np.isnan(self.min_speed)).tolist()
-        for _ in range(_ROUNDS if len(with_speed) > 1 else 1):
-            toll_before = toll.copy()
-            for index in with_speed:
-                toll[index] = self._least_toll(response, toll, index)
-            if np.allclose(toll, toll_before, rtol=10 * _CLOSE, atol=1e-9):
-                break
-        return toll
+    def _roundings(self, toll: Floats) -> list[Floats]:
+        if not self.coin:
+            return [toll]
+        coins = [np.floor(toll / self.coin + shift) for shift in _SHIFTS]
+        return list(self.coin * np.unique(coins, axis=0))
 
-    def _least_toll(self, response: TollResponse, toll: Floats, index: int) -> float:
-        """The least value of one toll that holds its speed, while the others stay as they are.
-
-        If none does, it is the highest that is allowed, or the lowest if there is no limit.
-        """
-        toll = toll.copy()
-        delays = response.problem.delays
-        min_speed = self.min_speed[index]
-        low = self.low[index]
-        high = self.high[index]
-
-        def spare_speed(value: float) -> float:
-            """As a share of the speed to hold; negative if the facility is too slow."""
-            toll[index] = value
-            flow = response.equilibrium_under(self.charge @ toll).flow
-            return float(self.speeds(delays, flow)[index] / min_speed - 1 + _CLOSE / 100)
-
-        if spare_speed(low) >= 0:
-            return float(low)
-
-        # Raise the toll in growing steps, until two values enclose the least that will do.
-        empty_speed = self.speeds(delays, np.zeros((1, response.problem.slots)))[index]
-        is_out_of_reach = empty_speed < min_speed * (1 - _CLOSE / 100)
-        step = self.setup.network.minute / self.charge[:, [index]].sum()
-        below = low
-        above = min(low + step, high)
-        while is_out_of_reach or spare_speed(above) < 0:
-            if empty_speed < min_speed or above >= high or above > low + 1e5 * step:
-                return float(high if np.isfinite(high) else low)
-            below = above
-            above = min(low + 3 * (above - low), high)
-
-        least = optimize.brentq(spare_speed, below, above, xtol=1e-9 * step, rtol=1e-8)
-        if self.coin:
-            least = self.coin * np.ceil(least / self.coin - 1e-6)
-        return float(least)
-
-    def variables(self, delays: Floats, toll: Floats, solution: Solution) -> Variables:
+    def variables(self, delays: Floats, held: HeldTolls, solution: Solution) -> Variables:
         """The tolls and speeds by facility, for a result. It warns of speeds that are not held."""
         setup = self.setup
-        speeds = self.speeds(delays, solution.flow)
-        is_too_slow = speeds < self.min_speed * (1 - 100 * _CLOSE - 10 * solution.gap**0.5)
+        speeds = self.speedometer.speeds(delays, solution.flow)
+        is_too_slow = speeds < self.min_speed * (1 - _NEARLY - 10 * min(solution.gap, 1e-8) ** 0.5)
         for index in np.flatnonzero(is_too_slow).tolist():
-            self._warn_of_speed(index, speeds[index])
+            self._warn_of_speed(index, speeds[index], cannot_hold=held.cannot_hold[index])
+        for number in np.unique(self.facility[held.is_tied]):
+            warn(
+                f"facilities: {self.facilities[number].name} charges one toll in all states, as no "
+                "tolls by state were found that hold its speed in each."
+            )
+        if not held.is_settled:
+            warn(
+                "facilities: the search for the tolls that hold the speeds stopped short, so they "
+                "may not be the least that do. Limit them by max_toll, or allow more time."
+            )
 
-        # The tolls of one facility are weighed by the probability of their states.
-        probability = setup.states.gather(setup.network.states.probability)
-        weight = np.array([probability[slots].sum() for slots in self.slots])
+        # A toll weighs as much as a driver of the whole facility can expect to pay it.
+        weight = self.charge.T @ self.speedometer.probability
         weight /= np.bincount(self.facility, weight)[self.facility]
-        mean_toll = np.bincount(self.facility, weight * toll)
-        mean_pace = np.bincount(self.facility, weight / speeds.clip(1e-300))
+        toll = setup.worth * held.toll
         return {
             "facility": np.array([facility.name for facility in self.facilities], object),
-            "facility_toll": ("facility", setup.worth * mean_toll),
-            "facility_state_toll": (("facility", "state"), self._by_state(setup.worth * toll)),
-            "facility_speed": ("facility", 1 / mean_pace),
+            "facility_toll": ("facility", np.bincount(self.facility, weight * toll)),
+            "facility_state_toll": (("facility", "state"), self._by_state(toll)),
+            "facility_speed": ("facility", self.mean_speedometer.speeds(delays, solution.flow)),
             "facility_holds": ("facility", np.bincount(self.facility, is_too_slow) == 0),
         }
 
@@ -242,16 +209,19 @@ class FacilityTolls:
                 by_state[facility, state] = value
         return by_state
 
-    def _warn_of_speed(self, index: int, speed: float) -> None:
+    def _warn_of_speed(self, index: int, speed: float, *, cannot_hold: bool) -> None:
         facility = self.facilities[self.facility[index]]
         state = self.state[index]
         has_several_states = state != _ALL_STATES and self.state.max() > 0
         in_state = f" in state {state}" if has_several_states else ""
-        warn(
-            f"facilities: no toll can hold {facility.name} at its min_speed of "
-            f"{facility.min_speed:g}{in_state}; it runs at {speed:.4g}. Allow a higher toll, "
-            "lower min_speed, or give its drivers another road."
-        )
+        aim = f"{facility.name} at its min_speed of {facility.min_speed:g}{in_state}"
+        if cannot_hold:
+            warn(
+                f"facilities: no toll can hold {aim}; it runs at {speed:.4g}. Allow a higher toll, "
+                "lower min_speed, or give its drivers another road."
+            )
+        else:
+            warn(f"facilities: the tolls found do not hold {aim}; it runs at {speed:.4g}.")
 
 
 def _with_names(facilities: list[Facility]) -> list[Facility]:
@@ -289,6 +259,33 @@ def _slots_by_state(setup: Setup, is_member: Mask, *, responsive: bool) -> dict[
     }
 
 
+def _speed_weights(setup: Setup, is_member: Mask, state: int) -> sparse.csr_array:
+    """In one row by slot: what it weighs in the speed of a whole facility in one of its states.
+
+    A link that is never open in that state counts with its mean time while it is open.
+    """
+    states = setup.states
+    slots = np.flatnonzero(is_member)
+    _, link = np.unique(states.link[slots], return_inverse=True)
+    probability = states.gather(setup.network.states.probability)[slots]
+    is_in_state = states.state[slots] == state
+    has_state = np.bincount(link, is_in_state) > 0
+    weight = np.where(
+        has_state[link], is_in_state, probability / np.bincount(link, probability)[link]
+    )
+    return sparse.csr_array((weight, (np.zeros_like(slots), slots)), (1, len(states)))
+
+
+def _speedometer(setup: Setup, weights: list[sparse.csr_array]) -> Speedometer:
+    network = setup.network
+    return Speedometer(
+        weight=sparse.vstack(weights, "csr"),
+        length=network.links.length[setup.states.link],
+        probability=setup.states.gather(network.states.probability),
+        hour=60 * network.minute,
+    )
+
+
 def _toll_range(
     facility: Facility, *, max_toll: float | None, coin: float | None
 ) -> tuple[float, float]:
@@ -298,7 +295,7 @@ def _toll_range(
     if high is None:
         high = np.inf
     if coin:
-        low = coin * np.ceil(low / coin - 1e-9)
+        low = coin * np.ceil(max(low / coin - 1e-9, 0))
         high = coin * np.floor(high / coin + 1e-9)
     if low > high:
         raise InputError("no toll lies between min_toll and max_toll. Widen them.")

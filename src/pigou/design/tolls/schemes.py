@@ -13,6 +13,7 @@ from pigou.design.options import SolveOptions
 from pigou.design.tolls.facilities import FacilityTolls
 from pigou.design.tolls.least_revenue import least_revenue
 from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
+from pigou.design.tolls.speeds import HeldTolls
 from pigou.network.network import NetworkData
 from pigou.recourse.classes import check_open_split
 from pigou.recourse.optimum import optimum
@@ -46,7 +47,7 @@ class WholeDays:
 @dataclass(frozen=True, eq=False)
 class TollPlan:
     toll: Floats
-    facility_toll: Floats | None  # by toll of the facilities, if there are any
+    facility_tolls: HeldTolls | None  # if there are facilities
     problem: Problem  # with the tolls
     tolled: Solution
     untolled: Solution
@@ -73,10 +74,10 @@ def find_tolls(
     marginal = response.marginal_tolls(best)
 
     search = finder.search
-    facility_toll = None
+    facility_tolls = None
     if rules.facilities is not None:
-        facility_toll = rules.facilities.best_tolls(response, finder, marginal)
-        toll = rules.facilities.charge @ facility_toll
+        facility_tolls = rules.facilities.best_tolls(response, finder, marginal)
+        toll = rules.facilities.charge @ facility_tolls.toll
     elif rules.scheme == "expected_capacity":
         on_no_search()
         toll = _conventional_tolls(setup, rules.limits, whole_days, gap)
@@ -106,7 +107,7 @@ def find_tolls(
     reaches_optimum = response.cost(tolled) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
     return TollPlan(
         toll=toll,
-        facility_toll=facility_toll,
+        facility_tolls=facility_tolls,
         problem=response.problem_under(toll),
         tolled=tolled,
         untolled=untolled,
