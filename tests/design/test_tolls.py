@@ -17,6 +17,7 @@ def test_responsive_tolls_reach_the_optimum(incidents):
 def test_least_revenue_says_that_it_stopped_short(incidents):
     with pytest.warns(pigou.InputWarning, match="may not raise the least revenue"):
         result = pigou.price(incidents, scheme="least_revenue", max_evaluations=1)
+    assert not result.proven
     assert result.total_time == approx(result.total_time_optimum.item(), 1e-5)
 
 

@@ -73,7 +73,10 @@ def test_price(seed, pair, scheme):
     assert_same(result, pigou.assign(network, gap=1e-10, **options | {"tolls": result}))
     assert result.total_cost >= result.total_cost_optimum * (1 - 1e-6)
     if scheme != "expected_capacity":
-        assert result.total_cost <= result.total_cost_untolled * (1 + 1e-6)
+        before = result.total_cost_untolled
+        if "tolls" in pair:  # the given tolls may do harm, which new ones cannot always undo
+            before = pigou.price(network, scheme="flat", max_toll=0, gap=1e-9, **options).total_cost
+        assert result.total_cost <= before * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from pigou.daily.moments import TimeMoments
 from pigou.daily.tolls import DailyTolls
 from pigou.daily.travellers import tolls_by_day
 from pigou.daily.uninformed import Drivers, Equilibrium, IdenticalDrivers
+from pigou.design.tolls.uniqueness import warn_of_other_equilibrium
 from pigou.paths.distributions import Distribution
 from pigou.sampling.days import DayDistribution, Days
 
@@ -73,11 +74,23 @@ class DailyPricing:
         if self.only_judge:
             tolled = equilibria.solve(pricer.given_toll)
         elif responsive:
-            optimum = equilibria.solve(social=1.0)
+            # Tolls that are fed back are solved straight after no tolls. Where classes can swap
+            # routes, a solve in between would lead to another equilibrium.
+            planner = equilibria
+            if not travellers.one_toll_suits_all:
+                planner = pricer.solvers.for_days(days, pricer.gap, for_search=False)
+            optimum = planner.solve(social=1.0)
             toll = pricer.for_each_day(days, optimum)
             tolled = optimum if toll is None else equilibria.solve(toll)
         else:
             tolled = equilibria.solve(pricer.for_all_days(self._days_to_fit_on()))
+        was_fitted_here = not self.only_judge and (responsive or not days.is_sample)
+        if travellers.has_open_split and was_fitted_here:
+            # The search judged the tolls by another equilibrium, and this one may be worse.
+            standing = untolled
+            if pricer.given_toll.any():
+                standing = equilibria.solve(pricer.given_toll)
+            tolled = min(tolled, standing, key=lambda by_day: days.weight @ by_day.cost)
         is_convex = travellers.value_time_alike and travellers.one_toll_suits_all
         return InformedPricing(sample, tolled=tolled, untolled=untolled, is_convex=is_convex)
 
@@ -93,16 +106,35 @@ class DailyPricing:
         """For drivers of whom none know the day."""
         pricer = self.pricer
         moments = TimeMoments(pricer.solvers.travellers.networks, self.distribution)
-        drivers = pricer.solvers.for_uninformed(
-            moments,
-            pricer.gap,
-            value_of_reliability=value_of_reliability,
-            value_of_system_reliability=value_of_system_reliability,
-        )
-        link = moments.link
-        toll = pricer.given_toll[link] if self.only_judge else pricer.for_uninformed(drivers, link)
-        tolled = drivers.equilibrium_under(toll)
-        untolled = drivers.equilibrium_under(np.zeros(len(link)))
+
+        def new_drivers() -> Drivers:
+            """Their first solve starts cold, so that it does not depend on any before it."""
+            return pricer.solvers.for_uninformed(
+                moments,
+                pricer.gap,
+                value_of_reliability=value_of_reliability,
+                value_of_system_reliability=value_of_system_reliability,
+            )
+
+        drivers = new_drivers()
+        given_toll = pricer.given_toll[moments.link]
+        toll = given_toll if self.only_judge else pricer.for_uninformed(drivers, moments.link)
+        untolled = new_drivers().equilibrium_under(np.zeros(len(toll)))
+        if self.only_judge:
+            tolled = drivers.equilibrium_under(toll)
+        elif pricer.solvers.travellers.has_open_split:
+            # The search judged the tolls by another equilibrium, and this one may be worse.
+            finalists = [new_drivers().equilibrium_under(each) for each in (toll, given_toll)]
+            tolled = min(finalists, key=lambda equilibrium: equilibrium.cost)
+        else:
+            tolled = drivers.equilibrium_under(toll)
+            again = new_drivers().equilibrium_under(toll)
+            warn_of_other_equilibrium(
+                time=float(tolled.flow @ moments.at(tolled.load).mean),
+                other_time=float(again.flow @ moments.at(again.load).mean),
+                gap=max(tolled.gap, again.gap),
+            )
+        has_convex_cost = isinstance(drivers, IdenticalDrivers) and drivers.has_convex_cost
         return UninformedPricing(
             moments=moments,
             drivers=drivers,
@@ -110,7 +142,7 @@ class DailyPricing:
             untolled=untolled,
             tolled_time=_total_time(moments, tolled, self.days),
             untolled_time=_total_time(moments, untolled, self.days),
-            is_convex=isinstance(drivers, IdenticalDrivers) and pricer.one_toll_suits_all,
+            is_convex=has_convex_cost and pricer.one_toll_suits_all,
         )
 
 

@@ -11,7 +11,7 @@ from pigou.daily.networks import DailyNetworks
 from pigou.errors import InputError, count, warn
 from pigou.network.network import NetworkData
 from pigou.paths.distributions import Distribution
-from pigou.recourse.classes import TravellerOptions, setup_of
+from pigou.recourse.classes import TravellerOptions, check_open_split, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 from pigou.recourse.tolls import flat_tolls, given_tolls
@@ -26,6 +26,7 @@ class DailyTravellers:
     given_toll: Floats  # by link
     full_setup: Setup  # with any stranded trips
     solved_setup: Setup  # without them
+    has_open_split: bool  # whether classes of unlike `pce` can swap routes, which changes totals
 
     @classmethod
     def of(
@@ -58,6 +59,7 @@ class DailyTravellers:
             given_toll=given_toll,
             full_setup=replace(full_setup, network=network),
             solved_setup=solved_setup,
+            has_open_split=check_open_split(replace(networks.setup, toll=setup.toll)),
         )
 
     @property

@@ -16,6 +16,8 @@ from pigou.daily.moments import TimeMoments
 from pigou.recourse.response import TollResponse
 from pigou.recourse.solving import no_negative_loop
 
+_CHECKED_FLOWS = np.geomspace(1e-6, 1, 500)  # as shares of all trips, each 3% above the last
+
 
 class Equilibrium(NamedTuple):
     class_flow: Floats
@@ -41,9 +43,31 @@ class IdenticalDrivers:
     """Drivers who weigh variance against time alike, on links whose costs add up."""
 
     def __init__(self, moments: TimeMoments, *, value_of_reliability: float, gap: float) -> None:
+        self.moments = moments
         self.worth = moments.networks.setup.worth
-        self.setup, problem = moments.networks.on_unknown_day(value_of_reliability / self.worth)
+        self.aversion = value_of_reliability / self.worth
+        self.setup, problem = moments.networks.on_unknown_day(self.aversion)
         self.response = TollResponse(problem, self.setup.ledger.by_value(), gap)
+
+    @property
+    def has_convex_cost(self) -> bool:
+        """Whether each link's marginal cost rises with its flow, all the way up to all trips.
+
+        A variance can fall: one state may be the slower when the road is empty, and another when
+        it is full.
+        """
+        if self.aversion == 0:
+            return True
+        trips = sum(traffic.demand.trips.sum() for traffic in self.response.problem.classes)
+        last_marginal = np.zeros(len(self.moments.link))
+        for flow in trips * _CHECKED_FLOWS:
+            links = self.moments.at(np.full(len(last_marginal), flow))
+            cost = links.mean + self.aversion * links.variance
+            marginal = cost + flow * (links.mean_slope + self.aversion * links.variance_slope)
+            if (marginal < last_marginal * (1 - 1e-9)).any():
+                return False
+            last_marginal = marginal
+        return True
 
     def equilibrium_under(self, toll: Floats) -> Equilibrium:
         response = self.response

@@ -46,7 +46,10 @@ def solve_with_best_tolls(
     cap = np.where(priced, np.inf, 0.0)
     guess = drivers.toll_of(best) - given_toll
     added_toll = finder.best_tolls(costs, gradients=None, cap=cap, guess=guess)
-    return [drivers.solve(given_toll + added_toll)]
+    finalists = [drivers.solve(given_toll + added_toll)]
+    if finder.search.count < 2:  # its second candidate is to add no toll
+        finalists.append(drivers.solve(given_toll))
+    return [drivers.best_of(finalists)]
 
 
 def gains_by_value(drivers: ValuedDrivers, *, before: ValueSolution, after: ValueSolution) -> Gains:

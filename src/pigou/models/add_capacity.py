@@ -24,7 +24,7 @@ from pigou.models import options
 from pigou.models.catalog import MODELS
 from pigou.models.declare import model
 from pigou.network.network import NetworkData
-from pigou.recourse.classes import TravellerOptions, by_time_alone, setup_of
+from pigou.recourse.classes import TravellerOptions, by_time_alone, check_open_split, setup_of
 from pigou.recourse.setup import Setup
 from pigou.recourse.solving import without_stranded_trips
 
@@ -136,6 +136,9 @@ def add_capacity(
     variables |= label.dropped_variables(full_setup, setup)
     variables |= label.search_variables(search)
     variables["converged"] &= plan.before.solution.gap <= gap
+    # Designs were compared by one equilibrium each, which proves nothing where there are several.
+    has_open_split = check_open_split(setup)
+    variables["proven"] &= variables["converged"] and not has_open_split
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 

@@ -60,7 +60,8 @@ def price(
 ) -> xr.Dataset:
     """Find what to charge drivers who react to what they see, and what that gains.
 
-    New tolls add to the standing ones. The result is the equilibrium under all of them.
+    New tolls add to the network's own and to `tolls`. The result is the equilibrium under all of
+    them, and the untolled one keeps only the network's own.
 
     Returns
     -------

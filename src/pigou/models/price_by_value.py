@@ -138,7 +138,7 @@ def price_by_value(
         drivers, solutions, tolled=best, untolled=untolled, priced=priced, given_toll=given_toll
     )
     if priced.any():
-        variables["proven"] = search.count == 0 and not values_differ
+        variables["proven"] = search.count == 0 and not values_differ and best.gap <= gap
     variables |= label.input_variables(replace(full_setup, network=network), solved_setup)
     variables |= label.convergence(best.history, best.gap, gap)
     variables["converged"] &= untolled.gap <= gap

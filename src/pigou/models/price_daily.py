@@ -146,8 +146,9 @@ def price_daily(
             starts=starts is not None and not has_random_starts,
             seed=seed != 0 and not (has_random_starts or chosen_days.is_sample),
         )
+    converged = variables["gap"] <= gap
     if not only_judge:
-        variables["proven"] = outcome.is_convex and not has_searched and coin is None
+        variables["proven"] = outcome.is_convex and converged and not has_searched and coin is None
     variables |= _objective_variables(setup, variables)
     _, flow = variables["flow"]
     _, toll = variables["toll"]
@@ -157,7 +158,7 @@ def price_daily(
     )
     variables |= label.search_variables(search, MONEY if setup.in_money else None)
     variables["toll_added"] = ("link", toll - travellers.given_toll)
-    variables["converged"] = variables["gap"] <= gap
+    variables["converged"] = converged
     if "user_class" not in variables:
         if len(setup.classes) > 1:
             names = [user_class.name for user_class in setup.classes]

@@ -15,11 +15,13 @@ from scipy import sparse
 
 from pigou.base.arrays import Floats, Indices
 from pigou.design.tolls.deviations import Deviations, Rows
-from pigou.design.tolls.program import Answer, Infeasible, minimize_revenue
+from pigou.design.tolls.program import Answer, Unsolved, minimize_revenue
 from pigou.errors import warn
 from pigou.recourse.problem import Solution
 from pigou.recourse.response import TollResponse
 from pigou.search.history import Search
+
+SOLVED = "the linear program is solved"
 
 _SLACK = 1e-7  # the gap that the program lets the tolls leave, over the cost without them
 _TOLERANCE = 2e-7  # how far beyond that the gap may be, when the best policies measure it
@@ -132,7 +134,7 @@ class _Program:
         """Update the tolls and regrets. They stay as they are if time runs out."""
         try:
             self._solve_with_free_regrets(deadline)
-        except Infeasible:  # perhaps only for want of regrets, so set free all that any row has
+        except Unsolved:  # perhaps only for want of regrets, so set free all that any row has
             self.free_regrets = np.unique(self.rows.regrets.indices)
             self._solve_with_free_regrets(deadline)
 
@@ -199,7 +201,7 @@ def least_revenue(
     program = _Program(target, known=known, cap=cap, allowed_gap=allowed_gap)
     with search.until_spent():
         if _solve_by_rounds(program, target, search, allowed_gap):
-            search.reason = "the linear program is solved"
+            search.reason = SOLVED
             return _without_traces(program, target, allowed_gap)
         search.reason = "the linear program can be solved no more exactly"
     return _blend_with_known(program, target, allowed_gap, search.reason)

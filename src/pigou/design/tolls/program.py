@@ -31,8 +31,8 @@ _TO_A_VERTEX = (_Attempt("highs-ipm", {}, room=0.0), _Attempt("highs-ds", {}, ro
 _INFEASIBLE = 2  # a status of `linprog`
 
 
-class Infeasible(InputError):
-    pass
+class Unsolved(InputError):
+    """The program is infeasible, or every method failed on it."""
 
 
 class Answer(NamedTuple):
@@ -83,11 +83,11 @@ def minimize_revenue(
             return None
         statuses.add(solution.status)
 
+    if _INFEASIBLE not in statuses:
+        raise Unsolved(f"the toll LP could not be solved: {solution.message} Try another scheme.")
     has_caps = np.isfinite(high[: len(flow)]).any()
-    if _INFEASIBLE not in statuses and not has_caps:
-        raise InputError(f"the toll LP could not be solved: {solution.message} Try another scheme.")
     cure = "Allow more links or higher tolls" if has_caps else "Weaken the correlation"
-    raise Infeasible(
+    raise Unsolved(
         f"the toll LP is infeasible: no tolls that are allowed enforce the optimal flows. {cure}, "
         "or search for the best allowed tolls with another scheme."
     )

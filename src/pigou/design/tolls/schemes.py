@@ -11,11 +11,13 @@ import numpy as np
 from pigou.base.arrays import Floats
 from pigou.design.options import SolveOptions
 from pigou.design.tolls.facilities import FacilityTolls
-from pigou.design.tolls.least_revenue import least_revenue
+from pigou.design.tolls.least_revenue import SOLVED, least_revenue
 from pigou.design.tolls.search import TollLimits, TollSearch, best_by_gradient
 from pigou.design.tolls.speeds import HeldTolls
+from pigou.design.tolls.uniqueness import warn_of_other_equilibrium
 from pigou.network.network import NetworkData
 from pigou.recourse.classes import check_open_split
+from pigou.recourse.equilibrium import solve
 from pigou.recourse.optimum import optimum
 from pigou.recourse.problem import Problem, Solution
 from pigou.recourse.response import TollResponse
@@ -25,6 +27,7 @@ from pigou.runtime.stopping import Run
 from pigou.search.history import Search
 
 _MOST_PROGRAM_ROUNDS = 300  # of least revenue after a search, if there is no limit of time
+_PROOF_GAP = 1e-5  # the most by which searched or rounded tolls may miss the optimum, if `proven`
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class TollPlan:
     facility_tolls: HeldTolls | None  # if there are facilities
     problem: Problem  # with the tolls
     tolled: Solution
-    untolled: Solution
+    untolled: Solution  # with the network's own tolls alone
     optimum: Solution
     proven: bool  # whether no tolls can do better, as these reach the optimum of a convex cost
     search: Search  # the last one that ran
@@ -68,19 +71,21 @@ def find_tolls(
     """Set the tolls of a scheme. `on_no_search` is called if they turn out to need no search."""
     gap = solving.gap
     response = TollResponse(setup.problem(), setup.ledger, gap)
-    untolled = main_solve(setup, response.problem_under(), Run(gap), start=solving.start)
-    response.start = untolled.start()
+    standing = main_solve(setup, response.problem_under(), Run(gap), start=solving.start)
+    response.start = standing.start()
     best = _system_optimum(response, rules.scheme)
     marginal = response.marginal_tolls(best)
 
     search = finder.search
     facility_tolls = None
+    is_marginal = False
     if rules.facilities is not None:
         facility_tolls = rules.facilities.best_tolls(response, finder, marginal)
         toll = rules.facilities.charge @ facility_tolls.toll
     elif rules.scheme == "expected_capacity":
         on_no_search()
         toll = _conventional_tolls(setup, rules.limits, whole_days, gap)
+        toll = _harmless_rounding(rules.limits, response, toll, standing)
     else:
         needs_search = _needs_search(setup, rules, response, marginal)
         if needs_search:
@@ -96,25 +101,64 @@ def find_tolls(
             cap = rules.limits.cap[setup.states.link]
             toll = least_revenue(response, target, known=toll, cap=cap, search=search)
         if needs_search or rules.limits.coin:
-            toll = _best_rounding(rules.limits, response, toll, untolled)
+            toll = _best_rounding(rules.limits, response, toll, standing)
+        else:
+            is_marginal = rules.scheme == "responsive"
 
-    if check_open_split(setup):
-        response.start = None  # so that `assign` finds the same one of many equilibria
     final_gap = gap if rules.facilities is None else min(gap, 1e-10)
-    tolled = response.equilibrium_under(toll, gap=final_gap) if toll.any() else untolled
+    has_open_split = check_open_split(setup)
+    if has_open_split:
+        response.start = None  # so that `assign` finds the same one of many equilibria
+    tolled = response.equilibrium_under(toll, gap=final_gap) if toll.any() else standing
+    if has_open_split:
+        # A search judged the tolls by another of those equilibria, and this one may be worse.
+        was_searched = rules.facilities is None and rules.scheme != "expected_capacity"
+        if was_searched and response.cost(tolled) > response.cost(standing):
+            toll = np.zeros_like(toll)
+            tolled = standing
+    elif toll.any() and not is_marginal:
+        _check_feeding_back(response, toll, tolled)
     if not setup.ledger.is_convex:  # the optimum was only a local one, which tolls may beat
         best = min(best, tolled, key=response.cost)
-    reaches_optimum = response.cost(tolled) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
+
+    proven = _reaches_optimum(response, tolled, best, is_marginal=is_marginal)
+    if rules.scheme == "least_revenue":
+        proven = proven and search.reason == SOLVED
     return TollPlan(
         toll=toll,
         facility_tolls=facility_tolls,
         problem=response.problem_under(toll),
         tolled=tolled,
-        untolled=untolled,
+        untolled=standing if setup.toll is None else _without_given_tolls(setup, gap),
         optimum=best,
-        proven=reaches_optimum and setup.ledger.is_convex,
+        proven=proven,
         search=search,
     )
+
+
+def _without_given_tolls(setup: Setup, gap: float) -> Solution:
+    return solve(replace(setup, toll=None).problem(), Run(gap, quiet=True))
+
+
+def _check_feeding_back(response: TollResponse, toll: Floats, tolled: Solution) -> None:
+    """Solve from a cold start, as `assign` would. Tolls can make routes of unlike times tie."""
+    again = replace(response, start=None).equilibrium_under(toll)
+    delays = response.problem.delays
+    warn_of_other_equilibrium(
+        time=response.ledger.totals(delays, tolled.flow).time,
+        other_time=response.ledger.totals(delays, again.flow).time,
+        gap=max(tolled.gap, again.gap),
+    )
+
+
+def _reaches_optimum(
+    response: TollResponse, tolled: Solution, best: Solution, *, is_marginal: bool
+) -> bool:
+    """Whether no tolls can do better. A loose gap must not let other tolls pass for marginal."""
+    gap = response.gap if is_marginal else min(response.gap, _PROOF_GAP / 10)
+    if not response.ledger.is_convex or max(tolled.gap, best.gap) > gap:
+        return False
+    return response.cost(tolled) <= response.cost(best) * (1 + max(10 * gap, 1e-6))
 
 
 def _system_optimum(response: TollResponse, scheme: str) -> Solution:
@@ -163,25 +207,40 @@ def _search_for_program(max_seconds: float) -> Search:
 
 
 def _best_rounding(
-    limits: TollLimits, response: TollResponse, toll: Floats, untolled: Solution
+    limits: TollLimits, response: TollResponse, toll: Floats, standing: Solution
 ) -> Floats:
     def cost_under(rounded: Floats) -> float:
         return response.cost(response.equilibrium_under(rounded))
 
-    return limits.best_rounding(toll, cost_under, response.cost(untolled))
+    return limits.best_rounding(toll, cost_under, response.cost(standing))
+
+
+def _harmless_rounding(
+    limits: TollLimits, response: TollResponse, toll: Floats, standing: Solution
+) -> Floats:
+    """The nearest coins, unless it is they that turn the tolls' gain into a loss."""
+    if not limits.coin:
+        return toll
+
+    def does_harm(candidate: Floats) -> bool:
+        return response.cost(response.equilibrium_under(candidate)) > response.cost(standing)
+
+    nearest = limits.rounded(toll)
+    if does_harm(nearest) and not does_harm(toll):
+        return _best_rounding(limits, response, toll, standing)
+    return nearest
 
 
 def _conventional_tolls(
     setup: Setup, limits: TollLimits, whole_days: WholeDays, gap: float
 ) -> Floats:
-    """The marginal tolls of a network that always has its expected capacities, within limits."""
+    """The marginal tolls of a network that always has its expected capacities, within the caps."""
     network = whole_days.expected_capacities(setup.network)
     certain = replace(setup, network=network, memory=0, toll=None)
     response = TollResponse(certain.problem(), certain.ledger, gap)
     marginal = response.marginal_tolls(response.equilibrium_under(social=1.0))
     by_link = _less_given_tolls(setup, certain.states.spread(marginal)[:, 0])
-    by_link = limits.rounded(np.clip(by_link, 0, limits.cap))
-    return by_link[setup.states.link]
+    return np.clip(by_link, 0, limits.cap)[setup.states.link]
 
 
 def _means_by_link(setup: Setup, toll: Floats) -> Floats:

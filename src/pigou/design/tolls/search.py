@@ -25,8 +25,11 @@ from pigou.search.history import Evaluate, Search
 from pigou.search.scans import by_scans
 
 Tollable = Annotated[LinkChoice | None, doc("The only links to toll: ids, or columns to match.")]
-MaxToll = Annotated[Amount | None, doc("The highest toll on a link.")]
-Coin = Annotated[Positive | None, doc("Round tolls to multiples of this.")]
+MaxToll = Annotated[
+    Amount | None,
+    doc("The highest toll to add to a link. The network's own and `tolls` come on top."),
+]
+Coin = Annotated[Positive | None, doc("Round the added tolls to multiples of this.")]
 Method = Annotated[
     Literal["gradient", "h1", "h2", "anneal"],
     doc("How to search for one toll a link: by the gradient, or as Boyles (2009) does."),
