@@ -62,9 +62,9 @@ def test_days_are_cut_at_the_50th_80th_and_95th_percentile(slow_days, lottr, pla
 
 
 def probe(seconds, stamps=None):
-    """By default, a reading each Monday at seven."""
+    """By default, a reading each weekday at seven."""
     if stamps is None:
-        stamps = pd.date_range(f"{MONDAY} 07:00", periods=len(seconds), freq="7D")
+        stamps = pd.date_range(f"{MONDAY} 07:00", periods=len(seconds), freq="B")
     readings = {"tmc": 1, "timestamp": stamps, "travel_time_seconds": seconds}
     segments = {"tmc": [1], "miles": 1, "f_system": 1, "aadt": 1000}
     return pigou.fit_states(one_road(), observations=readings, segments=segments)
