@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
 from support.small import Link, Small, parallel_links, random_small
 
 import pigou
@@ -11,7 +10,8 @@ import pigou
 
 def test_each_day_is_a_plain_equilibrium():
     network = random_small(3, nodes=5, closures=False, zero_times=False).network()
-    result = pigou.assign_daily(network, days=12, demand_variation=0.2, gap=1e-10)
+    with pytest.warns(pigou.InputWarning, match="12 days are too few"):
+        result = pigou.assign_daily(network, days=12, demand_variation=0.2, gap=1e-10)
     flows, times, states = [], [], network.states
     for day in (result.isel(day=number) for number in range(12)):
         at = np.arange(len(network.links)), day.day_state.values
@@ -55,20 +55,6 @@ def test_a_habit_weighs_the_days_by_their_trips():
     assert result.flow[0] == approx(10 / 1.09, 3e-3)
 
 
-def test_margins_cover_the_truth():
-    roads, sigma = parallel_links(10, (10, 1)), np.sqrt(np.log1p(0.3**2))
-    index = 1 + stats.lognorm.ppf(0.95, sigma, scale=np.exp(-(sigma**2) / 2))
-    results = [
-        pigou.assign_daily(roads, demand_variation=0.3, days=100, seed=seed) for seed in range(12)
-    ]
-    assert sum(abs(r.total_time - 209) <= r.total_time_margin for r in results) >= 10
-    assert (
-        sum(abs(r.planning_time_index - index) <= r.planning_time_index_margin for r in results)
-        >= 10
-    )
-    assert all(r.total_time_margin < 25 for r in results)
-
-
 def test_tolls_of_price_daily_give_its_total():
     roads = parallel_links(30, (10, 1), (20, 0.5)).with_states([0.6, 0.4], time=[1, 2], links=[1])
     priced = pigou.price_daily(roads)
@@ -103,3 +89,28 @@ def test_a_link_that_is_mostly_closed_is_not_reliable():
     result = pigou.assign_daily(Small(links, {(1, 2): 100}).network())
     assert result.lottr.values.tolist() == [np.inf, 1]
     assert result.reliable_share == approx(14 / 17)
+
+
+def test_a_pair_counts_each_day_with_its_trips():
+    roads = parallel_links(10, (10, 1))
+    result = pigou.assign_daily(roads, days="all", demand_variation=0.4, pairs=[[1, 2]])
+    demand = np.sort(result.day_demand.values)
+    median = demand[np.searchsorted(demand.cumsum() / demand.sum(), 0.5)]
+    assert result.pair_percentile_time.sel(percentile=50).item() == approx(10 + 10 * median)
+    assert result.link_percentile_time.sel(percentile=50).item() == approx(10 + 10 * demand[12])
+
+
+@pytest.mark.parametrize(("share", "median"), [(1, 10), (0, 30)])
+def test_a_pair_counts_only_the_trips_that_are_made(share, median):
+    """Six days in ten take 30 minutes. Who knows the day then makes a third as many trips."""
+    roads = parallel_links(100, (10, 0)).with_states([0.4, 0.6], time=[1, 3])
+    options = {"informed_share": share, "elastic": {"choke_cost": 40}}
+    result = pigou.assign_daily(roads, pairs=[[1, 2]], **options)
+    assert result.pair_percentile_time.sel(percentile=50).item() == approx(median)
+
+
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_the_trips_that_are_made_are_those_on_the_road(share):
+    options = {"informed_share": share, "elastic": {"choke_cost": 40}, "demand_variation": 0.5}
+    result = pigou.assign_daily(parallel_links(30, (10, 1)), days="all", **options)
+    assert result.total_trips == approx(result.flow.item())

@@ -34,6 +34,7 @@ class ByDay(NamedTuple):
     toll: Floats  # beside the network's own
     gradient: Floats  # of the cost by the toll
     pair_time: Floats  # by informed class and pair that was asked for
+    pair_trips: Floats  # the same: the trips that are made
     total_time: Floats
     cost: Floats
     at_home: Floats
@@ -47,6 +48,7 @@ class ByDay(NamedTuple):
             toll=np.zeros((days, links)),
             gradient=np.zeros((days, links)),
             pair_time=np.zeros((days, classes, pairs)),
+            pair_trips=np.zeros((days, classes, pairs)),
             total_time=np.zeros(days),
             cost=np.zeros(days),
             at_home=np.zeros(days),
@@ -137,7 +139,7 @@ class _Block:
             if request.with_gradient:
                 gradient = solved.response.gradient(solved.solution, toll_in_time)
                 results.gradient[day, link] = gradient
-            _record_pair_times(results.pair_time[day], solved, pairs_by_class)
+            _record_pairs(results, day, solved, pairs_by_class)
             _record_flows(results, day, solved)
             day_before = solved
         return results
@@ -191,10 +193,10 @@ def _with_background(problem: Problem, flow: Floats | None) -> Problem:
     return problem._replace(delays=delays)
 
 
-def _record_pair_times(
-    pair_time: Floats, solved: _SolvedDay, pairs_by_class: list[tuple[Mask, Integers]]
+def _record_pairs(
+    results: ByDay, day: int, solved: _SolvedDay, pairs_by_class: list[tuple[Mask, Integers]]
 ) -> None:
-    """Write the mean time of a trip into `pair_time`, by class and pair."""
+    """Write the mean time of a trip, and the trips that are made, by class and pair."""
     start = solved.response.start
     if start is None:
         return
@@ -204,7 +206,18 @@ def _record_pair_times(
             road_time = time[None, : len(solved.setup.states)]
             traffic = solved.costs.classes[number]
             means = trip_means(traffic, start.policies[number], pair, road_time)
-            pair_time[number, has_trips] = means[0]
+            results.pair_time[day, number, has_trips] = means[0]
+            trips = trips_made(solved.setup, solved.solution.flow, number)
+            results.pair_trips[day, number, has_trips] = trips[pair]
+
+
+def trips_made(setup: Setup, flow: Floats, number: int) -> Floats:
+    """By pair of one class: the trips that do not stay at home, at a flow by class and slot."""
+    user_class = setup.classes[number]
+    if not setup.elastic:
+        return user_class.pairs.trips
+    at_home = flow[number, setup.home_slots[number]] / user_class.pce
+    return np.asarray((user_class.pairs.trips - at_home).clip(0))
 
 
 def _record_flows(results: ByDay, day: int, solved: _SolvedDay) -> None:

@@ -1,91 +1,129 @@
 """Means over days, and their 95% margins.
 
-A rare state may be drawn too seldom for the sample's own spread to show it. So the worst of those
-are also solved alone, on an otherwise usual day. With e the effect of one, p its chance and q its
-share of the sample, the margin is at least `|sum (p - q) e|` plus that of what those effects leave.
+Bad days may be drawn too seldom for the sample's own spread to show them. So some are also solved
+as `probes`, and so is the usual day at a few levels of demand. Together they predict any day, and
+the true mean of that prediction is known. The margin is at least the amount by which the sample
+misses that mean, plus Student's margin of what the prediction leaves.
 """
 
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, linalg
 
-from pigou.base.arrays import Floats, Integers, Variables
-from pigou.daily.equilibria import DailyEquilibria
+from pigou.base.arrays import Floats, Variables
 from pigou.daily.networks import DailyNetworks
-from pigou.errors import some, warn
-from pigou.recourse import reach
-from pigou.recourse.problem import slot_measures
-from pigou.sampling.days import DayDistribution, Days, Outcome
+from pigou.daily.probes import Probes, choose_probes
+from pigou.sampling.days import DayDistribution, Days, demand_at
+from pigou.sampling.means import deviation, margin_of_mean
 
 BY_DAY = ("day", "link")
 
-_RARE = 20  # a state is rare if the sample is expected to draw it fewer times
-_MOST_PROBES = 32  # days that are solved for rare states
-_CLOSED_TIME = 1e9  # stands for the time of a closed link, in ranking rare states
+# Both are standard normal draws: those whose demand is probed, and a grid to take means over.
+_PROBED_DRAWS = np.array([-2.0, 1.5, 2.5, 3.5])
+_ALL_DRAWS = np.linspace(-8, 16, 961)
+_HIGH = 1  # which of the probed draws the worst rare day gets
+_STEEPEST = 8  # the highest power of demand by which a rare state's effect is taken to grow
 
 
-def deviation(days: Days, values: Floats) -> float:
-    """The standard deviation over days. That of a sample is corrected for its size."""
-    mean = days.weight @ values
-    variance = days.weight @ (values - mean) ** 2
-    if days.is_sample:
-        variance *= days.draws / (days.draws - 1)
-    return float(np.sqrt(variance))
+class _Prediction(NamedTuple):
+    by_day: Floats
+    true_mean: float  # over all days that can occur
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sample:
     """Some days, and the probes that their margins need.
 
-    The probes have no weight. They are a usual day, and then one day for each rare state.
+    The probes have no weight. They are a usual day, then those of rare states, and then, if demand
+    is drawn, the usual day at other levels of it, and the worst rare day at a high one.
     """
 
     days: Days
     with_probes: Days  # the days, and then any probes
-    rare_chance: Floats  # by rare state
-    has_rare_state: Floats  # by day and rare state: 1 or 0
+    rare: Probes
 
     @classmethod
     def of(cls, networks: DailyNetworks, distribution: DayDistribution, days: Days) -> "Sample":
-        usual, rare = distribution.rarer_than(_RARE / days.draws if days.is_sample else 0.0)
-        probes, chance = _probes(networks, usual, _worst_outcomes(networks, usual, rare))
-        has_rare_state = np.zeros((len(probes), len(days.weight)))
-        for row, probe in zip(has_rare_state, probes, strict=True):
-            differs = probe != usual
-            row[:] = (days.states[:, differs] == probe[differs]).all(axis=1)
-        with_probes = days
-        if len(probes) > 0:
-            added_days = 1 + len(probes)
-            with_probes = Days(
-                states=np.vstack([days.states, usual, probes]),
-                weight=np.append(days.weight, np.zeros(added_days)),
-                draws=days.draws,
-                demand=np.append(days.demand_factor, np.ones(added_days)),
-            )
-        return cls(
-            days=days, with_probes=with_probes, rare_chance=chance, has_rare_state=has_rare_state.T
+        rare = choose_probes(networks, distribution, days.draws)
+        levels = demand_at(_PROBED_DRAWS, days.demand_sigma) if days.demand_sigma else np.zeros(0)
+        if len(rare.chance) + len(levels) == 0:
+            return cls(days=days, with_probes=days, rare=rare)
+        states = np.vstack([rare.usual, rare.states, np.tile(rare.usual, (len(levels), 1))])
+        if len(rare.chance) > 0 and len(levels) > 0:
+            states = np.vstack([states, rare.states[0]])
+            levels = np.append(levels, levels[_HIGH])
+        with_probes = days._replace(
+            states=np.vstack([days.states, states]),
+            weight=np.append(days.weight, np.zeros(len(states))),
+            demand=np.concatenate([days.demand_factor, np.ones(1 + len(rare.chance)), levels]),
         )
+        return cls(days=days, with_probes=with_probes, rare=rare)
 
     def without_probes(self, values: Floats) -> Floats:
         """From values by day and probe, to those by day."""
         return values[: len(self.days.weight)]
 
+    def deviation(self, values: Floats) -> float:
+        """The standard deviation over days, of values by day and probe."""
+        return deviation(self.without_probes(values), self.days.weight, self.days.draws)
+
     def margin(self, values: Floats) -> float:
         """The margin of the mean of values by day and probe. It is 0 if no day is left out."""
         days = self.days
-        if not days.is_sample:
-            return 0.0
         by_day = self.without_probes(values)
-        by_probe = values[len(by_day) :]
-        effect = by_probe[1:] - by_probe[:1]  # both are empty if there are no probes
-        sampled_share = days.weight @ self.has_rare_state
-        missed = abs(float((self.rare_chance - sampled_share) @ effect))
-        remainder = by_day - self.has_rare_state @ effect
+        plain_margin = margin_of_mean(by_day, days.weight, days.draws)
+        if len(values) == len(by_day):
+            return plain_margin
+        predicted = self._predict(values[len(by_day) :])
+        missed = abs(predicted.true_mean - days.weight @ predicted.by_day)
+        rest = margin_of_mean(by_day - predicted.by_day, days.weight, days.draws, skewed=True)
+        return max(plain_margin, float(missed + rest))
 
-        factor = float(special.stdtrit(days.draws - 1, 0.975) / np.sqrt(days.draws))
-        plain_margin = factor * deviation(days, by_day)
-        return float(max(plain_margin, missed + factor * deviation(days, remainder)))
+    def _predict(self, by_probe: Floats) -> _Prediction:
+        """A day's value is that of the usual day at its demand, plus the effects of rare states."""
+        rare = self.rare
+        ends = np.cumsum([1, len(rare.chance), len(_PROBED_DRAWS)])
+        (usual,), by_rare, by_level, worst_if_busy = np.split(by_probe, ends)
+        # A probe's effect is what those with fewer outcomes leave of it.
+        effect = linalg.solve_triangular(rare.found_in(rare.states), by_rare - usual, lower=True)
+
+        sigma = self.days.demand_sigma
+        power = 0.0  # of demand, by which the effects grow
+        if len(worst_if_busy) > 0 and effect[0] != 0:
+            growth = max((worst_if_busy[0] - by_level[_HIGH]) / effect[0], 1.0)
+            power = np.log(growth) / np.log(demand_at(_PROBED_DRAWS, sigma)[_HIGH])
+        effect_growth = self._over_demand(lambda demand: demand ** min(power, _STEEPEST))
+        usual_day = self._over_demand(_curve_through(usual, by_level, sigma))
+        effects_by_day = rare.found_in(self.days.states) @ effect
+        return _Prediction(
+            by_day=usual_day.by_day + effects_by_day * effect_growth.by_day,
+            true_mean=float(usual_day.true_mean + rare.chance @ effect * effect_growth.true_mean),
+        )
+
+    def _over_demand(self, function: Callable[[Floats], Floats]) -> _Prediction:
+        all_values = function(demand_at(_ALL_DRAWS, self.days.demand_sigma))
+        return _Prediction(
+            by_day=function(self.days.demand_factor),
+            true_mean=float(np.average(all_values, weights=np.exp(-(_ALL_DRAWS**2) / 2))),
+        )
+
+    def other_weights(self, count: int) -> Floats:
+        """By repetition, and by day and probe: weights that another sample might have had.
+
+        They are the Bayesian bootstrap of Rubin (1981). A probe makes up for the draws it lacks.
+        """
+        days = self.days
+        lacking = (self.rare.chance - days.weight @ self.rare.found_in(days.states)).clip(0)
+        share = self.with_probes.weight.copy()
+        first_rare = len(days.weight) + 1
+        share[first_rare : first_rare + len(lacking)] = lacking
+        rng = np.random.default_rng(zlib.crc32(share.tobytes()))  # each sample has its own seed
+        weights = rng.gamma(days.draws * share, size=(count, len(share)))
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def estimates(self, *, tolled: Floats, untolled: Floats, revenue: Floats) -> Variables:
         """From total times and revenue by day and probe. The saving is judged on paired days."""
@@ -96,8 +134,8 @@ class Sample:
             "revenue": revenue,
         }
         variables: Variables = {
-            "total_time_sd": deviation(self.with_probes, tolled),
-            "total_time_untolled_sd": deviation(self.with_probes, untolled),
+            "total_time_sd": self.deviation(tolled),
+            "total_time_untolled_sd": self.deviation(untolled),
         }
         for name, values in series.items():
             variables[name] = self.with_probes.weight @ values
@@ -105,51 +143,14 @@ class Sample:
         return variables
 
 
-def _worst_outcomes(networks: DailyNetworks, usual: Integers, rare: list[Outcome]) -> list[Outcome]:
-    """If there are too many to probe, those that add most to the variance of total time."""
-    if len(rare) <= _MOST_PROBES:
-        return rare
-    chance = np.array([outcome.chance for outcome in rare])
-    variance = chance * _effects(networks, usual, rare) ** 2
-    return [rare[place] for place in np.argsort(-variance)[:_MOST_PROBES]]
-
-
-def _effects(networks: DailyNetworks, usual: Integers, rare: list[Outcome]) -> Floats:
-    """By outcome: what it adds to total time, if the flows of the usual day stay as they are."""
-    usual_day = Days(states=usual[None], weight=np.ones(1), draws=0)
-    load = DailyEquilibria(networks, usual_day, gap=1e-4).solve().load[0]
-    slots = networks.setup.states
-    slot_time, _, _ = slot_measures(networks.delays, load[slots.link])
-    time = slots.spread(slot_time, _CLOSED_TIME)  # by link and state
-    effects = []
-    for links, states, _ in rare:
-        added_time = time[links, states] - time[links, usual[links]]
-        effects.append(added_time @ load[links])
-    return np.array(effects)
-
-
-def _probes(
-    networks: DailyNetworks, usual: Integers, rare: list[Outcome]
-) -> tuple[Integers, Floats]:
-    """For each outcome that strands no trips: the states of its day, and its chance."""
-    probes = np.tile(usual, (len(rare), 1))
-    for probe, outcome in zip(probes, rare, strict=True):
-        probe[outcome.links] = outcome.states
-    chance = np.array([outcome.chance for outcome in rare])
-    strands = np.array([_strands_trips(networks, probe) for probe in probes], bool)
-    if strands.any():
-        is_at_fault = (probes[strands] != usual).any(axis=0)
-        links = networks.setup.network.links.id[is_at_fault]
-        warn(f"the margins leave out days on which link {some(list(links))} strands trips.")
-    return probes[~strands], chance[~strands]
-
-
-def _strands_trips(networks: DailyNetworks, states: Integers) -> bool:
-    is_open = networks.slots_on(states) >= 0
-    if (is_open == networks.ever_open).all():
-        return False
-    arrives_by_class = reach.can_arrive(networks.of_open_links(is_open).setup)
-    return not all(arrives.all() for arrives in arrives_by_class)
+def _curve_through(usual: float, by_level: Floats, sigma: float) -> Callable[[Floats], Floats]:
+    """The usual day's value by demand. It is a power of that, between levels and beyond them."""
+    if len(by_level) == 0 or usual <= 0 or (by_level <= 0).any():
+        return lambda demand: np.full(len(demand), usual)
+    levels, order = np.unique(np.append(1.0, demand_at(_PROBED_DRAWS, sigma)), return_index=True)
+    values = np.append(usual, by_level)[order]
+    line = interpolate.make_interp_spline(np.log(levels), np.log(values), k=1)
+    return lambda demand: np.exp(line(np.log(demand)))
 
 
 def day_variables(days: Days, *, tolled: Floats, untolled: Floats) -> Variables:

@@ -6,6 +6,8 @@ habit, and then the habit beside the days. The informed undo much of any change 
 rounds are accelerated as in Beck and Teboulle (2009), with restarts.
 """
 
+import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ from pigou.runtime.stopping import Run
 from pigou.sampling.days import Days
 
 _ROUNDS = 500
+_ROUGH_GAP = 1e-5  # of a habit that only serves a margin
 
 
 class _NoInformed(NamedTuple):
@@ -101,6 +104,25 @@ class MixedEquilibria:
             rounds_since_restart = 0 if overshot else rounds_since_restart + 1
             momentum = max(rounds_since_restart - 1, 0) / (rounds_since_restart + 2)
             predicted_habit = np.maximum(habit + momentum * move, 0)
+
+    def with_other_habit(
+        self, weight: Floats, solved: ByDay, toll: Floats, pair_ends: Integers
+    ) -> tuple["MixedEquilibria", ByDay]:
+        """The `solved` days under a habit for other weights of them. The informed do not move."""
+        other = copy.copy(self)
+        other.days = self.days._replace(weight=weight)
+        other.response = replace(self.response)
+        informed_load = (solved.load - self._habit()).clip(0)
+        mean_toll = weight @ np.broadcast_to(toll, self.days.states.shape)
+        costs = other._habit_costs(informed_load, mean_toll, social=0.0)
+        with no_negative_loop(self.setup, costs):
+            other.flow = other.response.solve(costs, max(self.gap, _ROUGH_GAP)).flow
+        request = Request(
+            social=0.0, gap=0, habit=other._habit(), measure_only=True, pair_ends=pair_ends
+        )
+        with progress.watched_by(None):
+            informed = self.informed.solve_request(request, toll)
+        return other, other._add_habit(informed, habit_gap=0.0)
 
     def _habit(self) -> Floats:
         """By link: the car equivalents of the drivers who do not know the day."""

@@ -1,6 +1,7 @@
 """The equilibria of a year of days, under tolls that are given."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +56,15 @@ class Year:
             mixed=mixed,
         )
 
+    def with_other_habits(self, count: int) -> Iterator["Year"]:
+        """The same days under habits that other samples might have formed."""
+        assert self.mixed is not None
+        for weight in self.sample.other_weights(count):
+            mixed, by_day = self.mixed.with_other_habit(
+                weight, self.by_day, self.toll, self.pair_ends
+            )
+            yield replace(self, mixed=mixed, by_day=by_day)
+
     @cached_property
     def flow_weight(self) -> Floats:
         """By day and probe: the weight of its flows, which are those of the usual demand."""
@@ -75,7 +85,8 @@ class Year:
 
     @property
     def mean_at_home(self) -> float:
-        return float(self.sample.with_probes.weight @ self.by_day.at_home)
+        """At the usual demand. A day counts with its trips, and more stay at home on busy ones."""
+        return float(np.average(self.by_day.at_home, weights=self.flow_weight))
 
     @property
     def total_time(self) -> Floats:

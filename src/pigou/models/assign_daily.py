@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field
 from pigou.base import limits
 from pigou.base.arrays import PERCENTILES, Variables
 from pigou.base.options import Amount, Ids, Share, Takes, as_list, doc
-from pigou.daily.estimates import BY_DAY, deviation
-from pigou.daily.measures import Reliability, link_reliability, pair_reliability, reliable_share
+from pigou.daily.estimates import BY_DAY
+from pigou.daily.measures import Reliability, measure
 from pigou.daily.travellers import DailyTravellers
 from pigou.daily.year import Year
 from pigou.errors import warn, within
@@ -110,9 +110,7 @@ def assign_daily(
     )
 
     setup = travellers.networks.setup
-    variables = _link_variables(network, year)
-    if len(pair_ends) > 0:
-        variables |= _pair_variables(network, year)
+    variables = _measure_variables(network, year)
     if len(setup.classes) > 1:
         names = [user_class.name for user_class in setup.classes]
         variables["user_class"] = np.array(names, object)
@@ -125,23 +123,17 @@ def assign_daily(
     return label.dataset(network, variables, toll_unit=setup.toll_unit)
 
 
-def _link_variables(network: NetworkData, year: Year) -> Variables:
-    reliability = link_reliability(year)
-    share, margin = reliable_share(network.links, year.mean_flow, reliability.lottr)
-    return {
-        **_reliability_variables(reliability, dim="link", prefix=""),
-        "reliable_share": share,
-        "reliable_share_margin": margin,
-    }
-
-
-def _pair_variables(network: NetworkData, year: Year) -> Variables:
-    origin, destination = year.pair_ends.T
-    return {
-        **_reliability_variables(pair_reliability(year), dim="pair", prefix="pair_"),
-        "pair_origin": ("pair", network.nodes.zone_ids(origin)),
-        "pair_destination": ("pair", network.nodes.zone_ids(destination)),
-    }
+def _measure_variables(network: NetworkData, year: Year) -> Variables:
+    measures = measure(year)
+    variables = _reliability_variables(measures.links, dim="link", prefix="")
+    variables["reliable_share"] = measures.reliable_share
+    variables["reliable_share_margin"] = measures.reliable_share_margin
+    if measures.pairs is not None:
+        origin, destination = year.pair_ends.T
+        variables |= _reliability_variables(measures.pairs, dim="pair", prefix="pair_")
+        variables["pair_origin"] = ("pair", network.nodes.zone_ids(origin))
+        variables["pair_destination"] = ("pair", network.nodes.zone_ids(destination))
+    return variables
 
 
 def _reliability_variables(reliability: Reliability, *, dim: str, prefix: str) -> Variables:
@@ -164,7 +156,7 @@ def _year_variables(year: Year, wanted_gap: float) -> Variables:
         "percentile": PERCENTILES,
         "total_time": sample.with_probes.weight @ total_time,
         "total_time_margin": sample.margin(total_time),
-        "total_time_sd": deviation(sample.with_probes, total_time),
+        "total_time_sd": sample.deviation(total_time),
         "day": np.arange(len(days.weight)),
         "day_state": (BY_DAY, days.states),
         "day_demand": ("day", days.demand_factor),

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class Days(NamedTuple):
     weight: Floats  # by day
     draws: int  # how many were sampled; 0 if these are all days
     demand: Floats | None = None  # by day: a factor on all trips
+    demand_sigma: float = 0.0  # the standard deviation of its logarithm, if it is drawn
 
     @property
     def is_sample(self) -> bool:
@@ -55,6 +56,8 @@ class Outcome(NamedTuple):
     links: Integers
     states: Integers
     chance: float
+    cause: int
+    numbers: list[int]  # of the cause's own outcomes that give these states
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,20 +160,39 @@ class DayDistribution:
             states[:, cause.links] = cause.states[outcome]
         return Days(states=states, weight=weight / weight.sum(), draws=draws)
 
-    def rarer_than(self, limit: float) -> tuple[Integers, list[Outcome]]:
-        """The states of the likeliest day, and each outcome below a chance that differs from it."""
+    def unusual_outcomes(self) -> tuple[Integers, list[Outcome]]:
+        """The states of the likeliest day, and each outcome that differs from it."""
         likeliest = np.array([[cause.chance.argmax() for cause in self.causes]], np.int64)
         usual = self._days_of(likeliest, np.ones(1), draws=0).states[0]
-        rare = []
-        for cause in self.causes:
+        unusual = []
+        for index, cause in enumerate(self.causes):
             # Outcomes that give the same states count as one.
-            chance_of_states: dict[tuple[int, ...], float] = defaultdict(float)
-            for row, chance in zip(cause.states.tolist(), cause.chance.tolist(), strict=True):
-                chance_of_states[tuple(row)] += chance
-            for states, chance in sorted(chance_of_states.items()):
-                if 0 < chance < limit and list(states) != usual[cause.links].tolist():
-                    rare.append(Outcome(links=cause.links, states=np.array(states), chance=chance))
-        return usual, rare
+            numbers_of_states: dict[tuple[int, ...], list[int]] = defaultdict(list)
+            for number, row in enumerate(cause.states.tolist()):
+                numbers_of_states[tuple(row)].append(number)
+            for states, numbers in sorted(numbers_of_states.items()):
+                chance = float(cause.chance[numbers].sum())
+                if chance > 0 and list(states) != usual[cause.links].tolist():
+                    outcome = Outcome(
+                        links=cause.links,
+                        states=np.array(states),
+                        chance=chance,
+                        cause=index,
+                        numbers=numbers,
+                    )
+                    unusual.append(outcome)
+        return usual, unusual
+
+    def chance_of_all(self, outcomes: list[Outcome]) -> float:
+        """The chance that a day has all of some outcomes, which are of different causes."""
+        tied = [outcome for outcome in outcomes if outcome.cause in self.correlated]
+        if len(tied) < 2:
+            return math.prod(outcome.chance for outcome in outcomes)
+        rows = [self.correlated.tolist().index(outcome.cause) for outcome in tied]
+        all_numbers = product(*(outcome.numbers for outcome in tied))
+        tied_chance = sum(self._joint_chance(rows, numbers) for numbers in all_numbers)
+        others = [outcome for outcome in outcomes if outcome.cause not in self.correlated]
+        return tied_chance * math.prod(outcome.chance for outcome in others)
 
     def _copula_chances(self, outcomes: Integers) -> Floats:
         """By day: the chance of its outcomes of all correlated causes."""
@@ -243,6 +265,11 @@ def _state_covariance(first: Cause, second: Cause, joint: Floats, width: int) ->
     return np.einsum("ras,rq,qbt->asbt", first_in_state, of_outcomes, second_in_state)
 
 
+def demand_at(normal: Floats, sigma: float) -> Floats:
+    """The lognormal factor of mean 1 that a standard normal draw gives."""
+    return np.exp(sigma * normal - sigma**2 / 2)
+
+
 def _with_demand_levels(days: Days, sigma: float) -> Days:
     """Repeat each day for some equally likely ranges of demand, each at its mean."""
     cuts = special.ndtri(np.linspace(0, 1, _DEMAND_LEVELS + 1))
@@ -261,11 +288,12 @@ def _with_drawn_demand(days: Days, sigma: float, seed: int) -> Days:
     repeats = np.round(days.weight * days.draws).astype(int)
     rows = np.repeat(np.arange(len(days.weight)), repeats)
     normal = np.random.default_rng([seed, _DEMAND_STREAM]).standard_normal(days.draws)
-    demand = np.exp(sigma * normal - sigma**2 / 2)
+    demand = demand_at(normal, sigma)
     order = np.argsort(demand)  # so that a day starts from one like it
     return Days(
         states=days.states[rows[order]],
         weight=np.full(days.draws, 1 / days.draws),
         draws=days.draws,
         demand=demand[order],
+        demand_sigma=sigma,
     )
