@@ -13,6 +13,7 @@ from pigou.network.network import NetworkData
 from pigou.recourse.graph.junctions import free_loops
 from pigou.recourse.graph.slots import link_states
 from pigou.recourse.times import fixed_times, with_states_of
+from pigou.tables.table import column_key
 
 
 class Correction(NamedTuple):
@@ -113,6 +114,76 @@ def _has_link_without_capacity(network: NetworkData, options: Any) -> bool:
     return bool((network.links.capacity == 0).any())
 
 
+def _has_facility_rules(network: NetworkData, options: Any) -> bool:
+    """Whether tolls hold speeds or may do harm, or a facility spans links of unlike states."""
+    facilities = options.facilities or ()
+    holds_speeds = any(facility.min_speed for facility in facilities)
+    may_be_worse_than_none = (
+        options.coin is not None
+        or options.method != "gradient"
+        or 1 in (options.starts, options.max_evaluations)
+    )
+    if facilities and (holds_speeds or may_be_worse_than_none):
+        return True
+    for facility in facilities:
+        chosen = network.links.select_choice(facility.links)
+        open_chance = network.states.probability[chosen] * (network.states.capacity[chosen] > 0)
+        if (open_chance != open_chance[:1]).any():
+            return True
+    return False
+
+
+def _has_given_tolls(network: NetworkData, options: Any) -> bool:
+    return options.tolls is not None
+
+
+def _rounds_conventional_tolls(network: NetworkData, options: Any) -> bool:
+    return options.scheme == "expected_capacity" and options.coin is not None
+
+
+def _has_unlike_vehicles(network: NetworkData, options: Any) -> bool:
+    return len({user_class.pce for user_class in options.classes or ()}) > 1
+
+
+def _may_lack_a_proof(network: NetworkData, options: Any) -> bool:
+    """Whether a run may have stopped short or have a loose gap, or drivers mind variance."""
+    limits = [getattr(options, name, None) for name in ("max_seconds", "max_iterations")]
+    scheme = getattr(options, "scheme", None)
+    if scheme == "least_revenue":
+        limits.append(options.max_evaluations)
+    is_loose = scheme is not None and options.gap > 1e-6
+    minds_variance = getattr(options, "value_of_reliability", None) is not None
+    return is_loose or minds_variance or any(limit is not None for limit in limits)
+
+
+def _tries_one_toll(network: NetworkData, options: Any) -> bool:
+    return options.tollable is not None and options.max_evaluations == 1
+
+
+def _has_sampled_margins(network: NetworkData, options: Any) -> bool:
+    """Drivers of `price_daily` who all know only the odds have exact figures."""
+    if not getattr(options, "informed", True) and not options.classes:
+        return False
+    draws_demand = getattr(options, "demand_variation", 0) > 0 and options.days != "all"
+    return draws_demand or _samples_days(network, options)
+
+
+def _has_days_of_unlike_trips(network: NetworkData, options: Any) -> bool:
+    causes = [options.demand_variation > 0, options.elastic is not None]
+    return any(causes) if options.pairs else all(causes)
+
+
+def _picks_by_capacity(network: NetworkData, options: Any) -> bool:
+    columns = options.candidates if isinstance(options.candidates, dict) else {}
+    names_capacity = any(column_key(name) == "capacity" for name in columns)
+    return names_capacity and bool((network.links.capacity < 1000).any())
+
+
+def _has_segments_or_regression(network: NetworkData, options: Any) -> bool:
+    has_segments = getattr(options.observations, "segments", None) is not None
+    return has_segments or options.segments is not None or bool(options.attributes)
+
+
 def _always(network: NetworkData, options: Any) -> bool:
     return True
 
@@ -166,6 +237,30 @@ CORRECTIONS = (
     ),
     Correction("carried states to other links wrongly", ("fit_states",), _always),
     Correction("missed worse demands and other equilibria", ("price_dynamic",), _always),
+    Correction("misjudged the tolls or speeds of facilities", ("price",), _has_facility_rules),
+    Correction("called the time under given tolls untolled", ("price",), _has_given_tolls),
+    Correction("rounded tolls so that they did harm", ("price",), _rounds_conventional_tolls),
+    Correction(
+        "judged by one of many equilibria of cars and trucks",
+        ("price", "price_daily", "add_capacity"),
+        _has_unlike_vehicles,
+    ),
+    Correction(
+        "called an answer proven without a proof",
+        ("price", "price_daily", "price_by_value", "add_capacity"),
+        _may_lack_a_proof,
+    ),
+    Correction("kept a toll that was worse than none", ("price_by_value",), _tries_one_toll),
+    Correction(
+        "gave margins that were too narrow", ("assign_daily", "price_daily"), _has_sampled_margins
+    ),
+    Correction("did not weigh days by their trips", ("assign_daily",), _has_days_of_unlike_trips),
+    Correction("matched candidates by the wrong capacity", ("add_capacity",), _picks_by_capacity),
+    Correction(
+        "counted ramps, or predicted a probability below 0",
+        ("fit_states",),
+        _has_segments_or_regression,
+    ),
 )
 REVISION = len(CORRECTIONS)
 
