@@ -639,7 +639,8 @@ def price(
 ) -> Dataset:
     r"""Find what to charge drivers who react to what they see, and what that gains.
 
-    New tolls add to the standing ones. The result is the equilibrium under all of them.
+    New tolls add to the network's own and to `tolls`. The result is the equilibrium under all of
+    them, and the untolled one keeps only the network's own.
 
     Parameters
     ----------
@@ -650,9 +651,9 @@ def price(
     tollable : Links, optional
         The only links to toll: ids, or columns to match.
     max_toll : float, optional
-        The highest toll on a link.
+        The highest toll to add to a link. The network's own and `tolls` come on top.
     coin : float, optional
-        Round tolls to multiples of this.
+        Round the added tolls to multiples of this.
     facilities : Sequence[Keys], optional
         Links that share one toll. Other links then get none.
     value_of_time : float, optional
@@ -845,9 +846,9 @@ def price_daily(
     tollable : Links, optional
         The only links to toll: ids, or columns to match.
     max_toll : float, optional
-        The highest toll on a link.
+        The highest toll to add to a link. The network's own and `tolls` come on top.
     coin : float, optional
-        Round tolls to multiples of this.
+        Round the added tolls to multiples of this.
     stranded : Literal['error', 'drop'], default 'error'
         What to do with trips that cannot be sure to arrive.
     gap : float, default 1e-06

@@ -222,7 +222,7 @@ VARIABLES = {
     "facility_toll": ("{toll}", "toll for an entry or a unit of length, as a mean over states"),
     "facility_state_toll": ("{toll}", "that toll in each state"),
     "facility_speed": ("{length} an hour", "the facility's length over its mean time"),
-    "facility_holds": ("1", "whether any `min_speed` holds"),
+    "facility_holds": ("1", "whether its `min_speed`, if it has one, holds"),
     "segment": ("1", "id of the probe segment"),
     "period": ("1", "period of the federal rule"),
     "tttr": ("1", "truck travel time reliability: the 95th percentile over the median"),
@@ -254,7 +254,7 @@ def _add_derived_variables() -> None:
     for name in indices:
         VARIABLES[f"pair_{name}"] = ("1", f"`{name}` of the pair's trips")
     for name in (*indices, "pair_lottr", "pair_planning_time_index", "reliable_share"):
-        VARIABLES[f"{name}_margin"] = ("1", f"95% margin of `{name}`, for sampled days")
+        VARIABLES[f"{name}_margin"] = ("1", f"95% margin of `{name}`; 0 if all days are listed")
 
     for grouping in ("volume_group", "screenline"):
         for name in ("counted_links", "percent_rmse", "r_squared", "good_geh_share"):
