@@ -1018,8 +1018,8 @@ def rank_links(
     Returns
     -------
     xarray.Dataset
-        `harm`, `harm_error`, `cut_off_trips` and `link_rank` by link, beside the equilibrium of
-        the whole network.
+        `harm`, `harm_error`, `cut_off_trips`, `detour_rank`, `cut_off_rank` and `link_rank` by
+        link, beside the equilibrium of the whole network.
 
     Examples
     --------

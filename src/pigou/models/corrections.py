@@ -184,6 +184,11 @@ def _has_segments_or_regression(network: NetworkData, options: Any) -> bool:
     return has_segments or options.segments is not None or bool(options.attributes)
 
 
+def _times_in_other_unit(network: NetworkData, options: Any) -> bool:
+    times = options.times
+    return times is not None and times.attrs.get("time_unit") != network.time_unit
+
+
 def _always(network: NetworkData, options: Any) -> bool:
     return True
 
@@ -261,6 +266,10 @@ CORRECTIONS = (
         ("fit_states",),
         _has_segments_or_regression,
     ),
+    Correction(
+        "took the times of a result in another unit", ("route", "place_signs"), _times_in_other_unit
+    ),
+    Correction("let ties and links in series crowd the ranks", ("rank_links",), _always),
 )
 REVISION = len(CORRECTIONS)
 
