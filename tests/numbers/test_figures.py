@@ -25,13 +25,13 @@ def test_the_times_of_a_dynamic_result_are_on_the_users_clock():
 
 @pytest.mark.parametrize(
     ("longest", "margin"),
-    [(100, 88 / 41 - 80 / 50), (80, 80 / 50 - 73 / 60)],
+    [(100, 89 / 40 - 80 / 50), (80, 80 / 50 - 72 / 61)],
     ids=["above", "below"],
 )
 def test_the_margin_of_a_lottr_reaches_the_farthest_ratio_that_ranks_allow(longest, margin):
-    """Of 100 days, the 80th has a binomial error of 4 ranks, and the median one of 5.
+    """Of 100 days, the 80th percentile lies from rank 72 to 89, and the median from 40 to 61.
 
-    At 1.96 such errors, they lie from rank 73 to 88, and from 41 to 60. A day's time is its rank,
+    Those are the exact binomial ranks. A day's time is its rank,
     up to the longest.
     """
     times = np.minimum(np.arange(100.0, 0, -1), longest)

@@ -78,8 +78,10 @@ CASES = {
         [SHORT, LONG],
         1200,
         {},
-        summary=["Closing link long costs most: 4,800 vehicle minutes, 13.3% of all travel time"],
-        page=["Closing link long costs most: 80 vehicle hours, 13.3% of all travel time"],
+        summary=[
+            "Closing link long costs the most time: 4,800 vehicle minutes, 13.3% of all travel time"
+        ],
+        page=["Closing link long costs the most time: 80 vehicle hours, 13.3% of all travel time"],
     ),
     # At the optimum 10 + 2 x / 50 is 30, so 500 trips take 20 minutes in place of 30, and pay 10.
     "price": Case(

@@ -118,7 +118,8 @@ def test_compare(command, tmp_path):
     for name, scale in (("a", 1), ("b", 1.5)):
         command("assign", DATA / "merge", "--demand-scale", scale, "--out", f"{name}.zarr")
     ran = command("compare", "a.zarr", "b.zarr")
-    assert "total time is 50% higher. Link flows differ by 50% in all." in ran.out
+    assert "50% more trips are made" in ran.out
+    assert "Total time is 50% higher. Link flows differ by 50% in all." in ran.out
     assert (
         data_of((tmp_path / "a-vs-b.html").read_text(encoding="utf-8"))["scales"]["change in flow"][
             "most"
@@ -148,7 +149,7 @@ def test_a_report_speaks_in_hours_and_joins_several_answers(command, tmp_path):
     assert command("report", *stores, "--out", "both.html").code == 0
     page = (tmp_path / "both.html").read_text(encoding="utf-8")
     opening = page[page.index("<header>") : page.index("</header>")]
-    assert "on reliable roads" in opening and "costs most" in opening
+    assert "on reliable roads" in opening and "costs the most time" in opening
     assert "vehicle hours" in opening and "vehicle minutes" not in opening
     assert len(data_of(page)["maps"]) == 2 and "length in kilometres, by config" in page
 

@@ -131,7 +131,7 @@ def _summary(a: xr.Dataset, b: xr.Dataset, names: tuple[str, str], links: pd.Dat
         columns=["flow_a", "flow_b", "change"],
     )
     return Summary(
-        answer=_answer_for_other_trips(a, b) or _answer(links, totals, error),
+        answer=_answer(links, totals, error, caveat=_caveat_of_other_trips(a, b)),
         figures=figures,
         listings=listings,
         alerts=_alerts(a, b, names, links),
@@ -169,7 +169,7 @@ def _has_error(total: _Total, error: float) -> bool:
     return total.name == "total_time" and bool(np.isfinite(error))
 
 
-def _answer(links: pd.DataFrame, totals: list[_Total], error: float) -> str:
+def _answer(links: pd.DataFrame, totals: list[_Total], error: float, caveat: str) -> str:
     moved_flow = percent(float(links["change"].abs().sum()), float(links["flow_a"].sum()))
     flow_sentence = f"Link flows differ by {moved_flow} in all."
     if not totals:
@@ -181,18 +181,20 @@ def _answer(links: pd.DataFrame, totals: list[_Total], error: float) -> str:
     else:
         direction = "lower" if total.in_b < total.in_a else "higher"
         comparison = f"{percent(change, abs(total.in_a))} {direction}"
-    answer = f"In B, {total.name.replace('_', ' ')} is {comparison}. {flow_sentence}"
+    noun = total.name.replace("_", " ")
+    subject = f"{caveat} {noun.capitalize()}" if caveat else f"In B, {noun}"
+    answer = f"{subject} is {comparison}. {flow_sentence}"
     if _has_error(total, error) and 0 < change <= error:
         answer += " That change in total time is within what the gaps allow. Use a smaller gap."
     return answer
 
 
-def _answer_for_other_trips(a: xr.Dataset, b: xr.Dataset) -> str | None:
-    """The answer if the results differ in their trips, as a lost trip would pass for time saved."""
+def _caveat_of_other_trips(a: xr.Dataset, b: xr.Dataset) -> str:
+    """What to say first if the results differ in their trips, as a lost trip looks like a gain."""
     trips_a = float(a.get("total_trips", np.nan))
     trips_b = float(b.get("total_trips", np.nan))
     if not abs(trips_b - trips_a) > _SAME_TRIPS * trips_a:
-        return None
+        return ""
     direction = "fewer" if trips_b < trips_a else "more"
     answer = (
         f"In B, {percent(abs(trips_b - trips_a), trips_a)} {direction} trips are made, so the "
